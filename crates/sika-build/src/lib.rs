@@ -1,0 +1,1 @@
+//! Hands the actions that rules declare to Ninja.

@@ -1,0 +1,1 @@
+//! Keeps what the interpreter answered on disk, under everything that it read.

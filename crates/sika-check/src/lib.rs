@@ -1,0 +1,1 @@
+//! Finds faults in every configuration at once.

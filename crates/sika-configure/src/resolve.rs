@@ -1,0 +1,143 @@
+//! Turns an unconfigured value into a resolved one: selects are chosen, sums joined and labels configured.
+
+use itertools::Itertools;
+use sika_core::Name;
+use sika_graph::{ArgPart, Dep, Macro, Query, Select, Value};
+
+/// Why a value has no resolved form, whichever way its selects went.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Refusal {
+    #[error("{0}")]
+    Fail(Name),
+    #[error("{0}")]
+    Incompatible(Name),
+    #[error("cannot add {1} to {0}")]
+    Mismatch(&'static str, &'static str),
+    #[error("the parts of this sum are different alternatives of an `attrs.one_of()`")]
+    Alternatives,
+    #[error("two parts of this sum have the key `{0}`")]
+    RepeatedKey(String),
+}
+
+/// The two decisions that depend on a configuration.
+pub trait Resolver {
+    type Error: From<Refusal>;
+
+    fn branch<'v>(&mut self, select: &'v Select) -> Result<&'v Value, Self::Error>;
+
+    fn dep(&mut self, dep: Dep) -> Result<Value, Self::Error>;
+}
+
+pub fn resolve<R: Resolver>(value: &Value, resolver: &mut R) -> Result<Value, R::Error> {
+    let mut value = resolve_keeping_alternatives(value, resolver)?;
+    while let Value::Alternative(_, inner) = value {
+        value = *inner;
+    }
+    Ok(value)
+}
+
+fn resolve_keeping_alternatives<R: Resolver>(
+    value: &Value,
+    resolver: &mut R,
+) -> Result<Value, R::Error> {
+    let mut each = |items: &[Value]| items.iter().map(|item| resolve(item, resolver)).try_collect();
+    Ok(match value {
+        Value::List(items) => Value::List(each(items)?),
+        Value::Tuple(items) => Value::Tuple(each(items)?),
+        Value::Dict(entries) => {
+            let entries = entries
+                .iter()
+                .map(|(key, value)| Ok((resolve(key, resolver)?, resolve(value, resolver)?)));
+            Value::Dict(entries.collect::<Result<_, R::Error>>()?)
+        }
+        Value::Dep(dep) => resolver.dep(*dep)?,
+        Value::Arg(parts) => {
+            Value::Arg(parts.iter().map(|part| resolve_part(part, resolver)).try_collect()?)
+        }
+        Value::Query(query) => {
+            let literals = query
+                .literals
+                .iter()
+                .map(|(at, literal)| Ok((at.clone(), resolve(literal, resolver)?)));
+            Value::Query(Box::new(Query {
+                text: query.text,
+                literals: literals.collect::<Result<_, R::Error>>()?,
+            }))
+        }
+        Value::Select(select) => resolve_keeping_alternatives(resolver.branch(select)?, resolver)?,
+        Value::Sum(parts) => join(
+            parts.iter().map(|part| resolve_keeping_alternatives(part, resolver)).try_collect()?,
+        )?,
+        Value::Alternative(index, inner) => {
+            Value::Alternative(*index, Box::new(resolve_keeping_alternatives(inner, resolver)?))
+        }
+        Value::Fail(message) => return Err(Refusal::Fail(*message).into()),
+        Value::Incompatible(message) => return Err(Refusal::Incompatible(*message).into()),
+        plain => plain.clone(),
+    })
+}
+
+fn resolve_part<R: Resolver>(part: &ArgPart, resolver: &mut R) -> Result<ArgPart, R::Error> {
+    let ArgPart::Macro(call) = part else { return Ok(part.clone()) };
+    let operand = call.operand.as_ref().map(|operand| resolve(operand, resolver)).transpose()?;
+    Ok(ArgPart::Macro(Box::new(Macro { operand, words: call.words.clone(), ..**call })))
+}
+
+fn join(parts: Vec<Value>) -> Result<Value, Refusal> {
+    let mut parts = parts.into_iter();
+    let first = parts.next().unwrap_or(Value::None);
+    parts.try_fold(first, add)
+}
+
+fn add(left: Value, right: Value) -> Result<Value, Refusal> {
+    fn both<T>(left: Box<[T]>, right: Box<[T]>) -> Box<[T]> {
+        left.into_iter().chain(right).collect()
+    }
+    let text = |text| Box::from([ArgPart::Text(text)]);
+    Ok(match (left, right) {
+        (Value::Alternative(one, left), Value::Alternative(other, right)) if one == other => {
+            Value::Alternative(one, Box::new(add(*left, *right)?))
+        }
+        (Value::Alternative(..), Value::Alternative(..)) => return Err(Refusal::Alternatives),
+        (Value::Alternative(_, left), right) => add(*left, right)?,
+        (left, Value::Alternative(_, right)) => add(left, *right)?,
+        (Value::List(left), Value::List(right)) => Value::List(both(left, right)),
+        (Value::String(left), Value::String(right)) => Value::string(&[&*left, &*right].concat()),
+        (Value::String(left), Value::Arg(right)) => Value::Arg(both(text(left), right)),
+        (Value::Arg(left), Value::String(right)) => Value::Arg(both(left, text(right))),
+        (Value::Arg(left), Value::Arg(right)) => Value::Arg(both(left, right)),
+        (Value::Dict(left), Value::Dict(right)) => {
+            let entries = both(left, right);
+            if let Some(key) = entries.iter().map(|(key, _)| key).duplicates().next() {
+                return Err(Refusal::RepeatedKey(describe_key(key)));
+            }
+            Value::Dict(entries)
+        }
+        (left, right) => return Err(Refusal::Mismatch(kind(&left), kind(&right))),
+    })
+}
+
+fn describe_key(key: &Value) -> String {
+    match (key, key.label()) {
+        (_, Some(label)) => label.to_string(),
+        (Value::String(text), _) => text.to_string(),
+        (Value::Source(source), _) => source.path.to_string(),
+        (Value::Int(number), _) => number.to_string(),
+        _ => kind(key).to_owned(),
+    }
+}
+
+fn kind(value: &Value) -> &'static str {
+    match value {
+        Value::None => "`None`",
+        Value::Bool(_) => "a boolean",
+        Value::Int(_) => "an integer",
+        Value::String(_) | Value::Arg(_) => "a string",
+        Value::List(_) => "a list",
+        Value::Tuple(_) => "a tuple",
+        Value::Dict(_) => "a dict",
+        Value::Source(_) => "a source file",
+        Value::Dep(_) | Value::Configured(_) => "a label",
+        _ => "a value that cannot be joined",
+    }
+}

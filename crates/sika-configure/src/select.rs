@@ -1,0 +1,55 @@
+//! Which branch of a select wins.
+
+use sika_core::Label;
+use sika_graph::{Select, Value};
+use smallvec::SmallVec;
+
+use crate::Condition;
+
+impl Condition {
+    /// Whether its conditions are a strict superset of the other's.
+    pub fn refines(&self, other: &Condition) -> bool {
+        self.constraints.len() + self.buckconfig.len()
+            > other.constraints.len() + other.buckconfig.len()
+            && other.constraints.iter().all(|constraint| self.constraints.contains(constraint))
+            && other.buckconfig.iter().all(|entry| self.buckconfig.contains(entry))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Choice {
+    /// The branch at this position.
+    Branch(usize),
+    Default,
+    /// No key matches, and there is no `DEFAULT`.
+    NoMatch,
+    /// These keys match, none refines another, and their values differ.
+    Ambiguous(Vec<Label>),
+}
+
+impl Choice {
+    pub fn value<'a>(&self, select: &'a Select) -> Option<&'a Value> {
+        match self {
+            Choice::Branch(index) => Some(&select.branches[*index].1),
+            Choice::Default => select.default.as_ref(),
+            Choice::NoMatch | Choice::Ambiguous(_) => None,
+        }
+    }
+}
+
+/// Picks a branch, given the position and condition of each key that matches, in the order written.
+pub fn choose(select: &Select, matches: &[(usize, &Condition)]) -> Choice {
+    let unrefined =
+        matches.iter().filter(|(_, own)| !matches.iter().any(|(_, other)| other.refines(own)));
+    let unrefined: SmallVec<[usize; 4]> = unrefined.map(|(index, _)| *index).collect();
+    match *unrefined {
+        [] if select.default.is_some() => Choice::Default,
+        [] => Choice::NoMatch,
+        [first, ref rest @ ..]
+            if rest.iter().all(|&other| select.branches[other].1 == select.branches[first].1) =>
+        {
+            Choice::Branch(first)
+        }
+        _ => Choice::Ambiguous(unrefined.iter().map(|&index| select.branches[index].0).collect()),
+    }
+}

@@ -1,0 +1,26 @@
+//! The vocabulary of sika: labels, patterns, configurations, places and diagnostics.
+//!
+//! Nothing here reads a file or knows Starlark. Names, paths, labels and configurations are interned: they are
+//! `Copy`, and compare and hash as addresses. Their order is always that of their text.
+
+mod configuration;
+mod diagnostic;
+mod dialect;
+mod hash;
+pub mod intern;
+mod label;
+mod path;
+mod pattern;
+mod render;
+mod spelling;
+mod workspace;
+
+pub use configuration::{Configuration, ConfiguredLabel, Constraint, Setting, SettingDefault};
+pub use diagnostic::{Diagnostic, Frame, Place, Result, Severity};
+pub use dialect::{Dialect, Identity, Modifiers, NoExecutionPlatform, Prelude};
+pub use intern::{Interned, Name};
+pub use label::{Label, TargetLabel};
+pub use path::{Cell, CellPath};
+pub use pattern::{Pattern, Request};
+pub use spelling::nearest;
+pub use workspace::Workspace;

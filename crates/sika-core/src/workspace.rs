@@ -1,0 +1,24 @@
+//! What the engine and the queries need to know of a project, apart from its Starlark.
+
+use crate::{Cell, CellPath, Dialect, Label, Pattern, Request, Result};
+
+/// A project as seen from one working folder, with one set of buckconfig overrides.
+pub trait Workspace: Send + Sync {
+    fn dialect(&self) -> &'static Dialect;
+
+    fn root_cell(&self) -> Cell;
+
+    fn buckconfig(&self, cell: Cell, section: &str, key: &str) -> Result<Option<String>>;
+
+    /// Reads an absolute pattern that was written in `cell`, as in a buckconfig value.
+    fn parse_absolute(&self, text: &str, cell: Cell) -> Result<Pattern>;
+
+    /// Reads a pattern from the command line, which may be relative, an `[alias]`, or carry `?modifiers`.
+    fn parse_request(&self, text: &str) -> Result<Request>;
+
+    /// Reads one modifier from the command line as a label: an `[alias]`, or a target that may be relative.
+    fn parse_modifier(&self, text: &str) -> Result<Label>;
+
+    /// The packages in and below `folder`, within its cell, sorted.
+    fn packages_below(&self, folder: CellPath) -> Result<Vec<CellPath>>;
+}

@@ -1,0 +1,1 @@
+//! Says why: explanations, differences, duplicates and pictures of configured graphs.

@@ -1,0 +1,101 @@
+//! Packages: all that one build file declares.
+
+use std::sync::Arc;
+
+use allocative::Allocative;
+use serde::{Deserialize, Serialize};
+use sika_core::{CellPath, Diagnostic, Interned, Label, Name, Place, Result, TargetLabel};
+
+use crate::{Json, Target, Visibility};
+
+/// A modifier from a `PACKAGE` file, where modifiers are labels.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Allocative, Serialize, Deserialize)]
+pub struct PackageModifier {
+    pub label: Label,
+    /// The outermost call in that file.
+    pub place: Place,
+}
+
+/// What a package's targets share: its build file, and what the `PACKAGE` files above it say.
+#[derive(Clone, Debug, Allocative, Serialize, Deserialize)]
+pub struct PackageInfo {
+    pub build_file: CellPath,
+    pub oncall: Option<Name>,
+    /// The files that the build file loads, directly or by way of the prelude and implicit imports.
+    pub imports: Vec<CellPath>,
+    /// The `PACKAGE` files that apply, from the project's root down.
+    pub package_files: Vec<CellPath>,
+    /// What `write_package_value` wrote in those files.
+    pub values: Vec<(Name, Json)>,
+    /// From `enforce_visibility_intersection()`: a dependent must be in each of these too.
+    pub visibility_caps: Vec<Interned<Visibility>>,
+    /// From the project's root down, in call order.
+    pub modifiers: Vec<PackageModifier>,
+    /// The modifiers for the project's constructor, where those are data.
+    pub constructor_modifiers: Option<Json>,
+}
+
+impl PackageInfo {
+    /// That of a build file that loads nothing, below no `PACKAGE` file.
+    pub fn new(build_file: CellPath) -> PackageInfo {
+        PackageInfo {
+            build_file,
+            oncall: None,
+            imports: Vec::new(),
+            package_files: Vec::new(),
+            values: Vec::new(),
+            visibility_caps: Vec::new(),
+            modifiers: Vec::new(),
+            constructor_modifiers: None,
+        }
+    }
+}
+
+#[derive(Debug, Allocative)]
+pub struct Package {
+    pub info: Arc<PackageInfo>,
+    targets: Box<[Arc<Target>]>,
+    /// Positions in `targets`, sorted by name.
+    by_name: Box<[u32]>,
+}
+
+impl Package {
+    /// `targets` have distinct names.
+    pub fn new(info: Arc<PackageInfo>, targets: Vec<Arc<Target>>) -> Package {
+        let mut by_name: Box<[u32]> = (0..targets.len() as u32).collect();
+        by_name.sort_unstable_by_key(|&index| targets[index as usize].label.name());
+        Package { info, targets: targets.into(), by_name }
+    }
+
+    /// In the order in which they were declared.
+    pub fn targets(&self) -> &[Arc<Target>] {
+        &self.targets
+    }
+
+    pub fn sorted_targets(&self) -> impl ExactSizeIterator<Item = &Arc<Target>> {
+        self.by_name.iter().map(|&index| &self.targets[index as usize])
+    }
+
+    pub fn find(&self, name: Name) -> Option<&Arc<Target>> {
+        let found = self
+            .by_name
+            .binary_search_by_key(&name, |&index| self.targets[index as usize].label.name());
+        found.ok().map(|position| &self.targets[self.by_name[position] as usize])
+    }
+
+    /// As [`Package::find`], with an error that offers the nearest name.
+    pub fn target(&self, label: TargetLabel) -> Result<&Arc<Target>> {
+        self.find(label.name()).ok_or_else(|| {
+            Diagnostic::error(format_args!("there is no target `{label}`"))
+                .note(format_args!(
+                    "{} declares no target named `{}`",
+                    self.info.build_file,
+                    label.name()
+                ))
+                .suggest(
+                    &label.name(),
+                    self.targets.iter().map(|target| target.label.name().as_str()),
+                )
+        })
+    }
+}

@@ -1,0 +1,1 @@
+//! Evaluates BUCK, PACKAGE and .bzl files, configuration rules, transitions and rule implementations.

@@ -1,0 +1,1 @@
+//! The language server for BUCK, PACKAGE and .bzl files.

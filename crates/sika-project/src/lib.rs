@@ -1,0 +1,1 @@
+//! What is on disk: buckconfig, cells, package listings and globs.
