@@ -4,18 +4,22 @@
 //! says by itself what it is, so nothing here needs an attribute's declared type, which only the interpreter knows.
 
 mod dep;
+mod inspect;
 mod json;
 mod macros;
 mod package;
+mod print;
 mod rule;
 mod target;
 mod value;
 mod visibility;
 
 pub use dep::{ConfiguredDep, Dep, DepKind, Edge, PluginFlow, PluginKind, Symbol, TransitionId};
+pub use inspect::DepClass;
 pub use json::Json;
 pub use macros::{ArgPart, Macro, Query};
 pub use package::{Package, PackageInfo, PackageModifier};
+pub use print::{AsString, Indented, Printed};
 pub use rule::{AttrId, Attribute, ExecGroup, Incoming, Rule, RuleKind};
 pub use target::Target;
 pub use value::{Select, Source, Value};
