@@ -64,7 +64,7 @@ impl Label {
         }
     }
 
-    /// The names in brackets, outermost first.
+    /// The names in brackets, outermost first. A Buck1 flavour that no subtarget stands for is one name, `#flavour`.
     pub fn subtarget(self) -> &'static [Name] {
         &self.0.get().subtarget
     }
@@ -99,7 +99,10 @@ impl fmt::Display for Label {
         self.0.package.fmt(f)?;
         f.write_str(":")?;
         f.write_str(&self.0.name)?;
-        self.subtarget().iter().try_for_each(|name| write!(f, "[{name}]"))
+        match self.subtarget() {
+            [flavour] if flavour.starts_with('#') => f.write_str(flavour),
+            names => names.iter().try_for_each(|name| write!(f, "[{name}]")),
+        }
     }
 }
 

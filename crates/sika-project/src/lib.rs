@@ -1,1 +1,31 @@
-//! What is on disk: buckconfig, cells, package listings and globs.
+//! What is on disk: `.buckconfig`, cells, package listings and globs, and the names that refer to them.
+//!
+//! This is the only crate that reads a project's files, and it reads them all through a [`FileSystem`]. A
+//! [`Project`] remembers what it has listed, so it is a snapshot: open another to see later changes.
+
+mod cells;
+mod config;
+mod external;
+mod files;
+mod folder;
+mod glob;
+mod host;
+mod ignore;
+mod listing;
+mod names;
+mod options;
+mod packages;
+mod project;
+mod relative;
+mod root;
+mod text;
+
+pub use config::{Config, ConfigOverride, ConfigSource, ConfigValue};
+pub use files::{Disk, Entry, FileKind, FileSystem, MAX_FILE_SIZE, Memory, Overlay};
+pub use host::{Arch, Host, Os};
+pub use listing::Listing;
+pub use names::{Scope, check_subtarget_name, check_target_name};
+pub use options::OpenOptions;
+pub use project::Project;
+pub use relative::is_normal_path;
+pub use text::{TextError, read_text};

@@ -1,0 +1,43 @@
+//! The one way to a file: on disk, in memory, or unsaved in an editor.
+
+mod disk;
+mod memory;
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+pub use disk::Disk;
+pub use memory::{Memory, Overlay};
+
+/// The largest file that sika reads, in bytes.
+pub const MAX_FILE_SIZE: u64 = 32 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum FileKind {
+    File,
+    Folder,
+    Symlink,
+    /// A named pipe, a socket or a device.
+    Special,
+}
+
+/// One name in a folder.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Entry {
+    pub name: Box<str>,
+    pub kind: FileKind,
+}
+
+/// Read access to files. Paths are absolute, and symlinks on the way to them are followed.
+pub trait FileSystem: Send + Sync {
+    /// A regular file's bytes, or `None` if nothing is there.
+    fn read(&self, path: &Path) -> io::Result<Option<Vec<u8>>>;
+
+    /// A folder's entries in any order, or `None` if no folder is there.
+    fn list(&self, path: &Path) -> io::Result<Option<Vec<Entry>>>;
+
+    fn exists(&self, path: &Path) -> bool;
+
+    /// The one absolute path of a folder, free of symlinks.
+    fn canonical(&self, path: &Path) -> io::Result<PathBuf>;
+}

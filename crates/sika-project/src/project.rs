@@ -1,0 +1,324 @@
+//! An open project: its root, its cells, and what each cell's buckconfig says.
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
+
+use dashmap::DashMap;
+use rustc_hash::FxBuildHasher;
+use sika_core::{
+    Cell, CellPath, Diagnostic, Dialect, Label, Pattern, Place, Request, Result, Workspace,
+};
+
+use crate::cells::{CellInfo, Cells};
+use crate::config::{ConfigFiles, Includes, Override};
+use crate::external::{Mount, Origin};
+use crate::folder::{Folder, FolderRules, build_file_names};
+use crate::ignore::Ignores;
+use crate::names::Naming;
+use crate::root::find_root;
+use crate::{Config, Host, OpenOptions, read_text, relative};
+
+/// A project as seen from one working folder, with one set of buckconfig overrides.
+pub struct Project {
+    options: OpenOptions,
+    root: PathBuf,
+    working_dir: CellPath,
+    cells: Cells,
+    /// One for each of `cells.all`.
+    states: Box<[CellState]>,
+    overrides: Vec<Override>,
+    pub(crate) folders: DashMap<CellPath, Option<Arc<Folder>>, FxBuildHasher>,
+}
+
+/// Each part is made when it is first needed, so that a cell that nothing uses is neither read nor fetched.
+#[derive(Default)]
+struct CellState {
+    mount: OnceLock<Result<Mount>>,
+    config: OnceLock<Result<Config>>,
+    naming: OnceLock<Result<Arc<Naming>>>,
+    folder_rules: OnceLock<Result<FolderRules>>,
+}
+
+impl Project {
+    pub fn open(options: &OpenOptions) -> Result<Project> {
+        let files = &*options.files;
+        let start = files.canonical(&options.working_dir).map_err(|error| {
+            Diagnostic::usage(format_args!(
+                "cannot start in `{}`: {error}",
+                options.working_dir.display()
+            ))
+        })?;
+        let home = options.home.as_deref();
+        let root = find_root(files, &start, home)?;
+        let within = relative::from_native(&start, root).ok_or_else(|| {
+            Diagnostic::error(format_args!(
+                "the name of the folder `{}` is not Unicode",
+                start.display()
+            ))
+        })?;
+
+        let configs = ConfigFiles { files, home, locate: &|path| Ok((files, root.join(path))) };
+        // A flag may name a cell, so the cells are first found without the flags.
+        let folder_of = |alias: &str| {
+            let cells = Cells::new(&configs.read("", &[], Includes::Skip)?)?;
+            let here = &cells.all[cells.index(cells.path_of(&within).cell())?];
+            let aliases = cells
+                .aliases
+                .within(here.name, &configs.read(&here.folder, &[], Includes::Skip)?)?;
+            Ok(cells.all[cells.index(aliases.resolve(alias)?)?].folder.clone())
+        };
+        let overrides = options.config_overrides.iter().map(|flag| flag.resolve(&start, folder_of));
+        let overrides = overrides.collect::<Result<Vec<_>>>()?;
+        let cells = Cells::new(&configs.read("", &overrides, Includes::Skip)?)?;
+
+        Ok(Project {
+            options: options.clone(),
+            root: root.to_owned(),
+            working_dir: cells.path_of(&within),
+            states: cells.all.iter().map(|_| CellState::default()).collect(),
+            cells,
+            overrides,
+            folders: DashMap::default(),
+        })
+    }
+
+    /// The project's top folder.
+    pub fn root(&self) -> &Path {
+        &self.root
+    }
+
+    pub fn working_dir(&self) -> CellPath {
+        self.working_dir
+    }
+
+    pub fn host(&self) -> &Host {
+        &self.options.host
+    }
+
+    pub fn dialect(&self) -> &'static Dialect {
+        let builtin = self.cells.all.iter().any(|cell| cell.origin == Some(Origin::Builtin));
+        if builtin { &Dialect::NATIVE } else { &Dialect::BUCK2 }
+    }
+
+    pub fn root_cell(&self) -> Cell {
+        self.cells.aliases.cell
+    }
+
+    /// Sorted by name.
+    pub fn cells(&self) -> impl Iterator<Item = Cell> {
+        self.cells.all.iter().map(|cell| cell.name)
+    }
+
+    /// Whether a cell's files come from outside the project.
+    pub fn is_external(&self, cell: Cell) -> bool {
+        self.origin(cell).is_some()
+    }
+
+    /// `prelude//prelude.bzl`, if the root cell knows a cell by that name.
+    pub fn prelude(&self) -> Option<CellPath> {
+        let (_, cell) = self.cells.aliases.iter().find(|&(alias, _)| alias == "prelude")?;
+        Some(CellPath::new(cell, "prelude.bzl"))
+    }
+
+    /// The cell that `alias` names in the cell `from`. The empty name is `from` itself.
+    pub fn resolve_cell(&self, from: Cell, alias: &str) -> Result<Cell> {
+        self.naming(from)?.aliases.resolve(alias)
+    }
+
+    /// Every name that `from` has for a cell, sorted.
+    pub fn cell_aliases(&self, from: Cell) -> Result<impl Iterator<Item = (&str, Cell)>> {
+        Ok(self.naming(from)?.aliases.iter())
+    }
+
+    pub fn config(&self, cell: Cell) -> Result<&Config> {
+        self.part(
+            cell,
+            |state| &state.config,
+            |info| {
+                self.with_config_files(|files| {
+                    files.read(&info.folder, &self.overrides, Includes::Follow)
+                })
+            },
+        )
+    }
+
+    /// One for each flag that had no effect.
+    pub fn warnings(&self) -> Vec<Diagnostic> {
+        let missing = self.overrides.iter().filter_map(|item| match item {
+            Override::File(path)
+                if self.with_config_files(|files| files.exists(path)) == Ok(false) =>
+            {
+                Some(path)
+            }
+            _ => None,
+        });
+        missing
+            .map(|path| Diagnostic::warning(format_args!("there is no config file `{path}`")))
+            .collect()
+    }
+
+    /// A file's text with `\n` for each line end, or `None` if there is no such file.
+    pub fn read_source(&self, file: CellPath) -> Result<Option<Arc<str>>> {
+        let mount = self.mount(file.cell())?;
+        match read_text(&*mount.files, &mount.path(file.path())) {
+            Ok(text) => Ok(text.map(Arc::from)),
+            Err(error) => {
+                Err(error.in_file(file).at(error.line().map(|line| Place::line(file, line))))
+            }
+        }
+    }
+
+    /// The path from the project's root. For an external cell that is where it is declared, not where its files are.
+    pub fn relative_path(&self, path: CellPath) -> String {
+        relative::join(self.info(path.cell()).map_or("", |info| &info.folder), path.path())
+    }
+
+    /// The reverse of [`Project::relative_path`], by the innermost cell. `path` is normal.
+    pub fn cell_path(&self, path: &str) -> CellPath {
+        self.cells.path_of(path)
+    }
+
+    /// Where a file really is, fetching its cell if need be. Those of the built-in prelude are nowhere.
+    pub fn disk_path(&self, path: CellPath) -> Result<Option<PathBuf>> {
+        if self.origin(path.cell()) == Some(&Origin::Builtin) {
+            return Ok(None);
+        }
+        Ok(Some(self.mount(path.cell())?.path(path.path())))
+    }
+
+    /// Names a file by its absolute path, if that lies in the project or in an external cell that has been read.
+    pub fn locate(&self, path: &Path) -> Option<CellPath> {
+        let fetched = self.cells.all.iter().zip(&self.states).find_map(|(cell, state)| {
+            cell.origin.as_ref().filter(|origin| **origin != Origin::Builtin)?;
+            let within = relative::from_native(path, &state.mount.get()?.as_ref().ok()?.folder)?;
+            Some(CellPath::new(cell.name, &within))
+        });
+        fetched.or_else(|| Some(self.cell_path(&relative::from_native(path, &self.root)?)))
+    }
+
+    /// A file's name as the user would open it: from the working folder, or in full if it is outside the project.
+    pub fn display_path(&self, path: CellPath) -> String {
+        if !self.is_external(path.cell()) {
+            return relative::way(&self.relative_path(self.working_dir), &self.relative_path(path));
+        }
+        match self.disk_path(path) {
+            Ok(Some(found)) => found.display().to_string(),
+            _ => path.to_string(),
+        }
+    }
+
+    /// Points to `[sika] buck2_version` if `error` arose in a prelude that sika chose for the project.
+    pub fn suspect_prelude(&self, error: Diagnostic) -> Diagnostic {
+        let by_default = |place: Place| {
+            self.origin(place.file.cell()) == Some(&Origin::Bundled { version: None })
+                && self.options.bundled_prelude.is_none()
+        };
+        if !error.place.is_some_and(by_default) {
+            return error;
+        }
+        error.hint("this project may need the prelude of its own Buck2: set `buck2_version` under `[sika]` to that release's tag or commit")
+    }
+
+    pub(crate) fn mount(&self, cell: Cell) -> Result<&Mount> {
+        self.part(
+            cell,
+            |state| &state.mount,
+            |info| match &info.origin {
+                Some(origin) => origin.mount(cell, &self.root, &self.options),
+                None => Ok(Mount {
+                    files: self.options.files.clone(),
+                    folder: self.root.join(&info.folder).components().collect(),
+                }),
+            },
+        )
+    }
+
+    pub(crate) fn naming(&self, cell: Cell) -> Result<&Arc<Naming>> {
+        self.part(
+            cell,
+            |state| &state.naming,
+            |_| {
+                let aliases = self.cells.aliases.within(cell, self.config(cell)?)?;
+                Naming::new(aliases, self.config(self.root_cell())?, &self.cells.aliases)
+                    .map(Arc::new)
+            },
+        )
+    }
+
+    pub(crate) fn folder_rules(&self, cell: Cell) -> Result<&FolderRules> {
+        self.part(
+            cell,
+            |state| &state.folder_rules,
+            |info| {
+                let config = self.config(cell)?;
+                Ok(FolderRules {
+                    ignores: Ignores::new(info, &self.cells, config)?,
+                    build_files: build_file_names(config)?,
+                })
+            },
+        )
+    }
+
+    fn part<T>(
+        &self,
+        cell: Cell,
+        slot: fn(&CellState) -> &OnceLock<Result<T>>,
+        make: impl FnOnce(&CellInfo) -> Result<T>,
+    ) -> Result<&T> {
+        let index = self.cells.index(cell)?;
+        slot(&self.states[index])
+            .get_or_init(|| make(&self.cells.all[index]))
+            .as_ref()
+            .map_err(Clone::clone)
+    }
+
+    fn info(&self, cell: Cell) -> Option<&CellInfo> {
+        self.cells.all.iter().find(|info| info.name == cell)
+    }
+
+    fn origin(&self, cell: Cell) -> Option<&Origin> {
+        self.info(cell)?.origin.as_ref()
+    }
+
+    fn with_config_files<T>(&self, read: impl FnOnce(&ConfigFiles) -> T) -> T {
+        let locate = |path: &str| {
+            let path = self.cell_path(path);
+            self.mount(path.cell()).map(|mount| (&*mount.files, mount.path(path.path())))
+        };
+        read(&ConfigFiles {
+            files: &*self.options.files,
+            home: self.options.home.as_deref(),
+            locate: &locate,
+        })
+    }
+}
+
+impl Workspace for Project {
+    fn dialect(&self) -> &'static Dialect {
+        self.dialect()
+    }
+
+    fn root_cell(&self) -> Cell {
+        self.root_cell()
+    }
+
+    fn buckconfig(&self, cell: Cell, section: &str, key: &str) -> Result<Option<String>> {
+        Ok(self.config(cell)?.get(section, key).map(str::to_owned))
+    }
+
+    fn parse_absolute(&self, text: &str, cell: Cell) -> Result<Pattern> {
+        self.cell_scope(cell)?.precise().pattern(text)
+    }
+
+    fn parse_request(&self, text: &str) -> Result<Request> {
+        self.parse_request(text)
+    }
+
+    fn parse_modifier(&self, text: &str) -> Result<Label> {
+        self.parse_modifier(text)
+    }
+
+    fn packages_below(&self, folder: CellPath) -> Result<Vec<CellPath>> {
+        self.packages_below(folder)
+    }
+}
