@@ -143,13 +143,18 @@ impl Lookup<'_, '_> {
         self.check_progress(setting.label)?;
         read_by_default(self.frontend, setting)?;
         self.waiting.push(setting.label);
-        let analysis = self.frontend.analyse(setting.label.into())?;
+        let value = self.selected_default(setting.label);
+        self.waiting.pop();
+        self.known.extend(value.as_ref().ok().map(|&value| (setting.label, value)));
+        value
+    }
+
+    fn selected_default(&mut self, setting: TargetLabel) -> Result<Option<Label>, Trouble> {
+        let analysis = self.frontend.analyse(setting.into())?;
         let mut value = analysis.selected_default.as_ref().unwrap_or(&Value::None);
         while let Value::Select(select) = value {
-            value = self.branch(setting.label, select)?;
+            value = self.branch(setting, select)?;
         }
-        self.waiting.pop();
-        self.known.push((setting.label, value.label()));
         Ok(value.label())
     }
 
@@ -185,10 +190,7 @@ impl Lookup<'_, '_> {
         let keys: Vec<Arc<Analysis>> = keys.try_collect()?;
         let mut matches = Vec::new();
         for (index, condition) in keys.iter().filter_map(|key| key.condition.as_ref()).enumerate() {
-            let mut holds = true;
-            for constraint in &condition.constraints {
-                holds &= self.effective(constraint.setting)? == Some(constraint.value);
-            }
+            let holds = condition.constraints_hold(|setting| self.effective(setting))?;
             matches.extend(holds.then_some((index, condition)));
         }
         let choice = choose(select, &matches);

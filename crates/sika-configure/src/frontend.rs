@@ -71,7 +71,7 @@ pub struct Analysis {
 }
 
 /// What a select key tests.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Condition {
     /// At most one for each setting.
     pub constraints: Vec<Constraint>,

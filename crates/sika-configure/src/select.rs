@@ -1,6 +1,6 @@
 //! Which branch of a select wins.
 
-use sika_core::Label;
+use sika_core::{Label, Setting};
 use sika_graph::{Select, Value};
 use smallvec::SmallVec;
 
@@ -13,6 +13,23 @@ impl Condition {
             > other.constraints.len() + other.buckconfig.len()
             && other.constraints.iter().all(|constraint| self.constraints.contains(constraint))
             && other.buckconfig.iter().all(|entry| self.buckconfig.contains(entry))
+    }
+
+    /// Whether each of its constraint values is the effective one. A value that cannot be known is an error only if
+    /// the answer hangs on it.
+    pub fn constraints_hold<E>(
+        &self,
+        mut effective: impl FnMut(Setting) -> Result<Option<Label>, E>,
+    ) -> Result<bool, E> {
+        let mut unknown = None;
+        for constraint in &self.constraints {
+            match effective(constraint.setting) {
+                Ok(value) if value == Some(constraint.value) => {}
+                Ok(_) => return Ok(false),
+                Err(error) => unknown = unknown.or(Some(error)),
+            }
+        }
+        unknown.map_or(Ok(true), Err)
     }
 }
 

@@ -70,8 +70,6 @@ pub struct Dialect {
     // Compatibility.
     /// `rule()` takes `target_compatible_with`, and a target may have both that and `compatible_with`.
     pub layered_compatibility: bool,
-    /// An incompatible dependency hides an error in another one, or in the choice of an execution platform.
-    pub incompatibility_hides_errors: bool,
     /// `cquery` and `ctargets` skip a target that is incompatible itself, even one named literally, and fail on one
     /// that is incompatible through a dependency, even under a wildcard.
     pub queries_skip_own_incompatibility_only: bool,
@@ -104,7 +102,6 @@ impl Dialect {
         forward_nodes: true,
         eager_transitions: true,
         layered_compatibility: false,
-        incompatibility_hides_errors: true,
         queries_skip_own_incompatibility_only: true,
         no_execution_platform: NoExecutionPlatform::Improvise,
         exec_groups: false,
@@ -127,7 +124,6 @@ impl Dialect {
         forward_nodes: false,
         eager_transitions: false,
         layered_compatibility: true,
-        incompatibility_hides_errors: false,
         queries_skip_own_incompatibility_only: false,
         no_execution_platform: NoExecutionPlatform::HostOrError,
         exec_groups: true,

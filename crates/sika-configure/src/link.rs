@@ -1,0 +1,252 @@
+//! Linking: settles each planned node once the nodes that it hangs on are settled.
+
+use std::sync::Arc;
+
+use sika_core::{Diagnostic, Interned};
+use sika_graph::{AttrId, RuleKind, Target};
+use smallvec::SmallVec;
+
+use crate::compatibility::Cause;
+use crate::engine::{Failure, State};
+use crate::exec_platform::{Requirements, Use};
+use crate::plan::add_once;
+use crate::{Engine, Execution, Fault, Link, LinkKind, NodeId, Problem};
+
+/// The nodes that must be settled before a question can be asked again.
+pub(crate) type Wait = Vec<NodeId>;
+
+/// What a node's edges add up to. An incompatible dependency hides the errors of the others, as in Buck2.
+#[derive(Default)]
+struct Verdict {
+    incompatible: Vec<NodeId>,
+    failure: Failure,
+    /// Whether no execution platform could be chosen, which nothing hides.
+    stranded: bool,
+}
+
+impl Engine {
+    /// Settles these nodes and all below them.
+    pub(crate) fn settle(&mut self, roots: &[NodeId]) {
+        // Each frame is a node, with where the nodes that it waits for start in `waiting`.
+        let mut frames: Vec<(NodeId, usize)> = Vec::new();
+        let mut waiting: Vec<NodeId> = roots.iter().rev().copied().collect();
+        loop {
+            if let Some(first) = self.first_unplanned() {
+                self.plan_from(first);
+            }
+            let start = frames.last().map_or(0, |&(_, start)| start);
+            if let Some(next) = (waiting.len() > start).then(|| waiting.pop()).flatten() {
+                match self.slot(next).state {
+                    State::Planned => {
+                        self.slot_mut(next).state = State::Linking;
+                        frames.push((next, waiting.len()));
+                        waiting.extend(self.unsettled(&self.slot(next).deps).rev());
+                    }
+                    State::Linking => {
+                        let first = frames.iter().rposition(|&(id, _)| id == next).unwrap_or(0);
+                        waiting.truncate(frames[first].1);
+                        let members: Vec<NodeId> =
+                            frames.drain(first..).map(|(id, _)| id).collect();
+                        self.fail_cycle(&members);
+                    }
+                    _ => {}
+                }
+            } else if let Some(&(id, _)) = frames.last() {
+                match self.link(id) {
+                    Ok(state) => {
+                        self.slot_mut(id).state = state;
+                        frames.pop();
+                    }
+                    Err(wait) => waiting.extend(wait.into_iter().rev()),
+                }
+            } else {
+                return;
+            }
+        }
+    }
+
+    /// The ends of `links` that have to be settled: not those that are, nor those of the wrong kind of rule.
+    fn unsettled(&self, links: &[Link]) -> impl DoubleEndedIterator<Item = NodeId> {
+        links
+            .iter()
+            .filter(|link| !self.slot(link.node).is_settled() && !self.is_wrong_kind(**link))
+            .map(|link| link.node)
+    }
+
+    pub(crate) fn wait_for(&self, links: &[Link]) -> Result<(), Wait> {
+        let wait: Wait = self.unsettled(links).collect();
+        if wait.is_empty() { Ok(()) } else { Err(wait) }
+    }
+
+    pub(crate) fn is_wrong_kind(&self, link: Link) -> bool {
+        let is_toolchain = self
+            .slot(link.node)
+            .target
+            .as_ref()
+            .map(|target| target.rule.kind == RuleKind::Toolchain);
+        is_toolchain.is_some_and(|is_toolchain| is_toolchain != (link.kind == LinkKind::Toolchain))
+    }
+
+    fn fail_cycle(&mut self, members: &[NodeId]) {
+        // Where there are no forward nodes, a target before its transition is not a member in its own right.
+        let shown = members.iter().filter(|&&id| self.known_as(id) == id).map(|&id| self.slot(id));
+        let mut shown: Vec<_> = shown.collect();
+        let smallest = (0..shown.len())
+            .min_by_key(|&index| shown[index].label.target.to_string())
+            .unwrap_or(0);
+        shown.rotate_left(smallest);
+        let problem = Problem::Cycle(shown.iter().map(|slot| slot.label).collect());
+        let fault = shown.first().and_then(|slot| {
+            Some(Arc::new(Fault::new(
+                slot.target.as_ref()?,
+                Some(slot.label.configuration),
+                None,
+                problem,
+            )))
+        });
+        for &id in members {
+            let failure = Failure { faults: fault.iter().cloned().collect(), below: Vec::new() };
+            self.slot_mut(id).state = State::Failed(Box::new(failure));
+        }
+    }
+
+    /// Settles a node whose ordinary dependencies are settled.
+    fn link(&mut self, id: NodeId) -> Result<State, Wait> {
+        if let Some(actual) = self.slot(id).forward() {
+            return Ok(match self.slot(actual).state {
+                State::Ready => State::Ready,
+                State::Incompatible(_) => State::Incompatible(Box::new(Cause::Dependency(actual))),
+                _ => State::Failed(Box::new(Failure { faults: Vec::new(), below: vec![actual] })),
+            });
+        }
+        self.pull_plugins(id);
+        let slot = self.slot(id);
+        // A toolchain without an execution configuration is asked only for its requirements.
+        let is_probe = slot.label.execution.is_none() && self.node(id).is_toolchain();
+        let mut executions = SmallVec::<[Arc<Execution>; 1]>::new();
+        if is_probe {
+            let nested = slot.requirements.map(|own| self.probes(own)).unwrap_or_default();
+            self.wait_for(&nested)?;
+        } else {
+            let named = slot.extras.iter().flat_map(|extras| &extras.named_groups);
+            for requirements in
+                slot.requirements.iter().chain(named).copied().collect::<SmallVec<[_; 1]>>()
+            {
+                executions.push(self.execution(requirements)?);
+            }
+        }
+
+        let mut verdict = Verdict::default();
+        self.slot(id).deps.iter().for_each(|&link| self.judge(id, link, &mut verdict));
+        executions.iter().for_each(|execution| self.judge_execution(id, execution, &mut verdict));
+        self.record(id, executions.into_iter());
+        Ok(match verdict.incompatible.iter().min_by_key(|&&dep| self.slot(dep).label.to_string()) {
+            Some(&dep) if !verdict.stranded => {
+                State::Incompatible(Box::new(Cause::Dependency(dep)))
+            }
+            _ if verdict.failure.faults.is_empty() && verdict.failure.below.is_empty() => {
+                State::Ready
+            }
+            _ => State::Failed(Box::new(verdict.failure)),
+        })
+    }
+
+    fn record(&mut self, id: NodeId, mut executions: impl Iterator<Item = Arc<Execution>>) {
+        let mut deps = std::mem::take(&mut self.slot_mut(id).deps);
+        deps.iter_mut().for_each(|link| link.node = self.known_as(link.node));
+        let slot = self.slot_mut(id);
+        (slot.deps, slot.execution) = (deps, executions.next());
+        if let Some(extras) = &mut slot.extras {
+            extras.named_executions = executions.collect();
+        }
+    }
+
+    /// Gathers a node's plugins from its dependencies, and adds the kinds that it uses to its tools.
+    fn pull_plugins(&mut self, id: NodeId) {
+        let Some(mut extras) = self.slot_mut(id).extras.take() else { return };
+        let slot = self.slot(id);
+        for (position, flow) in std::mem::take(&mut extras.pulls) {
+            let dep = self.node(slot.deps[position].node).actual().id;
+            if let (State::Ready, Some(offered)) = (&self.slot(dep).state, &self.slot(dep).extras) {
+                extras.plugins.pull(&offered.plugins, flow);
+            }
+        }
+        let kinds = slot.target.iter().flat_map(|target| &target.rule.uses_plugins);
+        let used: Vec<_> = kinds.flat_map(|&kind| extras.plugins.of_kind(kind)).collect();
+        let slot = self.slot_mut(id);
+        if let Some(requirements) = slot.requirements.as_mut().filter(|_| !used.is_empty()) {
+            let mut more = Requirements::clone(requirements);
+            used.into_iter().for_each(|plugin| {
+                add_once(&mut more.tools, Use { label: plugin.into(), attr: None })
+            });
+            *requirements = Interned::new(more);
+        }
+        slot.extras = Some(extras);
+    }
+
+    fn judge_execution(&self, id: NodeId, execution: &Execution, verdict: &mut Verdict) {
+        verdict.stranded |= execution.host.is_none();
+        let own = execution.problem.iter().map(|problem| self.fault(id, None, problem.clone()));
+        verdict.failure.faults.extend(own.flatten());
+        for &(holder, link) in &execution.broken {
+            self.judge(holder.unwrap_or(id), link, verdict);
+        }
+        execution
+            .toolchains
+            .iter()
+            .chain(&execution.tools)
+            .for_each(|&link| self.judge(id, link, verdict));
+    }
+
+    /// Adds what one edge of `holder` brings.
+    fn judge(&self, holder: NodeId, link: Link, verdict: &mut Verdict) {
+        let dep = self.slot(link.node);
+        let problem = match (&dep.state, &dep.target) {
+            (State::Missing(cause), _) => {
+                Problem::MissingTarget { dep: dep.label.target, cause: cause.clone() }
+            }
+            (_, Some(target)) if self.is_wrong_kind(link) => Problem::Other(wrong_kind(target)),
+            (State::Incompatible(_), _) => {
+                return verdict.incompatible.push(self.known_as(link.node));
+            }
+            (State::Ready, Some(target)) => {
+                // A plugin's visibility counts where it is declared.
+                if link.attr.is_none() || target.is_visible_to(self.slot(holder).label.target) {
+                    return;
+                }
+                Problem::NotVisible { dep: target.label, declared: target.place() }
+            }
+            _ => return verdict.failure.below.push(link.node),
+        };
+        verdict.failure.faults.extend(self.fault(holder, link.attr, problem));
+    }
+
+    fn fault(&self, id: NodeId, attr: Option<AttrId>, problem: Problem) -> Option<Arc<Fault>> {
+        let slot = self.slot(id);
+        Some(Arc::new(Fault::new(
+            slot.target.as_ref()?,
+            Some(slot.label.configuration),
+            attr,
+            problem,
+        )))
+    }
+}
+
+/// The error for an edge whose kind does not suit the rule at its end.
+pub fn wrong_kind(dep: &Target) -> Diagnostic {
+    let label = dep.label;
+    if dep.rule.kind == RuleKind::Toolchain {
+        Diagnostic::error(format_args!(
+            "`{label}` is a toolchain, so it cannot be an ordinary dependency or a tool"
+        ))
+        .hint("depend on it through an `attrs.toolchain_dep()`")
+    } else {
+        Diagnostic::error(format_args!(
+            "`{label}` is not a toolchain, so it cannot be a toolchain dependency"
+        ))
+        .hint(format_args!(
+            "use an `attrs.dep()`, or give `{}` `is_toolchain_rule = True`",
+            dep.rule.symbol.name
+        ))
+    }
+}

@@ -1,0 +1,174 @@
+//! Whether a select key or a compatibility entry matches a configuration.
+
+use rustc_hash::FxHashMap;
+use sika_core::{
+    Cell, Configuration, Constraint, Diagnostic, Interned, Label, Name, Result, Setting, internable,
+};
+use sika_graph::Select;
+use smallvec::SmallVec;
+
+use crate::select::{Choice, choose};
+use crate::semantics::KeyQuestion;
+use crate::{Condition, Semantics, defaults};
+
+internable!(Condition);
+
+/// A part of a key's condition that does not hold.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Unmet {
+    Constraint { wanted: Constraint, effective: Option<Label> },
+    Buckconfig { key: Name, wanted: Name, actual: Option<String> },
+}
+
+impl Semantics {
+    /// What a key tests. It fails if the label is no valid key.
+    pub fn condition(&self, key: Label) -> Result<Interned<Condition>> {
+        self.memo.conditions.get(key, |_| {
+            let analysis = self.frontend.analyse(key)?;
+            let condition =
+                analysis.condition.clone().ok_or_else(|| analysis.not_a_condition(key))?;
+            for constraint in &condition.constraints {
+                defaults::read_by_default(&*self.frontend, constraint.setting)?;
+            }
+            Ok(Interned::new(condition))
+        })
+    }
+
+    /// The value that a configuration holds for a setting, or else the setting's default.
+    pub fn effective(
+        &self,
+        configuration: Configuration,
+        setting: Setting,
+    ) -> Result<Option<Label>> {
+        if !configuration.is_bound() {
+            return Err(no_platform(configuration, setting));
+        }
+        defaults::effective(&*self.frontend, setting, &mut |setting| {
+            configuration.held(setting.label)
+        })
+    }
+
+    /// The key's condition, if it matches for a target of `cell`.
+    pub fn matches(
+        &self,
+        key: Label,
+        configuration: Configuration,
+        cell: Cell,
+    ) -> Result<Option<Interned<Condition>>> {
+        self.memo.matches.get((key, configuration, cell), |_| {
+            let condition = self.condition(key)?;
+            let holds = condition
+                .constraints_hold(|setting| self.effective(configuration, setting))?
+                && self.unmet_buckconfig(key, cell)?.is_empty();
+            Ok(holds.then_some(condition))
+        })
+    }
+
+    /// Why a key does not match; nothing if it does.
+    pub fn unmet(
+        &self,
+        key: Label,
+        configuration: Configuration,
+        cell: Cell,
+    ) -> Result<Vec<Unmet>> {
+        if self.matches(key, configuration, cell)?.is_some() {
+            return Ok(Vec::new());
+        }
+        let constraints = self.condition(key)?.get().constraints.iter().filter_map(|&wanted| {
+            let effective = self.effective(configuration, wanted.setting).ok()?;
+            (effective != Some(wanted.value)).then_some(Unmet::Constraint { wanted, effective })
+        });
+        Ok(constraints.chain(self.unmet_buckconfig(key, cell)?).collect())
+    }
+
+    /// The buckconfig values that a key asks for and `cell` does not have.
+    pub fn unmet_buckconfig(&self, label: Label, cell: Cell) -> Result<Vec<Unmet>> {
+        let mut unmet = Vec::new();
+        for &(key, wanted) in &self.condition(label)?.buckconfig {
+            let parts = Some(key.trim_start()).filter(|key| !key.contains(char::is_whitespace));
+            let parts = parts
+                .and_then(|key| key.split_once('.'))
+                .filter(|(a, b)| !a.is_empty() && !b.is_empty());
+            let (section, name) = parts.ok_or_else(|| {
+                Diagnostic::error(format_args!(
+                    "`{key}` in the `values` of `{label}` is not a buckconfig key"
+                ))
+                .at(self.frontend.target(label.target()).ok().map(|target| target.place()))
+                .hint("write it as `section.key`")
+            })?;
+            let actual = self.workspace.buckconfig(cell, section, name)?;
+            if actual.as_deref() != Some(&wanted) {
+                unmet.push(Unmet::Buckconfig { key, wanted, actual });
+            }
+        }
+        Ok(unmet)
+    }
+}
+
+fn no_platform(configuration: Configuration, setting: Setting) -> Diagnostic {
+    let hint = if configuration.is_unbound() {
+        "a configuration rule, and all that it depends on, can select on buckconfig only"
+    } else if configuration == Configuration::unspecified_exec() {
+        "no execution platform fits the target that uses this tool; add one that does"
+    } else {
+        "give the target a platform: `--target-platforms`, `default_target_platform`, or \
+         `[parser] target_platform_detector_spec`"
+    };
+    Diagnostic::error(format_args!(
+        "cannot test `{}` in the configuration {configuration}",
+        setting.label
+    ))
+    .hint(hint)
+}
+
+/// Matches keys for one thread, which keeps the shared tables and their locks out of its inner loop.
+pub struct Matcher<'a> {
+    pub semantics: &'a Semantics,
+    matches: FxHashMap<KeyQuestion, Option<Interned<Condition>>>,
+    valid: FxHashMap<Label, Interned<Condition>>,
+}
+
+impl<'a> Matcher<'a> {
+    pub fn new(semantics: &'a Semantics) -> Matcher<'a> {
+        Matcher { semantics, matches: FxHashMap::default(), valid: FxHashMap::default() }
+    }
+
+    /// Checks a key that may stand in a branch that is not taken.
+    pub fn validate(&mut self, key: Label, configuration: Configuration, cell: Cell) -> Result<()> {
+        if !configuration.is_bound() {
+            self.matches(key, configuration, cell)?;
+        } else if !self.valid.contains_key(&key) {
+            self.valid.insert(key, self.semantics.condition(key)?);
+        }
+        Ok(())
+    }
+
+    pub fn matches(
+        &mut self,
+        key: Label,
+        configuration: Configuration,
+        cell: Cell,
+    ) -> Result<Option<Interned<Condition>>> {
+        if let Some(known) = self.matches.get(&(key, configuration, cell)) {
+            return Ok(*known);
+        }
+        let found = self.semantics.matches(key, configuration, cell)?;
+        self.matches.insert((key, configuration, cell), found);
+        Ok(found)
+    }
+
+    pub fn choose(
+        &mut self,
+        select: &Select,
+        configuration: Configuration,
+        cell: Cell,
+    ) -> Result<Choice> {
+        let mut matches = SmallVec::<[(usize, &Condition); 4]>::new();
+        for (index, (key, _)) in select.branches.iter().enumerate() {
+            matches.extend(
+                self.matches(*key, configuration, cell)?.map(|condition| (index, condition.get())),
+            );
+        }
+        Ok(choose(select, &matches))
+    }
+}

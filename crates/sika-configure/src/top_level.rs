@@ -1,0 +1,276 @@
+//! Top-level targets: from the patterns of a command line to nodes.
+
+use std::sync::Arc;
+
+use itertools::Itertools;
+use rustc_hash::FxHashSet;
+use sika_core::{
+    Configuration, ConfiguredLabel, Diagnostic, Interned, Modifiers, Pattern, Request, Result,
+};
+use sika_graph::{RuleKind, Target};
+
+use crate::exec_platform::Requirements;
+use crate::{
+    Engine, Fault, Host, Incompatibility, Modified, NodeId, Problem, Required, Status, expand,
+};
+
+/// One target that a request matched.
+pub struct TopLevel {
+    /// The request's position.
+    pub request: usize,
+    /// Whether the request named it, rather than matched it by a wildcard.
+    pub literal: bool,
+    /// Its node, which may be incompatible or have failed. An error if the request's package or target did not load,
+    /// or the target got no configuration.
+    pub node: Result<NodeId>,
+}
+
+/// Which incompatible top-level targets are skipped. The others are errors.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Skip {
+    /// Those that a wildcard matched: the rule of `configure` and `build`.
+    Wildcards,
+    All,
+    /// As the dialect's queries do.
+    AsQueries,
+}
+
+/// Top-level targets, sorted by what became of them. Each is in the order of the requests, without repeats.
+#[derive(Debug, Default)]
+pub struct Selection {
+    pub nodes: Vec<NodeId>,
+    /// Incompatible nodes.
+    pub skipped: Vec<NodeId>,
+    pub errors: Vec<Diagnostic>,
+}
+
+impl Engine {
+    /// Configures all that the requests match, and all below it. It fails only if their modifiers cannot be read.
+    pub fn configure(&mut self, requests: &[Request]) -> Result<Vec<TopLevel>> {
+        let required: Vec<Arc<Required>> =
+            requests.iter().map(|request| self.required(request).map(Arc::new)).try_collect()?;
+        let patterns: Vec<Pattern> = requests.iter().map(|request| request.pattern).collect();
+        let matched = expand(&*self.semantics.workspace, &*self.semantics.frontend, &patterns);
+        self.reserve(matched.iter().flat_map(|matched| &matched.targets).map(Vec::len).sum());
+
+        let (mut tops, mut started) = (Vec::new(), Vec::new());
+        for matched in matched {
+            let (request, literal) =
+                (matched.pattern, matches!(patterns[matched.pattern], Pattern::Target(_)));
+            match matched.targets {
+                Err(error) => tops.push(TopLevel { request, literal, node: Err(error) }),
+                Ok(targets) => {
+                    for target in targets {
+                        let node = self
+                            .start(&target, &required[request])
+                            .map_err(|fault| fault.to_diagnostic());
+                        started.extend(node.as_ref().ok());
+                        tops.push(TopLevel { request, literal, node });
+                    }
+                }
+            }
+        }
+        self.settle(&started);
+        for top in &mut tops {
+            if let Ok(id) = &mut top.node {
+                *id = self.finish(*id, &required[top.request]);
+            }
+        }
+        self.warn_of_idle_modifiers(&tops, &required);
+        Ok(tops)
+    }
+
+    /// Configures one top-level target.
+    pub fn configure_target(
+        &mut self,
+        target: &Target,
+        required: &Arc<Required>,
+    ) -> Result<NodeId, Box<Fault>> {
+        let id = self.start(target, required)?;
+        self.settle(&[id]);
+        Ok(self.finish(id, required))
+    }
+
+    /// [`Engine::configure`], sorted by what became of each target.
+    pub fn select(&mut self, requests: &[Request], skip: Skip) -> Result<Selection> {
+        let tops = self.configure(requests)?;
+        Ok(self.sort_out(&tops, skip))
+    }
+
+    pub fn sort_out(&self, tops: &[TopLevel], skip: Skip) -> Selection {
+        let own_only =
+            skip == Skip::AsQueries && self.semantics.dialect.queries_skip_own_incompatibility_only;
+        let mut selection = Selection::default();
+        let mut listed = vec![false; self.node_count()];
+        let mut reported = FxHashSet::default();
+        let mut faults = FxHashSet::default();
+        for top in tops {
+            let node = match &top.node {
+                Ok(id) => self.node(*id),
+                Err(error) => {
+                    selection.errors.push(error.clone());
+                    continue;
+                }
+            };
+            let list = match node.status() {
+                Status::Ready => &mut selection.nodes,
+                Status::Incompatible if own_only && node.incompatible_chain().nth(1).is_none() => {
+                    &mut selection.skipped
+                }
+                Status::Incompatible if !own_only && (skip == Skip::All || !top.literal) => {
+                    &mut selection.skipped
+                }
+                Status::Incompatible => {
+                    selection
+                        .errors
+                        .extend(node.incompatibility().as_ref().map(Incompatibility::to_error));
+                    continue;
+                }
+                Status::Failed => {
+                    let reports = node.reports_beyond(&mut reported).into_iter();
+                    let new = reports.filter(|report| faults.insert(Arc::as_ptr(&report.fault)));
+                    selection.errors.extend(new.map(|report| report.to_diagnostic()));
+                    continue;
+                }
+            };
+            if !std::mem::replace(&mut listed[node.id.index()], true) {
+                list.push(node.id);
+            }
+        }
+        // One bad platform or `.bzl` file fails many targets in the same words.
+        let errors = std::mem::take(&mut selection.errors).into_iter();
+        selection.errors = errors.unique_by(|error| (error.place, error.message.clone())).collect();
+        selection
+    }
+
+    /// What a request and the command line's flags ask together.
+    pub fn required(&self, request: &Request) -> Result<Required> {
+        if !request.modifiers.is_empty() && !self.options.modifiers.is_empty() {
+            return Err(Diagnostic::usage(format_args!(
+                "`{}` has modifiers after `?`, and a flag gives more",
+                request.pattern
+            ))
+            .hint("put them all after `?`, or all in `--modifier`"));
+        }
+        let words =
+            if request.modifiers.is_empty() { &self.options.modifiers } else { &request.modifiers };
+        Ok(Required {
+            platform: self.options.target_platform,
+            modifiers: self.semantics.parse_modifiers(words)?,
+        })
+    }
+
+    /// The node that a top-level target starts as: before its incoming transition, and its choice as a toolchain.
+    fn start(&mut self, target: &Target, required: &Required) -> Result<NodeId, Box<Fault>> {
+        let configuration = match target.rule.kind {
+            RuleKind::Configuration => Configuration::unbound(),
+            RuleKind::Normal | RuleKind::Toolchain => {
+                let modified = self.semantics.modify(target, required);
+                modified
+                    .configuration
+                    .clone()
+                    .map_err(|error| self.modifier_fault(target, required, &modified, error))?
+            }
+        };
+        Ok(self.id(ConfiguredLabel::new(target.label, configuration)))
+    }
+
+    fn modifier_fault(
+        &self,
+        target: &Target,
+        required: &Required,
+        modified: &Modified,
+        error: Diagnostic,
+    ) -> Box<Fault> {
+        let steps = self.semantics.steps(target, required).unwrap_or_default();
+        let failed = steps
+            .get(modified.effects.len())
+            .filter(|_| self.semantics.dialect.modifiers == Modifiers::Layered);
+        let detail = failed.and_then(|step| step.place);
+        Box::new(Fault { detail, ..Fault::new(target, None, None, Problem::Modifier(error)) })
+    }
+
+    fn finish(&mut self, started: NodeId, required: &Arc<Required>) -> NodeId {
+        let id = if self.node(started).is_toolchain() {
+            self.place_toolchain(started)
+        } else {
+            self.known_as(started)
+        };
+        if id != started && !required.modifiers.is_empty() {
+            self.warn_of_replaced_values(id, required);
+        }
+        self.slot_mut(id).request.get_or_insert_with(|| Arc::clone(required));
+        id
+    }
+
+    /// A top-level toolchain chooses an execution platform of its own.
+    fn place_toolchain(&mut self, probe: NodeId) -> NodeId {
+        let label = self.slot(probe).label;
+        let requirements = match (self.node(probe).status(), self.slot(probe).requirements) {
+            (Status::Failed, _) => return probe,
+            (Status::Ready, Some(requirements)) => requirements,
+            _ => Interned::new(Requirements::none(label)),
+        };
+        let host: Option<Host> = loop {
+            match self.choose_host(requirements) {
+                Ok(host) => break host,
+                Err(wait) => self.settle(&wait),
+            }
+        };
+        // Without a host it is linked with no inherited one, so that it chooses again, and fails with the reason.
+        let execution = host.as_ref().map_or_else(Configuration::unbound, Host::configuration);
+        let id = self.id(ConfiguredLabel { execution: Some(execution), ..label });
+        self.settle(&[id]);
+        id
+    }
+
+    fn warn_of_replaced_values(&mut self, id: NodeId, required: &Required) {
+        let node = self.node(id);
+        let (label, target) = (node.label(), Arc::clone(node.target()));
+        for wanted in &self.semantics.modify(&target, required).required {
+            if self
+                .semantics
+                .effective(label.configuration, wanted.setting)
+                .is_ok_and(|now| now != Some(wanted.value))
+            {
+                let warning = format!(
+                    "the incoming transition of `{}` replaces the required {}",
+                    label.target, wanted.value
+                );
+                self.warnings.insert(Diagnostic::warning(warning).at(target.place()));
+            }
+        }
+    }
+
+    fn warn_of_idle_modifiers(&mut self, tops: &[TopLevel], required: &[Arc<Required>]) {
+        let ignored = self.semantics.dialect.modifiers == Modifiers::Constructor
+            && self.semantics.has_constructor() == Ok(false);
+        let is_bound = |top: &TopLevel| {
+            top.node.as_ref().map_or(true, |&id| !self.slot(id).label.configuration.is_unbound())
+        };
+        let applied: FxHashSet<&Required> =
+            match required.iter().all(|required| required.modifiers.is_empty()) {
+                true => return,
+                false => tops
+                    .iter()
+                    .filter(|top| is_bound(top))
+                    .map(|top| top.request)
+                    .dedup()
+                    .map(|i| &*required[i])
+                    .collect(),
+            };
+        for required in required.iter().filter(|required| !required.modifiers.is_empty()) {
+            let reason = match applied.contains(&**required) {
+                _ if ignored => {
+                    "this project's root PACKAGE file does not call `set_cfg_constructor`"
+                }
+                false => {
+                    "no target that takes modifiers was named, and configuration targets take none"
+                }
+                true => continue,
+            };
+            let warning = format!("nothing applies `{}`", required.modifiers.iter().join("`, `"));
+            self.warnings.insert(Diagnostic::warning(warning).note(reason));
+        }
+    }
+}
