@@ -28,4 +28,4 @@ pub use names::{Scope, check_subtarget_name, check_target_name};
 pub use options::OpenOptions;
 pub use project::Project;
 pub use relative::is_normal_path;
-pub use text::{TextError, read_text};
+pub use text::{TextError, decode_text, read_text};

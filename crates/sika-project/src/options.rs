@@ -26,7 +26,7 @@ pub struct OpenOptions {
     /// Where external cells are fetched to.
     pub user_cache: Option<PathBuf>,
     /// Is told, in one sentence, when a fetch begins.
-    pub on_fetch: fn(&str),
+    pub on_fetch: Arc<dyn Fn(&str) + Send + Sync>,
 }
 
 impl OpenOptions {
@@ -42,7 +42,7 @@ impl OpenOptions {
             host: Host::current(),
             user_cache: user_cache(home.as_deref()),
             home,
-            on_fetch: |_| {},
+            on_fetch: Arc::new(|_| {}),
         }
     }
 

@@ -173,6 +173,11 @@ impl Project {
         relative::join(self.info(path.cell()).map_or("", |info| &info.folder), path.path())
     }
 
+    /// [`Project::relative_path`] below the project's root.
+    pub fn absolute_path(&self, path: CellPath) -> PathBuf {
+        self.root.join(self.relative_path(path)).components().collect()
+    }
+
     /// The reverse of [`Project::relative_path`], by the innermost cell. `path` is normal.
     pub fn cell_path(&self, path: &str) -> CellPath {
         self.cells.path_of(path)

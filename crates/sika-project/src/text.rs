@@ -42,10 +42,11 @@ impl TextError {
 
 /// A file's text, or `None` if nothing is there.
 pub fn read_text(files: &dyn FileSystem, path: &Path) -> Result<Option<String>, TextError> {
-    files.read(path)?.map(decode).transpose()
+    files.read(path)?.map(decode_text).transpose()
 }
 
-pub(crate) fn decode(mut bytes: Vec<u8>) -> Result<String, TextError> {
+/// The text in bytes that did not come from a file.
+pub fn decode_text(mut bytes: Vec<u8>) -> Result<String, TextError> {
     let text = match bytes.as_slice() {
         [0xFF, 0xFE, rest @ ..] => decode_utf16(rest, u16::from_le_bytes)?,
         [0xFE, 0xFF, rest @ ..] => decode_utf16(rest, u16::from_be_bytes)?,

@@ -1,0 +1,26 @@
+//! `sika audit`: single facts about a project.
+
+mod cell;
+mod config;
+
+use crate::cli::{Console, Outcome};
+
+/// Look at cells, buckconfig, loads, visibility, and how targets were configured
+#[derive(clap::Subcommand)]
+#[command(after_help = "\
+Examples:
+  sika audit cell
+  sika audit config cells")]
+pub enum Command {
+    Cell(cell::Args),
+    Config(config::Args),
+}
+
+impl Command {
+    pub fn run(self, console: &'static Console) -> Outcome {
+        match self {
+            Command::Cell(args) => args.run(console),
+            Command::Config(args) => args.run(console),
+        }
+    }
+}

@@ -1,0 +1,32 @@
+//! The commands, one file each.
+
+mod audit;
+mod completion;
+mod root;
+
+use super::{Console, Outcome, Status};
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    Root(root::Args),
+    #[command(subcommand)]
+    Audit(audit::Command),
+    Completion(completion::Args),
+    // Scripts written for Buck2 tidy up after themselves.
+    #[command(hide = true, alias = "killall")]
+    Kill,
+}
+
+impl Command {
+    pub fn run(self, console: &'static Console) -> Outcome {
+        match self {
+            Command::Root(args) => args.run(console),
+            Command::Audit(command) => command.run(console),
+            Command::Completion(args) => args.run(console),
+            Command::Kill => {
+                console.note("Buck2's `kill` has nothing to do: sika has no daemon");
+                Ok(Status::Success)
+            }
+        }
+    }
+}

@@ -1,0 +1,11 @@
+//! The flags that several commands share, spelt as Buck2 spells them.
+
+mod attributes;
+mod configuration;
+mod global;
+mod project;
+
+pub use attributes::AttributeFlags;
+pub use configuration::{ConfigurationFlags, UnusedConfigurationFlags};
+pub use global::GlobalFlags;
+pub use project::ProjectFlags;

@@ -1,0 +1,93 @@
+//! The command line: reads the arguments, runs one command, and turns its outcome into an exit status.
+
+mod argfile;
+mod commands;
+mod console;
+mod flags;
+mod missing;
+mod outcome;
+mod progress;
+mod session;
+
+use std::process::ExitCode;
+use std::thread;
+
+use clap::Parser;
+use clap::builder::Styles;
+use clap::builder::styling::AnsiColor;
+use sika_core::Diagnostic;
+
+use self::commands::Command;
+use self::console::Console;
+use self::flags::{ConfigurationFlags, GlobalFlags, ProjectFlags};
+use self::outcome::{Failure, Outcome, Status};
+use self::session::Session;
+
+/// Starlark parses, compiles and calls recursively. Only the pages that a thread touches are ever resident.
+const STACK_BYTES: usize = 64 << 20;
+
+const STYLES: Styles = Styles::styled()
+    .header(AnsiColor::Green.on_default().bold())
+    .usage(AnsiColor::Green.on_default().bold())
+    .literal(AnsiColor::Cyan.on_default().bold())
+    .placeholder(AnsiColor::Cyan.on_default());
+
+/// From BUCK files to a configured target graph, with no daemon
+#[derive(Parser)]
+#[command(name = "sika", bin_name = "sika", version, styles = STYLES, max_term_width = 110)]
+#[command(after_help = "\
+An argument @FILE stands for the lines of FILE.
+
+Exit status: 0 success, 1 something was found, 2 wrong usage, 3 an error in the project or a failed build.
+
+Examples:
+  sika init
+  sika configure //... --tree")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    flags: GlobalFlags,
+}
+
+pub fn main() -> ExitCode {
+    let console: &'static Console = Box::leak(Box::new(Console::new()));
+    let outcome = match thread::Builder::new().stack_size(STACK_BYTES).spawn(move || run(console)) {
+        Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+        Err(error) => Err(error.into()),
+    };
+    let status = match outcome {
+        Ok(status) => status,
+        Err(Failure::Io(error)) if error.kind() == std::io::ErrorKind::BrokenPipe => {
+            Status::Success
+        }
+        Err(Failure::Io(error)) => console.fail(&Diagnostic::error(error)),
+        Err(Failure::Diagnostic(error)) => console.fail(&error),
+    };
+    status.into()
+}
+
+fn run(console: &'static Console) -> Outcome {
+    let arguments = argfile::expand(std::env::args_os(), console)?;
+    let cli = match Cli::try_parse_from(&arguments) {
+        Ok(cli) => cli,
+        Err(error) => {
+            if let Some(missing) = missing::recognise(&error) {
+                return Err(missing.into());
+            }
+            error.print()?;
+            return Ok(if error.use_stderr() { Status::Usage } else { Status::Success });
+        }
+    };
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(cli.flags.threads())
+        .stack_size(STACK_BYTES)
+        .build_global()
+        .map_err(|error| {
+            Diagnostic::error(format_args!("cannot start threads: {error}"))
+                .hint("ask for fewer with `-j`")
+        })?;
+    let outcome = cli.command.run(console);
+    let flushed = console.finish();
+    outcome.and_then(|status| Ok(flushed.map(|()| status)?))
+}

@@ -1,0 +1,46 @@
+//! How a command ends.
+
+use std::io;
+use std::process::ExitCode;
+
+use sika_core::Diagnostic;
+
+pub type Outcome = Result<Status, Failure>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Status {
+    Success = 0,
+    /// The command ran, and found what it was asked to look for.
+    Found = 1,
+    Usage = 2,
+    /// There were errors, which have been reported.
+    Failed = 3,
+}
+
+impl Status {
+    pub fn failed_if(failed: bool) -> Status {
+        if failed { Status::Failed } else { Status::Success }
+    }
+}
+
+impl From<Status> for ExitCode {
+    fn from(status: Status) -> ExitCode {
+        ExitCode::from(status as u8)
+    }
+}
+
+/// What stopped a command, and has not been reported yet.
+#[derive(Debug, thiserror::Error)]
+pub enum Failure {
+    #[error(transparent)]
+    Diagnostic(#[from] Diagnostic),
+    /// The output could not be written. An error about any other file is a diagnostic that names the file.
+    #[error(transparent)]
+    Io(#[from] io::Error),
+}
+
+impl From<serde_json::Error> for Failure {
+    fn from(error: serde_json::Error) -> Failure {
+        Failure::Io(error.into())
+    }
+}

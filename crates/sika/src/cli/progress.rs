@@ -1,0 +1,78 @@
+//! A spinner for commands that take long enough to be wondered about.
+
+use std::io::{self, IsTerminal};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::thread;
+use std::time::Duration;
+
+use indicatif::{HumanCount, ProgressBar, ProgressStyle};
+use parking_lot::Mutex;
+
+/// Most commands are over sooner, and should not flicker.
+const DELAY: Duration = Duration::from_millis(400);
+const FRAME: Duration = Duration::from_millis(100);
+
+enum Spinner {
+    NotYet,
+    Shown(ProgressBar),
+    Finished,
+}
+
+pub struct Progress {
+    spinner: Mutex<Spinner>,
+    files: AtomicUsize,
+}
+
+impl Progress {
+    pub fn new() -> Progress {
+        Progress { spinner: Mutex::new(Spinner::NotYet), files: AtomicUsize::new(0) }
+    }
+
+    /// Does nothing unless stderr is a terminal.
+    pub fn start(&'static self) {
+        if io::stderr().is_terminal() {
+            // The command can do without it.
+            let _ = thread::Builder::new().spawn(move || {
+                thread::sleep(DELAY);
+                while self.draw() {
+                    thread::sleep(FRAME);
+                }
+            });
+        }
+    }
+
+    pub fn count_file(&self) {
+        self.files.fetch_add(1, Ordering::Relaxed);
+    }
+
+    /// Whether there will be another frame.
+    fn draw(&self) -> bool {
+        let mut spinner = self.spinner.lock();
+        if let Spinner::NotYet = *spinner {
+            let style = ProgressStyle::with_template("{spinner:.cyan} {msg}");
+            let style = style.unwrap_or_else(|_| ProgressStyle::default_spinner());
+            *spinner = Spinner::Shown(ProgressBar::new_spinner().with_style(style));
+        }
+        let Spinner::Shown(bar) = &*spinner else { return false };
+        let files = HumanCount(self.files.load(Ordering::Relaxed) as u64);
+        bar.set_message(format!("{files} files evaluated"));
+        bar.tick();
+        true
+    }
+
+    /// Hides the spinner while something is written to stderr.
+    pub fn suspend<T>(&self, write: impl FnOnce() -> T) -> T {
+        match &*self.spinner.lock() {
+            Spinner::Shown(bar) => bar.suspend(write),
+            Spinner::NotYet | Spinner::Finished => write(),
+        }
+    }
+
+    /// Removes the spinner for good. Call it before handing the terminal to another program.
+    pub fn finish(&self) {
+        if let Spinner::Shown(bar) = std::mem::replace(&mut *self.spinner.lock(), Spinner::Finished)
+        {
+            bar.finish_and_clear();
+        }
+    }
+}

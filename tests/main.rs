@@ -1,0 +1,5 @@
+//! End-to-end tests of the `sika` program: one module a topic, all in one binary so that it is linked once.
+
+mod fixture;
+
+mod command_line;
