@@ -14,6 +14,8 @@ use super::Status;
 use super::progress::Progress;
 
 const BUFFER_BYTES: usize = 128 << 10;
+/// More would scroll the first, which is most often the cause of the rest, off the screen.
+const MOST_ERRORS: usize = 5;
 
 pub struct Console {
     /// Where a diagnostic's source line comes from.
@@ -57,11 +59,14 @@ impl Console {
         self.note(self.render(diagnostic, colour));
     }
 
-    /// Reports the error that ends a command.
-    pub fn fail(&self, error: &Diagnostic) -> Status {
-        let suspect = |project: &Arc<Project>| project.suspect_prelude(error.clone());
-        self.report(self.project.get().map(suspect).as_ref().unwrap_or(error));
-        if error.severity == Severity::Usage { Status::Usage } else { Status::Failed }
+    /// Reports the errors that end a command.
+    pub fn fail(&self, errors: &[Diagnostic]) -> Status {
+        errors.iter().take(MOST_ERRORS).for_each(|error| self.report(error));
+        if errors.len() > MOST_ERRORS {
+            self.note(format_args!("… and {} more errors", errors.len() - MOST_ERRORS));
+        }
+        let usage = errors.iter().any(|error| error.severity == Severity::Usage);
+        if usage { Status::Usage } else { Status::Failed }
     }
 
     pub fn render(&self, diagnostic: &Diagnostic, colour: bool) -> String {
@@ -69,7 +74,8 @@ impl Console {
         let path =
             |file: CellPath| project.map_or_else(|| file.to_string(), |p| p.display_path(file));
         let source = |file| Some(project?.read_source(file).ok()??.to_string());
-        diagnostic.render(colour, &path, &source)
+        let suspected = project.map(|project| project.suspect_prelude(diagnostic.clone()));
+        suspected.as_ref().unwrap_or(diagnostic).render(colour, &path, &source)
     }
 
     /// Clears the terminal's last line, and says whether all results were written.

@@ -61,8 +61,9 @@ pub fn main() -> ExitCode {
         Err(Failure::Io(error)) if error.kind() == std::io::ErrorKind::BrokenPipe => {
             Status::Success
         }
-        Err(Failure::Io(error)) => console.fail(&Diagnostic::error(error)),
-        Err(Failure::Diagnostic(error)) => console.fail(&error),
+        Err(Failure::Io(error)) => console.fail(&[Diagnostic::error(error)]),
+        Err(Failure::Diagnostic(error)) => console.fail(&[error]),
+        Err(Failure::Several(errors)) => console.fail(&errors),
     };
     status.into()
 }

@@ -34,9 +34,17 @@ impl From<Status> for ExitCode {
 pub enum Failure {
     #[error(transparent)]
     Diagnostic(#[from] Diagnostic),
+    #[error("{} errors", .0.len())]
+    Several(Vec<Diagnostic>),
     /// The output could not be written. An error about any other file is a diagnostic that names the file.
     #[error(transparent)]
     Io(#[from] io::Error),
+}
+
+impl Failure {
+    pub fn if_any(errors: Vec<Diagnostic>) -> Result<(), Failure> {
+        if errors.is_empty() { Ok(()) } else { Err(Failure::Several(errors)) }
+    }
 }
 
 impl From<serde_json::Error> for Failure {

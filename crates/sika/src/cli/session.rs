@@ -2,12 +2,13 @@
 
 use std::sync::{Arc, OnceLock};
 
-use sika_configure::Frontend;
-use sika_core::{Diagnostic, Pattern, Request, Result};
+use itertools::Itertools;
+use sika_configure::{Engine, Frontend, NodeId, Selection, Skip};
+use sika_core::{Diagnostic, Pattern, Request, Result, TargetLabel};
 use sika_interp::Interpreter;
 use sika_project::Project;
 
-use super::{Console, ProjectFlags};
+use super::{ConfigurationFlags, Console, Failure, ProjectFlags};
 
 pub struct Session {
     pub project: Arc<Project>,
@@ -45,6 +46,64 @@ impl Session {
 
     pub fn frontend(&self) -> Arc<dyn Frontend> {
         self.interpreter().clone()
+    }
+
+    /// An empty configured graph, which is never freed either.
+    pub fn engine(&self, flags: &ConfigurationFlags) -> Result<&'static mut Engine> {
+        let modifiers = flags.modifiers.iter().map(|flag| self.project.split_modifier_flag(flag));
+        let options = sika_configure::Options {
+            target_platform: flags
+                .target_platforms
+                .as_deref()
+                .map(|text| self.platform(text))
+                .transpose()?,
+            modifiers: modifiers.flatten_ok().try_collect()?,
+        };
+        Ok(Box::leak(Box::new(Engine::new(self.project.clone(), self.frontend(), options))))
+    }
+
+    fn platform(&self, text: &str) -> Result<TargetLabel> {
+        match self.project.parse_request(text)? {
+            Request { pattern: Pattern::Target(label), modifiers }
+                if modifiers.is_empty() && label.subtarget().is_empty() =>
+            {
+                Ok(label.target())
+            }
+            _ => Err(Diagnostic::usage(format_args!(
+                "`--target-platforms` takes one target, and `{text}` is not one"
+            ))),
+        }
+    }
+
+    /// Configures what the requests match, and reports the warnings and the targets that were skipped.
+    pub fn select(
+        &self,
+        engine: &mut Engine,
+        requests: &[Request],
+        skip: Skip,
+    ) -> Result<Selection> {
+        let selection = engine.select(requests, skip)?;
+        self.report_skipped(engine, &selection.skipped);
+        Ok(selection)
+    }
+
+    /// The same, for a command that stops at errors.
+    pub fn nodes(
+        &self,
+        engine: &mut Engine,
+        requests: &[Request],
+        skip: Skip,
+    ) -> Result<Vec<NodeId>, Failure> {
+        let Selection { nodes, errors, .. } = self.select(engine, requests, skip)?;
+        Failure::if_any(errors).map(|()| nodes)
+    }
+
+    /// Reports the engine's warnings, and why each of these nodes is incompatible.
+    pub fn report_skipped(&self, engine: &mut Engine, skipped: &[NodeId]) {
+        engine.take_warnings().iter().for_each(|warning| self.console.report(warning));
+        for reason in skipped.iter().filter_map(|&id| engine.node(id).incompatibility()) {
+            self.console.note(format_args!("skipped {reason}"));
+        }
     }
 
     /// Reads patterns that may carry `?modifiers`.
