@@ -3,6 +3,7 @@
 //! A [`Target`] stores only the attributes that were written; defaults live once, in its [`Rule`]. A [`Value`]
 //! says by itself what it is, so nothing here needs an attribute's declared type, which only the interpreter knows.
 
+mod action;
 mod dep;
 mod inspect;
 mod json;
@@ -14,6 +15,7 @@ mod target;
 mod value;
 mod visibility;
 
+pub use action::{Action, Artifact, Entry, Outputs, Program, Run, Transfer, Work};
 pub use dep::{ConfiguredDep, Dep, DepKind, Edge, PluginFlow, PluginKind, Symbol, TransitionId};
 pub use inspect::DepClass;
 pub use json::Json;

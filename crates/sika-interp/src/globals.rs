@@ -13,5 +13,5 @@ pub(crate) fn build(dialect: &'static Dialect) -> Globals {
 fn register(globals: &mut GlobalsBuilder, _dialect: &'static Dialect) {
     LibraryExtension::StructType.add(globals);
     // crate::providers::register(globals, dialect);
-    // crate::actions::register(globals);
+    crate::actions::register(globals);
 }

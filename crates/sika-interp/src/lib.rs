@@ -4,6 +4,7 @@
 
 #![allow(unsafe_code, reason = "the derives that Starlark values need implement unsafe traits")]
 
+mod actions;
 mod context;
 mod error;
 mod export;

@@ -1,0 +1,91 @@
+//! The content of `ctx.actions.write_json()`.
+
+use serde_json::Value as Json;
+use sika_core::{Diagnostic, Result};
+use starlark::values::dict::DictRef;
+use starlark::values::tuple::TupleRef;
+use starlark::values::{Heap, Value};
+
+use super::argument::{Argument, AsArg};
+use super::outputs::field;
+use super::tag::Tagged;
+use super::traversal::Projection;
+
+const MAX_DEPTH: usize = 128;
+
+/// Turns Starlark data into JSON, and leaves the arguments in it to `render`.
+pub(super) struct Converter<'r, 'v> {
+    pub(super) heap: Heap<'v>,
+    pub(super) render: &'r mut dyn FnMut(Value<'v>) -> Result<Vec<String>>,
+}
+
+impl<'v> Converter<'_, 'v> {
+    pub(super) fn convert(&mut self, value: Value<'v>) -> Result<Json> {
+        self.at(value, 0)
+    }
+
+    fn at(&mut self, value: Value<'v>, depth: usize) -> Result<Json> {
+        if depth > MAX_DEPTH {
+            return Err(Diagnostic::error(
+                "this value contains itself, or nests too deeply for JSON",
+            ));
+        }
+        let depth = depth + 1;
+        if let Some(tagged) = Tagged::from_value(value) {
+            return self.at(tagged.value, depth);
+        } else if let Some(projection) =
+            Projection::from_value(value).filter(|found| found.is_json())
+        {
+            return self.list(&projection.values(), depth);
+        } else if let Some(tuple) = TupleRef::from_value(value) {
+            return self.list(tuple.content(), depth);
+        } else if let Some(dict) = DictRef::from_value(value) {
+            let entries =
+                dict.iter().map(|(key, value)| Ok((self.key(key, depth)?, self.at(value, depth)?)));
+            return entries.collect::<Result<_>>().map(Json::Object);
+        }
+        // What is always one argument is a string, and any other command line a list.
+        let single = match Argument::from_value(value) {
+            None => return self.data(value, depth),
+            Some(Argument::List(items)) => return self.list(items, depth),
+            Some(Argument::Line(line)) => {
+                line.options.as_ref().is_some_and(|o| o.delimiter.is_some())
+            }
+            Some(Argument::Projection(_) | Argument::Other(AsArg::Value(_))) => false,
+            Some(_) => true,
+        };
+        let words = (self.render)(value)?;
+        Ok(if single { words.concat().into() } else { words.into() })
+    }
+
+    fn list(&mut self, items: &[Value<'v>], depth: usize) -> Result<Json> {
+        items.iter().map(|&item| self.at(item, depth)).collect()
+    }
+
+    fn key(&mut self, key: Value<'v>, depth: usize) -> Result<String> {
+        match self.at(key, depth)? {
+            Json::String(text) => Ok(text),
+            scalar @ (Json::Number(_) | Json::Bool(_)) => Ok(scalar.to_string()),
+            _ => Err(Diagnostic::error(format_args!("`{key}` cannot be a key in JSON"))),
+        }
+    }
+
+    /// A scalar, or something with fields: a struct, a record or a provider.
+    fn data(&mut self, value: Value<'v>, depth: usize) -> Result<Json> {
+        let kind = value.get_type();
+        if matches!(kind, "NoneType" | "bool" | "int" | "float" | "enum") {
+            return value.to_json_value().map_err(Diagnostic::error);
+        }
+        let names = value.dir_attr();
+        if names.is_empty() && !matches!(kind, "struct" | "record") || kind == "Dependency" {
+            return Err(Diagnostic::error(format_args!(
+                "a value of type `{kind}` cannot be written as JSON"
+            )));
+        }
+        let fields = names.into_iter().map(|name| {
+            let json = self.at(field(value, &name, self.heap)?, depth)?;
+            Ok((name, json))
+        });
+        fields.collect::<Result<_>>().map(Json::Object)
+    }
+}

@@ -1,0 +1,156 @@
+//! What Buck2 has and sika does not. The names exist, so that files which mention them load; using them is an error.
+
+use std::fmt;
+
+use allocative::Allocative;
+use sika_core::Diagnostic;
+use starlark::environment::{GlobalsBuilder, MethodsBuilder};
+use starlark::eval::{Arguments, Evaluator};
+use starlark::values::{
+    NoSerialize, ProvidesStaticType, StarlarkPagablePanic, StarlarkValue, Value, starlark_value,
+};
+use starlark::{starlark_module, starlark_simple_value};
+
+use crate::error::raise;
+
+/// The names that annotations can use. All stand for [`Unsupported`].
+pub(super) const TYPES: &[&str] = &[
+    "ActionErrorCtx",
+    "ActionSubError",
+    "AnonTarget",
+    "AnonTargets",
+    "ArtifactValue",
+    "DigestConfig",
+    "DynamicActions",
+    "DynamicActionsCallable",
+    "DynamicAttrType",
+    "DynamicValue",
+    "Promise",
+    "PromiseArtifact",
+    "ResolvedDynamicValue",
+];
+
+#[derive(Clone, Copy, Debug, Allocative)]
+enum Feature {
+    Dynamic,
+    Anonymous,
+    Download,
+}
+
+impl Feature {
+    fn refuse(self, method: &str) -> starlark::Error {
+        let (feature, hint) = match self {
+            Feature::Dynamic => (
+                "dynamic outputs",
+                "all actions are handed to Ninja before any runs, so do the work that depends on a file's content inside one action",
+            ),
+            Feature::Anonymous => {
+                ("anonymous targets", "make it an ordinary target, and depend on it")
+            }
+            Feature::Download => (
+                "Buck2's downloads and content store",
+                "fetch the file with `ctx.actions.run()`, or use an external cell",
+            ),
+        };
+        raise(
+            Diagnostic::error(format_args!(
+                "sika does not support {feature}, which `{method}` needs"
+            ))
+            .hint(hint),
+        )
+    }
+}
+
+/// What `dynamic_actions()` and `dynattrs` give, since those are called when a file loads.
+#[derive(Debug, ProvidesStaticType, NoSerialize, Allocative, StarlarkPagablePanic)]
+pub(super) struct Unsupported;
+starlark_simple_value!(Unsupported);
+
+impl fmt::Display for Unsupported {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("<unsupported>")
+    }
+}
+
+#[starlark_value(type = "Unsupported")]
+impl<'v> StarlarkValue<'v> for Unsupported {
+    fn invoke(
+        &self,
+        _: Value<'v>,
+        _: &Arguments<'v, '_>,
+        _: &mut Evaluator<'v, '_, '_>,
+    ) -> starlark::Result<Value<'v>> {
+        Err(Feature::Dynamic.refuse("dynamic_actions"))
+    }
+}
+
+/// A function that takes anything, and gives [`Unsupported`].
+#[derive(Debug, ProvidesStaticType, NoSerialize, Allocative, StarlarkPagablePanic)]
+struct Declaration;
+starlark_simple_value!(Declaration);
+
+impl fmt::Display for Declaration {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("<function>")
+    }
+}
+
+#[starlark_value(type = "function")]
+impl<'v> StarlarkValue<'v> for Declaration {
+    fn invoke(
+        &self,
+        _: Value<'v>,
+        _: &Arguments<'v, '_>,
+        eval: &mut Evaluator<'v, '_, '_>,
+    ) -> starlark::Result<Value<'v>> {
+        Ok(eval.heap().alloc(Unsupported))
+    }
+}
+
+pub(super) fn register(globals: &mut GlobalsBuilder) {
+    globals.set("dynamic_actions", Declaration);
+    globals.namespace("dynattrs", |globals| {
+        for name in [
+            "artifact_value",
+            "dict",
+            "dynamic_value",
+            "list",
+            "option",
+            "output",
+            "tuple",
+            "value",
+        ] {
+            globals.set(name, Declaration);
+        }
+    });
+}
+
+/// Gives `ctx.actions` methods that take any arguments and fail.
+macro_rules! refused {
+    ($($method:ident: $feature:ident,)*) => {
+        #[starlark_module]
+        pub(super) fn action_methods(builder: &mut MethodsBuilder) {
+            $(
+                /// Not supported by sika.
+                fn $method<'v>(
+                    #[starlark(this)] _this: Value<'v>,
+                    _arguments: &Arguments<'v, '_>,
+                ) -> starlark::Result<Value<'v>> {
+                    Err(Feature::$feature.refuse(stringify!($method)))
+                }
+            )*
+        }
+    };
+}
+
+refused! {
+    dynamic_output: Dynamic,
+    dynamic_output_new: Dynamic,
+    anon_target: Anonymous,
+    anon_targets: Anonymous,
+    assert_short_path: Anonymous,
+    assert_has_content_based_path: Anonymous,
+    download_file: Download,
+    cas_artifact: Download,
+    digest_config: Download,
+}
