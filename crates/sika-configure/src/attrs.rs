@@ -45,6 +45,19 @@ impl Semantics {
             && !self.dialect.select_in_configuration_rules
     }
 
+    /// An attribute resolved in a configuration without a graph, as a transition would get it.
+    pub fn resolve_alone(
+        &self,
+        target: &Target,
+        id: AttrId,
+        configuration: Configuration,
+    ) -> Option<Value> {
+        let mut matcher = Matcher::new(self);
+        let mut attrs = Attrs::new(&mut matcher, target, configuration, &Unlinked);
+        attrs.in_transition = true;
+        attrs.attr(id).ok()
+    }
+
     /// The attributes that a transition reads.
     pub fn transition_inputs(
         &self,

@@ -32,8 +32,9 @@ pub trait Frontend: Send + Sync {
         attrs: &[Value],
     ) -> Result<Transitioned>;
 
-    /// Runs a `cfg_override`, with those nested in it, and gives the draft back.
-    fn apply_override(&self, label: Label, draft: Draft) -> Result<Draft>;
+    /// Runs a `cfg_override`, with those nested in it, on a draft. If it fails, the draft's trace still
+    /// says what it had read.
+    fn apply_override(&self, label: Label, draft: &mut Draft) -> Result<()>;
 
     /// What the root `PACKAGE` file set.
     fn hooks(&self) -> Result<Hooks>;
@@ -124,7 +125,8 @@ pub struct Executor {
 pub struct Transitioned {
     /// Whether the transition is a split. If not, it has one output.
     pub split: bool,
-    pub outputs: Vec<TransitionOutput>,
+    /// An error if the function itself failed, which it may do only for some values of `reads`.
+    pub outputs: Result<Vec<TransitionOutput>>,
     /// The settings of the input that it looked at, where constraints are opaque: [`Trace::reads`](crate::Trace).
     pub reads: Option<Vec<Setting>>,
 }

@@ -174,7 +174,12 @@ impl Semantics {
         let mut apply_all = || {
             for (index, &(source, label)) in steps.iter().enumerate() {
                 let before = draft.held().to_vec();
-                draft = self.apply_modifier(source, label, std::mem::take(&mut draft))?;
+                match self.modifier_values(source, label)? {
+                    Some(values) => {
+                        values.into_iter().for_each(|constraint| draft.insert(constraint))
+                    }
+                    None => self.frontend.apply_override(label, &mut draft)?,
+                }
                 let is_held = |setting| draft.held().iter().any(|held| held.setting == setting);
                 effects.push(Effect {
                     set: draft
@@ -201,20 +206,6 @@ impl Semantics {
         };
         let configuration = apply_all();
         Modified { effects, required, configuration }
-    }
-
-    /// Applies one modifier to a draft.
-    pub fn apply_modifier(
-        &self,
-        source: ModifierSource,
-        label: Label,
-        mut draft: Draft,
-    ) -> Result<Draft> {
-        match self.modifier_values(source, label)? {
-            Some(values) => values.into_iter().for_each(|constraint| draft.insert(constraint)),
-            None => return self.frontend.apply_override(label, draft),
-        }
-        Ok(draft)
     }
 
     /// The values that a modifier sets, or `None` if it is an override, which has to be run.

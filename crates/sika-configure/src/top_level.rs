@@ -91,6 +91,17 @@ impl Engine {
         Ok(self.finish(id, required))
     }
 
+    /// Configures top-level targets that are already loaded, in parallel where it can.
+    pub fn configure_targets(
+        &mut self,
+        targets: &[Arc<Target>],
+        required: &Arc<Required>,
+    ) -> Vec<Result<NodeId, Box<Fault>>> {
+        let started: Vec<_> = targets.iter().map(|target| self.start(target, required)).collect();
+        self.settle(&started.iter().flatten().copied().collect_vec());
+        started.into_iter().map(|id| Ok(self.finish(id?, required))).collect()
+    }
+
     /// [`Engine::configure`], sorted by what became of each target.
     pub fn select(&mut self, requests: &[Request], skip: Skip) -> Result<Selection> {
         let tops = self.configure(requests)?;

@@ -77,7 +77,7 @@ impl Semantics {
         let run = || {
             let result = self.frontend.apply_transition(id, input, attrs)?;
             let mut outputs = Vec::new();
-            for output in result.outputs {
+            for output in result.outputs? {
                 let platform = &output.platform;
                 outputs.push((
                     output.key,

@@ -116,7 +116,7 @@ impl Frontend for Interpreter {
         pending()
     }
 
-    fn apply_override(&self, _label: Label, _draft: Draft) -> Result<Draft> {
+    fn apply_override(&self, _label: Label, _draft: &mut Draft) -> Result<()> {
         pending()
     }
 
