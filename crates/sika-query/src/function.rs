@@ -22,7 +22,7 @@ pub enum Edges {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Function {
+pub(crate) enum Function {
     AllActions,
     AllBuildFiles,
     AllOutputs,

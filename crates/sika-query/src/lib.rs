@@ -1,7 +1,28 @@
 //! The query language, over unconfigured and configured graphs.
+//!
+//! [`evaluate`] runs a query over any [`Graph`], and a [`Printer`] prints its answer. Answers come in Buck2's order.
 
+mod batch;
+mod build_files;
+mod call;
+mod eval;
+mod filter;
 mod function;
+mod graph;
+mod output;
+mod owners;
 mod parse;
+mod set;
+mod sources;
+mod unconfigured;
+mod walk;
 
-pub use function::{Edges, Function, Scope};
-pub use parse::{Query, Word, attribute_literals};
+pub use batch::{Answers, evaluate_batch};
+pub use eval::{Answer, evaluate};
+pub use function::{Edges, Scope};
+pub use graph::{Attrs, FileSet, Graph, Lookup};
+pub use output::{Format, PrintError, Printer};
+pub use parse::{Word, attribute_literals};
+pub use set::{Id, NodeSet};
+pub use sources::Sources;
+pub use unconfigured::Unconfigured;

@@ -12,9 +12,8 @@ const MAX_NESTING: usize = 200;
 
 /// A query that has been read, and whose functions all exist.
 #[derive(Debug)]
-pub struct Query<'a> {
-    pub(crate) text: &'a str,
-    pub(crate) root: Expr<'a>,
+pub(crate) struct Query<'a> {
+    pub root: Expr<'a>,
 }
 
 #[derive(Debug)]
@@ -69,7 +68,7 @@ impl<'a> Query<'a> {
         if parser.at < text.len() {
             return Err(parser.expected("an operator or the end of the query"));
         }
-        Ok(Query { text, root })
+        Ok(Query { root })
     }
 
     /// The distinct words that stand where targets belong, from left to right.
