@@ -5,6 +5,7 @@
 mod batch;
 mod build_files;
 mod call;
+mod configured;
 mod eval;
 mod filter;
 mod function;
@@ -15,9 +16,11 @@ mod parse;
 mod set;
 mod sources;
 mod unconfigured;
+mod universe;
 mod walk;
 
 pub use batch::{Answers, evaluate_batch};
+pub use configured::Configured;
 pub use eval::{Answer, evaluate};
 pub use function::{Edges, Scope};
 pub use graph::{Attrs, FileSet, Graph, Lookup};

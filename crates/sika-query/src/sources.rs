@@ -10,7 +10,8 @@ pub struct Sources<'a> {
     pub frontend: &'a dyn Frontend,
     /// The files that a `.bzl` file loads.
     pub imports: &'a (dyn Fn(CellPath) -> Result<Vec<CellPath>> + Sync),
-    pub warn: &'a (dyn Fn(Diagnostic) + Sync),
+    /// Takes warnings, and errors beyond the one that ends a query.
+    pub report: &'a (dyn Fn(Diagnostic) + Sync),
 }
 
 impl Sources<'_> {
@@ -40,6 +41,6 @@ impl Sources<'_> {
     }
 
     pub(crate) fn warn_of_no_owner(&self, file: CellPath) {
-        (self.warn)(Diagnostic::warning(format_args!("no target has `{file}` among its sources")));
+        (self.report)(Diagnostic::warning(format_args!("no target has `{file}` among its sources")));
     }
 }

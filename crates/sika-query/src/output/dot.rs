@@ -10,7 +10,7 @@ use crate::{Edges, Graph, Id, NodeSet};
 
 /// The nodes, with the edges between them. `compact` numbers the nodes as they are first mentioned.
 pub(super) fn write<G: Graph>(
-    graph: &mut G Graph,
+    graph: &mut G,
     nodes: &NodeSet,
     attributes: Option<&RegexSet>,
     compact: bool,
