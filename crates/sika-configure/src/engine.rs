@@ -36,6 +36,11 @@ pub struct Options {
 pub struct NodeId(u32);
 
 impl NodeId {
+    /// The reverse of [`NodeId::index`].
+    pub fn from_index(index: usize) -> NodeId {
+        NodeId(index as u32)
+    }
+
     pub fn index(self) -> usize {
         self.0 as usize
     }

@@ -147,20 +147,22 @@ impl<'e> Node<'e> {
     }
 
     /// The attributes that `wanted` picks by name, resolved, in the rule's order. A forward node has only `actual`.
-    pub fn attrs_where(self, mut wanted: impl FnMut(&str) -> bool) -> Vec<(Name, Value)> {
+    pub fn attrs_where(self, mut wanted: impl FnMut(&'static str) -> bool) -> Vec<(Name, Value)> {
         if let Some(actual) = self.forward() {
             return Vec::from_iter(
                 wanted("actual").then(|| (Name::new("actual"), actual.as_value())),
             );
         }
-        let mut matcher = Matcher::new(&self.engine.semantics);
-        let picked =
-            self.target().rule.attributes().filter(|(_, attribute)| wanted(&attribute.name));
-        let resolved = picked.map(|(id, attribute)| {
-            (
-                attribute.name,
-                self.resolve(&mut matcher, id).unwrap_or_else(|_| self.target().value(id).clone()),
-            )
+        let all = self.target().rule.attributes();
+        self.values(all.filter(|(_, attribute)| wanted(attribute.name.as_str())).map(|(id, _)| id))
+    }
+
+    /// These attributes of its target, resolved.
+    pub fn values(self, ids: impl Iterator<Item = AttrId>) -> Vec<(Name, Value)> {
+        let (target, mut matcher) = (self.target(), Matcher::new(&self.engine.semantics));
+        let resolved = ids.map(|id| {
+            let value = self.resolve(&mut matcher, id).unwrap_or_else(|_| target.value(id).clone());
+            (target.rule.attribute(id).name, value)
         });
         resolved.collect()
     }

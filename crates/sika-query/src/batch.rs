@@ -36,7 +36,8 @@ fn evaluate_each(graph: &mut impl Graph, text: &str, arguments: &[String]) -> Re
         return Err(Diagnostic::usage(format_args!("the argument `{argument}` has a `%s` itself")));
     }
     let each = arguments.iter().unique();
-    let each = each.map(|argument| (argument.clone(), evaluate(graph, &text.replace("%s", argument))));
+    let each =
+        each.map(|argument| (argument.clone(), evaluate(graph, &text.replace("%s", argument))));
     Ok(Answers::Each(each.collect()))
 }
 

@@ -48,11 +48,14 @@ impl<'a, 'q, G: Graph> Call<'a, 'q, G> {
             Function::AttrFilter | Function::NAttrFilter | Function::AttrRegexFilter => {
                 self.attr_filter()?.into()
             }
-            Function::BuildFile | Function::AllBuildFiles | Function::RBuildFiles | Function::Inputs => {
-                self.related_files()?.into()
-            }
+            Function::BuildFile
+            | Function::AllBuildFiles
+            | Function::RBuildFiles
+            | Function::Inputs => self.related_files()?.into(),
             Function::Labels => {
-                let error = self.evaluator.error(self.expr, "`labels` is not implemented, here or in Buck2");
+                let error = self
+                    .evaluator
+                    .error(self.expr, "`labels` is not implemented, here or in Buck2");
                 return Err(error.hint("print the attribute with `--output-attribute`"));
             }
             _ => self.lookup()?.into(),
@@ -78,7 +81,10 @@ impl<'a, 'q, G: Graph> Call<'a, 'q, G> {
             let name = self.signature.name;
             return Err(self
                 .evaluator
-                .error(self.expr, format_args!("`{name}()` means nothing outside the filter of a walk"))
+                .error(
+                    self.expr,
+                    format_args!("`{name}()` means nothing outside the filter of a walk"),
+                )
                 .hint(format_args!("write `deps(TARGETS, 1, {name}())`")));
         };
         let mut deps = Vec::new();
@@ -137,7 +143,8 @@ impl<'a, 'q, G: Graph> Call<'a, 'q, G> {
         };
         self.evaluator.graph.lookup(call).unwrap_or_else(|| {
             let name = self.signature.name;
-            let error = self.evaluator.error(self.expr, format_args!("this kind of query has no `{name}`"));
+            let error =
+                self.evaluator.error(self.expr, format_args!("this kind of query has no `{name}`"));
             Err(error.hint("`uquery` has it"))
         })
     }
@@ -186,7 +193,10 @@ impl<'a, 'q, G: Graph> Call<'a, 'q, G> {
         let Some(argument) = self.optional() else { return Ok(None) };
         match self.evaluator.operand(argument)? {
             Operand::Integer(depth) => Ok((depth < UNBOUNDED).then_some(depth as u32)),
-            other => Err(self.evaluator.mismatch(argument, "a depth", &other).hint("`None` means any depth")),
+            other => Err(self
+                .evaluator
+                .mismatch(argument, "a depth", &other)
+                .hint("`None` means any depth")),
         }
     }
 

@@ -14,7 +14,7 @@ use crate::universe::Universe;
 use crate::{Attrs, Edges, FileSet, Graph, Id, Lookup, NodeSet, Scope, Sources, Word};
 
 pub struct Configured<'a> {
-    sources: Sources<'a>,
+    sources: Sources,
     engine: &'a mut Engine,
     universe: Universe,
     /// If not, each query's own literals make its universe.
@@ -28,7 +28,7 @@ fn id(node: NodeId) -> Id {
 }
 
 impl<'a> Configured<'a> {
-    pub fn new(sources: Sources<'a>, engine: &'a mut Engine) -> Configured<'a> {
+    pub fn new(sources: Sources, engine: &'a mut Engine) -> Configured<'a> {
         Configured {
             sources,
             engine,
@@ -56,7 +56,8 @@ impl<'a> Configured<'a> {
     }
 
     fn build_universe<'t>(&mut self, patterns: impl Iterator<Item = &'t str>) -> Result<()> {
-        let requests: Vec<Request> = patterns.map(|text| self.sources.request(text)).try_collect()?;
+        let requests: Vec<Request> =
+            patterns.map(|text| self.sources.request(text)).try_collect()?;
         let roots = self.configure(&requests)?;
         self.universe = Universe::new(self.engine, &roots);
         self.owners = Owners::default();
@@ -68,7 +69,7 @@ impl<'a> Configured<'a> {
         let mut selection = self.engine.select(requests, Skip::AsQueries)?;
         self.skipped.extend(selection.skipped);
         let last = selection.errors.pop();
-        selection.errors.into_iter().for_each(self.sources.report);
+        selection.errors.into_iter().for_each(&self.sources.report);
         last.map_or(Ok(selection.nodes), Err)
     }
 
@@ -76,8 +77,10 @@ impl<'a> Configured<'a> {
         if !literal.contains('?') || self.takes_modifiers() {
             return Ok(());
         }
-        Err(Diagnostic::error(format_args!("a literal in a query takes no modifiers, as `{literal}` has"))
-            .hint("give them in `--target-universe` or `-m`"))
+        Err(Diagnostic::error(format_args!(
+            "a literal in a query takes no modifiers, as `{literal}` has"
+        ))
+        .hint("give them in `--target-universe` or `-m`"))
     }
 
     fn owners(&mut self, files: &FileSet) -> NodeSet {
@@ -111,7 +114,8 @@ impl<'a> Configured<'a> {
             let (label, place) = (node.label(), node.target().place());
             let tests = node.try_value(AttrId::TESTS).map_err(|fault| fault.to_diagnostic())?;
             for test in tests.items().iter().filter_map(Value::label) {
-                let test = self.dependency(ConfiguredLabel::new(test.target(), label.configuration));
+                let test =
+                    self.dependency(ConfiguredLabel::new(test.target(), label.configuration));
                 let blame = |error: Diagnostic| {
                     error.at(place).note(format_args!("it is among the `tests` of `{label}`"))
                 };
@@ -242,7 +246,9 @@ impl Graph for Configured<'_> {
         let mut attrs = Vec::new();
         if which == Attrs::All {
             let names = node.special_attr_names().filter(|name| wanted(name));
-            attrs.extend(names.filter_map(|name| Some((name, Cow::Owned(node.special_attr(name)?)))));
+            attrs.extend(
+                names.filter_map(|name| Some((name, Cow::Owned(node.special_attr(name)?)))),
+            );
         }
         let declared = match node.forward() {
             Some(_) => node.attrs_where(wanted),

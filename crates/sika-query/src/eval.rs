@@ -128,9 +128,11 @@ impl<'q, G: Graph> Evaluator<'q, G> {
                 }
                 nodes.into()
             }
-            Kind::FileSet(words) => {
-                words.iter().map(|word| self.graph.file(word.text)).collect::<Result<FileSet>>()?.into()
-            }
+            Kind::FileSet(words) => words
+                .iter()
+                .map(|word| self.graph.file(word.text))
+                .collect::<Result<FileSet>>()?
+                .into(),
         })
     }
 
@@ -141,7 +143,10 @@ impl<'q, G: Graph> Evaluator<'q, G> {
         (right, next): (Operand<'q>, &Expr),
     ) -> Result<Operand<'q>> {
         let keep_shared = operator == Operator::Intersect;
-        let of_files = matches!((&left, &right), (Operand::Files(_), _) | (Operand::Word(_), Operand::Files(_)));
+        let of_files = matches!(
+            (&left, &right),
+            (Operand::Files(_), _) | (Operand::Word(_), Operand::Files(_))
+        );
         if of_files {
             let mut left = Rc::unwrap_or_clone(self.as_files(left, first)?);
             let right = self.as_files(right, next)?;

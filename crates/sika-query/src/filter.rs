@@ -23,9 +23,10 @@ pub(crate) enum Matcher<'a> {
 impl Matcher<'_> {
     pub fn regex(text: &str) -> Result<Matcher<'static>> {
         // Scripts write filters with thousands of alternatives.
-        let regex = RegexBuilder::new(text).delegate_size_limit(100 << 20).build().map_err(|error| {
-            Diagnostic::error(format_args!("`{text}` is not a regular expression")).note(error)
-        })?;
+        let regex =
+            RegexBuilder::new(text).delegate_size_limit(100 << 20).build().map_err(|error| {
+                Diagnostic::error(format_args!("`{text}` is not a regular expression")).note(error)
+            })?;
         Ok(Matcher::Regex(regex.into()))
     }
 
@@ -33,8 +34,11 @@ impl Matcher<'_> {
         match self {
             Matcher::Exactly(text) => Ok(*text == word),
             Matcher::Regex(regex) => regex.is_match(word).map_err(|error| {
-                Diagnostic::error(format_args!("cannot match `{}` against `{word}`", regex.as_str()))
-                    .note(error)
+                Diagnostic::error(format_args!(
+                    "cannot match `{}` against `{word}`",
+                    regex.as_str()
+                ))
+                .note(error)
             }),
         }
     }
@@ -47,7 +51,8 @@ fn keep<State: Default>(
 ) -> Result<NodeSet> {
     let run = |chunk: &[Id]| -> Result<Vec<Id>> {
         let mut state = State::default();
-        let verdict = |&node: &Id| test(&mut state, node).map(|keep| keep.then_some(node)).transpose();
+        let verdict =
+            |&node: &Id| test(&mut state, node).map(|keep| keep.then_some(node)).transpose();
         chunk.iter().filter_map(verdict).collect()
     };
     if nodes.ids().len() <= CHUNK {

@@ -1,27 +1,28 @@
 //! What queries over targets need of a project, whether the targets are configured or not.
 
+use std::sync::Arc;
+
 use sika_configure::Frontend;
 use sika_core::{CellPath, Diagnostic, Pattern, Request, Result};
 use sika_project::Project;
 
-#[derive(Clone, Copy)]
-pub struct Sources<'a> {
-    pub project: &'a Project,
-    pub frontend: &'a dyn Frontend,
+pub struct Sources {
+    pub project: Arc<Project>,
+    pub frontend: Arc<dyn Frontend>,
     /// The files that a `.bzl` file loads.
-    pub imports: &'a (dyn Fn(CellPath) -> Result<Vec<CellPath>> + Sync),
+    pub imports: Box<dyn Fn(CellPath) -> Result<Vec<CellPath>> + Sync>,
     /// Takes warnings, and errors beyond the one that ends a query.
-    pub report: &'a (dyn Fn(Diagnostic) + Sync),
+    pub report: Box<dyn Fn(Diagnostic) + Sync>,
 }
 
-impl Sources<'_> {
+impl Sources {
     pub(crate) fn request(&self, literal: &str) -> Result<Request> {
         let request = self.project.parse_query_literal(literal)?;
         match request.pattern {
-            Pattern::Target(label) if !label.subtarget().is_empty() => {
-                Err(Diagnostic::error(format_args!("a query cannot name a subtarget, as `{literal}` does"))
-                    .hint(format_args!("write `{}`", label.target())))
-            }
+            Pattern::Target(label) if !label.subtarget().is_empty() => Err(Diagnostic::error(
+                format_args!("a query cannot name a subtarget, as `{literal}` does"),
+            )
+            .hint(format_args!("write `{}`", label.target()))),
             _ => Ok(request),
         }
     }
@@ -41,6 +42,8 @@ impl Sources<'_> {
     }
 
     pub(crate) fn warn_of_no_owner(&self, file: CellPath) {
-        (self.report)(Diagnostic::warning(format_args!("no target has `{file}` among its sources")));
+        (self.report)(Diagnostic::warning(format_args!(
+            "no target has `{file}` among its sources"
+        )));
     }
 }

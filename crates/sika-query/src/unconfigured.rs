@@ -13,8 +13,8 @@ use sika_graph::{DepClass, Package, Target, Value};
 use crate::owners::Owners;
 use crate::{Attrs, Edges, FileSet, Graph, Id, Lookup, NodeSet, Scope, Sources, Word};
 
-pub struct Unconfigured<'a> {
-    sources: Sources<'a>,
+pub struct Unconfigured {
+    sources: Sources,
     partial: bool,
     packages: FxHashMap<CellPath, Result<Arc<Package>>>,
     ids: FxHashMap<TargetLabel, Id>,
@@ -27,9 +27,9 @@ struct Slot {
     target: Option<Arc<Target>>,
 }
 
-impl<'a> Unconfigured<'a> {
+impl Unconfigured {
     /// If `partial`, walks and `/...` patterns pass over what fails to load.
-    pub fn new(sources: Sources<'a>, partial: bool) -> Unconfigured<'a> {
+    pub fn new(sources: Sources, partial: bool) -> Unconfigured {
         Unconfigured {
             sources,
             partial,
@@ -60,13 +60,13 @@ impl<'a> Unconfigured<'a> {
     fn load_packages(&mut self, packages: impl IntoIterator<Item = CellPath>) {
         let new = packages.into_iter().filter(|package| !self.packages.contains_key(package));
         let new: Vec<CellPath> = new.unique().collect();
-        let frontend = self.sources.frontend;
+        let frontend = &self.sources.frontend;
         let loaded: Vec<_> = new.par_iter().map(|&package| frontend.package(package)).collect();
         self.packages.extend(new.into_iter().zip(loaded));
     }
 
     fn loaded_package(&mut self, package: CellPath) -> Result<Arc<Package>> {
-        let frontend = self.sources.frontend;
+        let frontend = &self.sources.frontend;
         self.packages.entry(package).or_insert_with(|| frontend.package(package)).clone()
     }
 
@@ -98,7 +98,8 @@ impl<'a> Unconfigured<'a> {
                 if !self.owners.knows(folder) {
                     let package = self.loaded_package(folder)?;
                     let targets = package.targets().iter();
-                    let inputs = targets.map(|target| (self.add(target), target.inputs())).collect();
+                    let inputs =
+                        targets.map(|target| (self.add(target), target.inputs())).collect();
                     self.owners.learn(folder, inputs);
                 }
                 owners.extend(self.owners.of(folder, file));
@@ -112,7 +113,7 @@ impl<'a> Unconfigured<'a> {
     }
 
     fn targets_in_build_files(&mut self, files: &FileSet) -> Result<NodeSet> {
-        let project = self.sources.project;
+        let project = &self.sources.project;
         let mut packages = Vec::new();
         for &file in files {
             let Some(&package) = project.packages_around(file)?.first() else {
@@ -125,26 +126,31 @@ impl<'a> Unconfigured<'a> {
         self.load_packages(packages.iter().copied());
         let mut found = NodeSet::default();
         for package in packages {
-            found.extend(self.loaded_package(package)?.targets().iter().map(|target| self.add(target)));
+            found.extend(
+                self.loaded_package(package)?.targets().iter().map(|target| self.add(target)),
+            );
         }
         Ok(found)
     }
 
     fn tests_of(&mut self, nodes: &NodeSet) -> Result<NodeSet> {
-        let tests = |node| self.target(node).tests().into_iter().map(move |test| (node, test.target()));
+        let tests =
+            |node| self.target(node).tests().into_iter().map(move |test| (node, test.target()));
         let tests: Vec<(Id, TargetLabel)> = nodes.iter().flat_map(tests).collect();
         self.load_packages(tests.iter().map(|(_, test)| test.package()));
         let load = |(node, test)| {
             self.loaded_target(test).map_err(|error| {
                 let tested = self.target(node);
-                error.at(tested.place()).note(format_args!("it is among the `tests` of `{}`", tested.label))
+                error
+                    .at(tested.place())
+                    .note(format_args!("it is among the `tests` of `{}`", tested.label))
             })
         };
         tests.into_iter().map(load).collect()
     }
 }
 
-impl Graph for Unconfigured<'_> {
+impl Graph for Unconfigured {
     const SCOPE: Scope = Scope::Targets;
 
     fn takes_modifiers(&self) -> bool {
@@ -168,15 +174,21 @@ impl Graph for Unconfigured<'_> {
 
     fn literal(&mut self, text: &str) -> Result<NodeSet> {
         let (packages, may_fail) = match self.pattern(text)? {
-            Pattern::Target(label) => return Ok(NodeSet::from_iter([self.loaded_target(label.target())?])),
+            Pattern::Target(label) => {
+                return Ok(NodeSet::from_iter([self.loaded_target(label.target())?]));
+            }
             Pattern::Package(package) => (vec![package], false),
-            Pattern::Recursive(folder) => (self.sources.project.packages_below(folder)?, self.partial),
+            Pattern::Recursive(folder) => {
+                (self.sources.project.packages_below(folder)?, self.partial)
+            }
         };
         self.load_packages(packages.iter().copied());
         let mut nodes = Vec::new();
         for package in packages {
             match self.loaded_package(package) {
-                Ok(package) => nodes.extend(package.sorted_targets().map(|target| self.add(target))),
+                Ok(package) => {
+                    nodes.extend(package.sorted_targets().map(|target| self.add(target)))
+                }
                 Err(_) if may_fail => {}
                 Err(error) => return Err(error),
             }
@@ -190,8 +202,10 @@ impl Graph for Unconfigured<'_> {
 
     fn load(&mut self, nodes: &[Id]) -> Vec<(Id, Diagnostic)> {
         let slots = nodes.iter().map(|&node| (node, &self.nodes[node as usize]));
-        let missing: Vec<(Id, TargetLabel)> =
-            slots.filter(|(_, slot)| slot.target.is_none()).map(|(node, slot)| (node, slot.label)).collect();
+        let missing: Vec<(Id, TargetLabel)> = slots
+            .filter(|(_, slot)| slot.target.is_none())
+            .map(|(node, slot)| (node, slot.label))
+            .collect();
         self.load_packages(missing.iter().map(|(_, label)| label.package()));
         let failure = |(node, label)| Some((node, self.loaded_target(label).err()?));
         missing.into_iter().filter_map(failure).collect()
@@ -209,7 +223,8 @@ impl Graph for Unconfigured<'_> {
                 return deps.extend(labels.into_iter().map(|label| self.id(label.target())));
             }
         };
-        let kept = target.deps().into_iter().filter(|&(class, _)| only.is_none_or(|only| only == class));
+        let kept =
+            target.deps().into_iter().filter(|&(class, _)| only.is_none_or(|only| only == class));
         deps.extend(kept.map(|(_, label)| self.id(label)));
     }
 
@@ -260,9 +275,13 @@ impl Graph for Unconfigured<'_> {
         let mut attrs = Vec::new();
         if which == Attrs::All {
             let names = Target::SPECIAL_ATTRS.into_iter().filter(|name| wanted(name));
-            attrs.extend(names.filter_map(|name| Some((name, Cow::Owned(target.special_attr(name)?)))));
+            attrs.extend(
+                names.filter_map(|name| Some((name, Cow::Owned(target.special_attr(name)?)))),
+            );
         }
-        attrs.extend(which.of(target, wanted).map(|(id, name)| (name, Cow::Borrowed(target.value(id)))));
+        attrs.extend(
+            which.of(target, wanted).map(|(id, name)| (name, Cow::Borrowed(target.value(id)))),
+        );
         attrs
     }
 }

@@ -62,7 +62,10 @@ impl Universe {
             }
             Pattern::Package(package) => self.package(package).iter().map(id).collect(),
             Pattern::Recursive(folder) => {
-                let below = self.packages.iter().filter(|(package, _)| package.relative_to(folder).is_some());
+                let below = self
+                    .packages
+                    .iter()
+                    .filter(|(package, _)| package.relative_to(folder).is_some());
                 below.flat_map(|(_, nodes)| nodes).map(id).collect()
             }
         })

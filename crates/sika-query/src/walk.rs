@@ -113,7 +113,9 @@ impl Adjacency {
             }
         }
         let mut far = Bits::default();
-        (0..count as u32).filter(|&node| !near.contains(node)).for_each(|node| _ = far.insert(node));
+        (0..count as u32)
+            .filter(|&node| !near.contains(node))
+            .for_each(|node| _ = far.insert(node));
         far
     }
 }

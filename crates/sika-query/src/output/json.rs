@@ -27,7 +27,9 @@ pub(super) fn each(
 ) -> io::Result<()> {
     let entries = answers.iter().map(|(argument, answer)| {
         let value = match answer {
-            Ok(Answer::Nodes(nodes)) => nodes.iter().map(|node| graph.label(node).to_string()).collect(),
+            Ok(Answer::Nodes(nodes)) => {
+                nodes.iter().map(|node| graph.label(node).to_string()).collect()
+            }
             Ok(Answer::Files(files)) => files.iter().map(|&file| path(file)).collect(),
             Err(error) => json!({"$error": error.to_string()}),
         };

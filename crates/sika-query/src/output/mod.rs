@@ -89,7 +89,9 @@ impl Printer<'_> {
             _ if self.attributes.is_some() => refuse("have no attributes"),
             Format::Dot | Format::DotCompact => refuse("make no graph"),
             Format::Json => Ok(json::document(&paths.collect::<Vec<_>>(), out)?),
-            Format::List | Format::Starlark => Ok(paths.try_for_each(|path| writeln!(out, "{path}"))?),
+            Format::List | Format::Starlark => {
+                Ok(paths.try_for_each(|path| writeln!(out, "{path}"))?)
+            }
         }
     }
 }

@@ -4,6 +4,7 @@ use std::io;
 use std::process::ExitCode;
 
 use sika_core::Diagnostic;
+use sika_query::PrintError;
 
 pub type Outcome = Result<Status, Failure>;
 
@@ -44,6 +45,15 @@ pub enum Failure {
 impl Failure {
     pub fn if_any(errors: Vec<Diagnostic>) -> Result<(), Failure> {
         if errors.is_empty() { Ok(()) } else { Err(Failure::Several(errors)) }
+    }
+}
+
+impl From<PrintError> for Failure {
+    fn from(error: PrintError) -> Failure {
+        match error {
+            PrintError::Diagnostic(error) => Failure::Diagnostic(error),
+            PrintError::Io(error) => Failure::Io(error),
+        }
     }
 }
 

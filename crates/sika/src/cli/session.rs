@@ -48,6 +48,15 @@ impl Session {
         self.interpreter().clone()
     }
 
+    pub fn query_sources(&'static self) -> sika_query::Sources {
+        sika_query::Sources {
+            project: self.project.clone(),
+            frontend: self.frontend(),
+            imports: Box::new(|file| self.interpreter().imports(file)),
+            report: Box::new(|diagnostic| self.console.report(&diagnostic)),
+        }
+    }
+
     /// An empty configured graph, which is never freed either.
     pub fn engine(&self, flags: &ConfigurationFlags) -> Result<&'static mut Engine> {
         let modifiers = flags.modifiers.iter().map(|flag| self.project.split_modifier_flag(flag));

@@ -2,12 +2,17 @@
 
 mod audit;
 mod completion;
+mod cquery;
 mod root;
+mod uquery;
 
 use super::{Console, Outcome, Status};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
+    #[command(visible_alias = "query")]
+    Uquery(uquery::Args),
+    Cquery(cquery::Args),
     Root(root::Args),
     #[command(subcommand)]
     Audit(audit::Command),
@@ -20,6 +25,8 @@ pub enum Command {
 impl Command {
     pub fn run(self, console: &'static Console) -> Outcome {
         match self {
+            Command::Uquery(args) => args.run(console),
+            Command::Cquery(args) => args.run(console),
             Command::Root(args) => args.run(console),
             Command::Audit(command) => command.run(console),
             Command::Completion(args) => args.run(console),

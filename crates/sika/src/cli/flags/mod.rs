@@ -4,8 +4,10 @@ mod attributes;
 mod configuration;
 mod global;
 mod project;
+mod query;
 
 pub use attributes::AttributeFlags;
 pub use configuration::{ConfigurationFlags, UnusedConfigurationFlags};
 pub use global::GlobalFlags;
 pub use project::ProjectFlags;
+pub use query::QueryFlags;
