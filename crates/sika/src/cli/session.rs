@@ -52,7 +52,7 @@ impl Session {
         sika_query::Sources {
             project: self.project.clone(),
             frontend: self.frontend(),
-            imports: Box::new(|file| self.interpreter().imports(file)),
+            imports: Box::new(|file| Err(Diagnostic::error(format_args!("cannot load `{file}`")))),
             report: Box::new(|diagnostic| self.console.report(&diagnostic)),
         }
     }
