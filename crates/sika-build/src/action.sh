@@ -1,0 +1,50 @@
+# Runs one action for Ninja, in the project's root. sika writes this file.
+#
+#   action.sh run|update STAMP OUTPUT... -- PROGRAM ARGUMENT...
+#   action.sh assemble STAMP OUTPUT -- [link|copy|copy+x|copy-x FROM TO]...
+#
+# `update` is `run` without removing the old outputs first.
+mode=$1 stamp=$2
+shift 2
+
+# An output's path has no line break, so a list of them can be kept as lines.
+set -f
+IFS='
+'
+outputs=
+while [ "$1" != -- ]; do
+    outputs=$outputs$1$IFS
+    shift
+done
+shift
+
+BUCK_SCRATCH_PATH=$stamp.scratch
+export BUCK_SCRATCH_PATH
+[ "$mode" = update ] && old= || old=$outputs
+rm -rf "$stamp" "$stamp.started" "$BUCK_SCRATCH_PATH" $old && mkdir "$BUCK_SCRATCH_PATH" || exit
+
+# The stamp carries the time of the start, so a source that is edited meanwhile counts as newer.
+: >"$stamp.started"
+
+if [ "$mode" = assemble ]; then
+    while [ $# -gt 0 ]; do
+        [ -d "${3%/*}" ] || mkdir -p "${3%/*}" || exit
+        case $1 in
+        link) ln -s -- "$2" "$3" ;;
+        copy) cp -RL -- "$2" "$3" ;;
+        *) cp -RL -- "$2" "$3" && find "$3" -type f -exec chmod "a${1#copy}" {} + ;;
+        esac || exit
+        shift 3
+    done
+else
+    # Descriptor 9 holds the build's lock, which a daemon that the program starts must not keep.
+    (exec "$@" 9<&-) || exit
+fi
+
+for output in $outputs; do
+    if [ ! -e "$output" ] && [ ! -L "$output" ]; then
+        printf 'error: the command succeeded, but did not make its output %s\n' "$output" >&2
+        exit 1
+    fi
+done
+exec mv -f "$stamp.started" "$stamp"
