@@ -10,8 +10,10 @@ pub(crate) fn build(dialect: &'static Dialect) -> Globals {
     globals.build()
 }
 
-fn register(globals: &mut GlobalsBuilder, _dialect: &'static Dialect) {
+fn register(globals: &mut GlobalsBuilder, dialect: &'static Dialect) {
     LibraryExtension::StructType.add(globals);
-    // crate::providers::register(globals, dialect);
+    crate::providers::register(globals);
+    crate::configuration::register(globals, dialect);
+    crate::analysis::register(globals);
     crate::actions::register(globals);
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use sika_configure::{Analysis, ConstructorCall, Draft, Frontend, Hooks, Platform, Transitioned};
 use sika_core::{
-    Cell, CellPath, Configuration, Constraint, Diagnostic, Dialect, Label, Name, Result, Workspace,
+    Cell, CellPath, Configuration, Constraint, Diagnostic, Dialect, Label, Name, Result,
 };
 use sika_graph::{AttrId, Package, Symbol, Target, TransitionId, Value};
 use starlark::environment::Globals;
@@ -26,10 +26,11 @@ impl Default for Options {
 
 /// Evaluates a project's files on demand, each at most once, from any number of threads.
 pub struct Interpreter {
-    pub(crate) project: Arc<dyn Workspace>,
+    pub(crate) project: Arc<sika_project::Project>,
     pub(crate) options: Options,
     pub(crate) dialect: &'static Dialect,
     pub(crate) globals: Globals,
+    pub(crate) unbound: crate::analysis::Unbound,
 }
 
 /// The functions that the root `PACKAGE` file registered.
@@ -55,9 +56,15 @@ fn pending<T>() -> Result<T> {
 }
 
 impl Interpreter {
-    pub fn new(project: Arc<dyn Workspace>, options: Options) -> Interpreter {
+    pub fn new(project: Arc<sika_project::Project>, options: Options) -> Interpreter {
         let dialect = project.dialect();
-        Interpreter { project, options, dialect, globals: globals::build(dialect) }
+        Interpreter {
+            project,
+            options,
+            dialect,
+            globals: globals::build(dialect),
+            unbound: Default::default(),
+        }
     }
 
     /// The rule or transition that `symbol` names, as build files of `cell` see it.
@@ -99,32 +106,32 @@ impl Frontend for Interpreter {
         Ok(Hooks { constructor_key: constructor.map(|found| found.key), naming: naming.is_some() })
     }
 
-    fn analyse(&self, _label: Label) -> Result<Arc<Analysis>> {
-        pending()
+    fn analyse(&self, label: Label) -> Result<Arc<Analysis>> {
+        self.unbound_summary(label)
     }
 
-    fn transition_attrs(&self, _id: TransitionId) -> Result<Vec<Name>> {
-        pending()
+    fn transition_attrs(&self, id: TransitionId) -> Result<Vec<Name>> {
+        self.attrs_of_transition(id)
     }
 
     fn apply_transition(
         &self,
-        _id: TransitionId,
-        _input: Configuration,
-        _attrs: &[Value],
+        id: TransitionId,
+        input: Configuration,
+        attrs: &[Value],
     ) -> Result<Transitioned> {
-        pending()
+        self.run_transition(id, input, attrs)
     }
 
-    fn apply_override(&self, _label: Label, _draft: &mut Draft) -> Result<()> {
-        pending()
+    fn apply_override(&self, label: Label, draft: &mut Draft) -> Result<()> {
+        self.run_override(label, draft)
     }
 
-    fn construct(&self, _call: &ConstructorCall) -> Result<Platform> {
-        pending()
+    fn construct(&self, call: &ConstructorCall) -> Result<Platform> {
+        self.run_constructor(call)
     }
 
-    fn name_configuration(&self, _constraints: &[Constraint]) -> Result<String> {
-        pending()
+    fn name_configuration(&self, constraints: &[Constraint]) -> Result<String> {
+        self.run_naming(constraints)
     }
 }

@@ -5,6 +5,8 @@
 #![allow(unsafe_code, reason = "the derives that Starlark values need implement unsafe traits")]
 
 mod actions;
+mod analysis;
+mod configuration;
 mod context;
 mod error;
 mod export;
@@ -12,5 +14,8 @@ mod globals;
 mod interpreter;
 mod limits;
 mod memo;
+mod plugins;
+mod providers;
 
+pub use analysis::AnalysedGraph;
 pub use interpreter::{Interpreter, Options};

@@ -1,0 +1,13 @@
+//! Runs rules' implementations: with no configuration bound, for the engine, and on configured nodes, for a build.
+
+mod attrs;
+mod configured;
+mod context;
+mod heaps;
+mod rule;
+mod unbound;
+
+pub(crate) use attrs::inert_value;
+pub use configured::AnalysedGraph;
+pub(crate) use context::register;
+pub(crate) use unbound::Unbound;

@@ -1,0 +1,130 @@
+//! Runs one rule's implementation on one target, whose dependencies have been analysed.
+
+use sika_core::{ConfiguredLabel, Diagnostic, Prelude, Result};
+use sika_graph::{self as graph, Action, Query, Target};
+use starlark::environment::Module;
+use starlark::values::structs::AllocStruct;
+use starlark::values::{Heap, OwnedFrozenValue, Value};
+
+use super::attrs::Converter;
+use super::context::{AnalysisContext, Plugins};
+use crate::Interpreter;
+use crate::actions::Actions;
+use crate::context::Context;
+use crate::error::diagnose;
+use crate::providers::Collection;
+use crate::providers::label::LabelValue;
+
+/// How many dependents an error names.
+const LONGEST_CHAIN: usize = 12;
+
+/// The analysed targets below the one at hand.
+pub(super) trait Below {
+    fn providers(&self, node: ConfiguredLabel) -> Result<OwnedFrozenValue>;
+
+    fn query(&self, query: &Query) -> Result<Vec<ConfiguredLabel>>;
+}
+
+pub(super) struct RuleCall<'a> {
+    pub(super) target: &'a Target,
+    pub(super) label: ConfiguredLabel,
+    /// Every attribute, resolved, in the rule's order.
+    pub(super) attrs: Vec<graph::Value>,
+    pub(super) deps: Vec<ConfiguredLabel>,
+    /// For each kind that the rule uses, in that order.
+    pub(super) plugins: Vec<Vec<ConfiguredLabel>>,
+    pub(super) graph: &'a dyn Below,
+}
+
+pub(super) struct Analysed {
+    /// A [`Collection`].
+    pub(super) providers: OwnedFrozenValue,
+    pub(super) actions: Vec<Action>,
+}
+
+impl RuleCall<'_> {
+    pub(super) fn run(&self, interpreter: &Interpreter) -> Result<Analysed> {
+        let function = interpreter.implementation(self.target)?;
+        Module::with_temp_heap(|module| {
+            let heap = module.heap();
+            let ctx = self.context(interpreter, heap)?;
+            let (actions, ctx) = (ctx.actions, heap.alloc_complex_no_freeze(ctx));
+            let function = heap.access_owned_frozen_value(&function);
+            let context = Context::for_function(interpreter);
+            let returned = context.evaluator(&module).eval_function(function, &[ctx], &[]);
+            module.set_extra_value(heap.alloc(Collection::of_target(returned.map_err(diagnose)?)?));
+            let actions = Actions::finish(actions, &interpreter.project, heap)?;
+            let providers = module.freeze().map_err(diagnose)?.owned_extra_value();
+            let providers =
+                providers.ok_or_else(|| Diagnostic::error("the providers were lost"))?;
+            Ok(Analysed { providers, actions })
+        })
+        .map_err(|error| self.blame(interpreter, error))
+    }
+
+    fn context<'v>(
+        &self,
+        interpreter: &Interpreter,
+        heap: Heap<'v>,
+    ) -> Result<AnalysisContext<'v>> {
+        let rule = &self.target.rule;
+        let mut converter = Converter { interpreter, call: self, heap };
+        let mut attrs = Vec::with_capacity(self.attrs.len());
+        for ((id, attribute), value) in rule.attributes().zip(&self.attrs) {
+            // In the graph a function is its name.
+            let function = match value {
+                graph::Value::String(_) => interpreter.function_attr(self.target, id)?,
+                _ => None,
+            };
+            let value = match function {
+                Some(function) => heap.access_owned_frozen_value(&function),
+                None => (converter.convert(value)).map_err(|error| {
+                    error.note(format_args!("in the attribute `{}`", attribute.name))
+                })?,
+            };
+            attrs.push((attribute.name.as_str(), value));
+        }
+        let lists = self.plugins.iter().map(|plugins| converter.dependencies(plugins));
+        let lists = lists.collect::<Result<Vec<Value>>>()?;
+        let groups = rule.exec_groups.iter().map(|group| group.name).collect();
+        Ok(AnalysisContext {
+            attrs: heap.alloc(AllocStruct(attrs)),
+            actions: Actions::alloc(heap, self.label, groups),
+            label: heap.alloc(LabelValue(self.label.into())),
+            plugins: heap
+                .alloc_complex_no_freeze(Plugins { kinds: rule.uses_plugins.clone(), lists }),
+        })
+    }
+
+    /// Says which target failed. The built-in prelude fails only on what it was given, so there the target is shown.
+    fn blame(&self, interpreter: &Interpreter, error: Diagnostic) -> Diagnostic {
+        let prelude = interpreter.project.prelude().map(|file| file.cell());
+        let is_built_in = interpreter.dialect.prelude == Prelude::Builtin
+            && error.place.is_some_and(|place| Some(place.file.cell()) == prelude);
+        let error = if is_built_in { without_prelude_lines(&error) } else { error };
+        let (place, rule) = (self.target.place(), self.target.rule.symbol.name);
+        let name: &dyn std::fmt::Display =
+            if self.label.configuration.is_unbound() { &self.label.target } else { &self.label };
+        match error.place {
+            Some(_) => error.note(format_args!("in the {rule} `{name}`, declared at {place}")),
+            None => error.at(place).note(format_args!("in the {rule} `{name}`")),
+        }
+    }
+}
+
+/// The prelude writes `fail(problem + "\nhelp: " + hint)`.
+fn without_prelude_lines(error: &Diagnostic) -> Diagnostic {
+    let mut parts =
+        error.message.strip_prefix("fail: ").unwrap_or(&error.message).split("\nhelp: ");
+    let bare = Diagnostic::error(parts.next().unwrap_or_default());
+    let noted = error.notes.iter().fold(bare, Diagnostic::note);
+    parts.chain(error.hints.iter().map(String::as_str)).fold(noted, Diagnostic::hint)
+}
+
+/// Adds a dependent to the chain that an error shows, unless that is long already.
+pub(super) fn needed_by(error: Diagnostic, dependent: impl std::fmt::Display) -> Diagnostic {
+    match error.notes.len() < LONGEST_CHAIN {
+        true => error.note(format_args!("needed by `{dependent}`")),
+        false => error,
+    }
+}
