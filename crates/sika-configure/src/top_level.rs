@@ -10,9 +10,7 @@ use sika_core::{
 use sika_graph::{RuleKind, Target};
 
 use crate::exec_platform::Requirements;
-use crate::{
-    Engine, Fault, Host, Incompatibility, Modified, NodeId, Problem, Required, Status, expand,
-};
+use crate::{Engine, Fault, Host, Incompatibility, NodeId, Problem, Required, Status, expand};
 
 /// One target that a request matched.
 pub struct TopLevel {
@@ -76,7 +74,16 @@ impl Engine {
                 *id = self.finish(*id, &required[top.request]);
             }
         }
-        self.warn_of_idle_modifiers(&tops, &required);
+        let is_unbound = |&id: &NodeId| self.slot(id).label.configuration.is_unbound();
+        let taking = tops
+            .iter()
+            .filter(|top| !top.node.as_ref().is_ok_and(is_unbound))
+            .map(|top| top.request);
+        let taken: FxHashSet<&Required> =
+            taking.dedup().map(|request| &*required[request]).collect();
+        required
+            .iter()
+            .for_each(|required| self.warn_if_idle(required, taken.contains(&**required)));
         Ok(tops)
     }
 
@@ -173,32 +180,25 @@ impl Engine {
 
     /// The node that a top-level target starts as: before its incoming transition, and its choice as a toolchain.
     fn start(&mut self, target: &Target, required: &Required) -> Result<NodeId, Box<Fault>> {
-        let configuration = match target.rule.kind {
-            RuleKind::Configuration => Configuration::unbound(),
-            RuleKind::Normal | RuleKind::Toolchain => {
-                let modified = self.semantics.modify(target, required);
-                modified
-                    .configuration
-                    .clone()
-                    .map_err(|error| self.modifier_fault(target, required, &modified, error))?
-            }
-        };
+        let configuration = self.top_level_configuration(target, required)?;
         Ok(self.id(ConfiguredLabel::new(target.label, configuration)))
     }
 
-    fn modifier_fault(
+    /// What a target's platform and modifiers come to, before any incoming transition.
+    pub fn top_level_configuration(
         &self,
         target: &Target,
         required: &Required,
-        modified: &Modified,
-        error: Diagnostic,
-    ) -> Box<Fault> {
-        let steps = self.semantics.steps(target, required).unwrap_or_default();
-        let failed = steps
-            .get(modified.effects.len())
-            .filter(|_| self.semantics.dialect.modifiers == Modifiers::Layered);
-        let detail = failed.and_then(|step| step.place);
-        Box::new(Fault { detail, ..Fault::new(target, None, None, Problem::Modifier(error)) })
+    ) -> Result<Configuration, Box<Fault>> {
+        if target.rule.kind == RuleKind::Configuration {
+            return Ok(Configuration::unbound());
+        }
+        let modified = self.semantics.modify(target, required);
+        modified.configuration.clone().map_err(|error| {
+            let steps = self.semantics.steps(target, required).unwrap_or_default();
+            let detail = steps.get(modified.effects.len()).and_then(|failed| failed.place);
+            Box::new(Fault { detail, ..Fault::new(target, None, None, Problem::Modifier(error)) })
+        })
     }
 
     fn finish(&mut self, started: NodeId, required: &Arc<Required>) -> NodeId {
@@ -253,35 +253,18 @@ impl Engine {
         }
     }
 
-    fn warn_of_idle_modifiers(&mut self, tops: &[TopLevel], required: &[Arc<Required>]) {
-        let ignored = self.semantics.dialect.modifiers == Modifiers::Constructor
-            && self.semantics.has_constructor() == Ok(false);
-        let is_bound = |top: &TopLevel| {
-            top.node.as_ref().map_or(true, |&id| !self.slot(id).label.configuration.is_unbound())
+    /// Warns of modifiers that can have no effect. `taken` says whether a target that takes modifiers was named.
+    pub fn warn_if_idle(&mut self, required: &Required, taken: bool) {
+        let needs_constructor = self.semantics.dialect.modifiers == Modifiers::Constructor;
+        let reason = match taken {
+            _ if required.modifiers.is_empty() => return,
+            _ if needs_constructor && self.semantics.has_constructor() == Ok(false) => {
+                "this project's root PACKAGE file does not call `set_cfg_constructor`"
+            }
+            false => "no target was named but configuration targets, which take no modifiers",
+            true => return,
         };
-        let applied: FxHashSet<&Required> =
-            match required.iter().all(|required| required.modifiers.is_empty()) {
-                true => return,
-                false => tops
-                    .iter()
-                    .filter(|top| is_bound(top))
-                    .map(|top| top.request)
-                    .dedup()
-                    .map(|i| &*required[i])
-                    .collect(),
-            };
-        for required in required.iter().filter(|required| !required.modifiers.is_empty()) {
-            let reason = match applied.contains(&**required) {
-                _ if ignored => {
-                    "this project's root PACKAGE file does not call `set_cfg_constructor`"
-                }
-                false => {
-                    "no target that takes modifiers was named, and configuration targets take none"
-                }
-                true => continue,
-            };
-            let warning = format!("nothing applies `{}`", required.modifiers.iter().join("`, `"));
-            self.warnings.insert(Diagnostic::warning(warning).note(reason));
-        }
+        let warning = format!("nothing applies `{}`", required.modifiers.iter().join("`, `"));
+        self.warnings.insert(Diagnostic::warning(warning).note(reason));
     }
 }

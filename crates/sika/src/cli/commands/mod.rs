@@ -2,6 +2,7 @@
 
 mod audit;
 mod completion;
+mod configure;
 mod cquery;
 mod root;
 mod uquery;
@@ -10,6 +11,7 @@ use super::{Console, Outcome, Status};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
+    Configure(configure::Args),
     #[command(visible_alias = "query")]
     Uquery(uquery::Args),
     Cquery(cquery::Args),
@@ -25,6 +27,7 @@ pub enum Command {
 impl Command {
     pub fn run(self, console: &'static Console) -> Outcome {
         match self {
+            Command::Configure(args) => args.run(console),
             Command::Uquery(args) => args.run(console),
             Command::Cquery(args) => args.run(console),
             Command::Root(args) => args.run(console),

@@ -1,6 +1,7 @@
 //! `sika audit`: single facts about a project.
 
 mod cell;
+mod cfg_modifiers;
 mod config;
 
 use crate::cli::{Console, Outcome};
@@ -12,6 +13,7 @@ Examples:
   sika audit cell
   sika audit config cells")]
 pub enum Command {
+    CfgModifiers(cfg_modifiers::Args),
     Cell(cell::Args),
     Config(config::Args),
 }
@@ -19,6 +21,7 @@ pub enum Command {
 impl Command {
     pub fn run(self, console: &'static Console) -> Outcome {
         match self {
+            Command::CfgModifiers(args) => args.run(console),
             Command::Cell(args) => args.run(console),
             Command::Config(args) => args.run(console),
         }

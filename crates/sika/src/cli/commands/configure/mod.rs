@@ -1,0 +1,135 @@
+//! `sika configure`: the configured graph of some targets.
+
+mod json;
+mod tree;
+
+use std::io::Write;
+
+use indicatif::HumanCount;
+use itertools::Itertools;
+use rustc_hash::FxHashSet;
+use sika_configure::{Engine, Node, NodeId, Skip};
+use sika_graph::RuleKind;
+
+use crate::cli::{ConfigurationFlags, Console, Failure, Outcome, ProjectFlags, Session, Status};
+
+/// Configure targets and all that they depend on
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  sika configure                         every target of this cell
+  sika configure '//:app?opt,asan' --tree
+  sika configure //server/... --target-platforms //config:windows --json")]
+pub struct Args {
+    /// Targets, each perhaps with `?modifiers`
+    #[arg(value_name = "PATTERN", default_value = "//...")]
+    patterns: Vec<String>,
+    /// Draw the dependencies too
+    #[arg(long, conflicts_with = "json")]
+    tree: bool,
+    /// Print the whole graph, with attributes, for a back end
+    #[arg(long)]
+    json: bool,
+    /// Skip an incompatible target even if it is named literally
+    #[arg(long)]
+    skip_incompatible_targets: bool,
+    /// Report every error, and print the targets that have none
+    #[arg(long)]
+    keep_going: bool,
+    #[command(flatten)]
+    configuration: ConfigurationFlags,
+    #[command(flatten)]
+    project: ProjectFlags,
+}
+
+impl Args {
+    pub fn run(self, console: &'static Console) -> Outcome {
+        let session = Session::open(&self.project, console)?;
+        let engine = session.engine(&self.configuration)?;
+        let skip = if self.skip_incompatible_targets { Skip::All } else { Skip::Wildcards };
+        let mut tops = engine.configure(&session.requests(&self.patterns)?)?;
+        tops.retain(|top| !top.node.as_ref().is_ok_and(|&id| is_configuration(engine.node(id))));
+        let selection = engine.sort_out(&tops, skip);
+        let skipped =
+            sorted(engine, selection.skipped).into_iter().map(|(_, node)| node.id).collect_vec();
+        session.report_skipped(engine, &skipped);
+        if let (Some(first), false) = (selection.errors.first(), self.keep_going) {
+            return Err(Failure::Diagnostic(match selection.errors.len() - 1 {
+                0 => first.clone(),
+                more => first
+                    .clone()
+                    .hint(format_args!("`--keep-going` shows {}", count(more, "more error"))),
+            }));
+        }
+
+        let engine = &*engine;
+        let targets = sorted(engine, selection.nodes);
+        let reached = reach(engine, targets.iter().map(|(_, node)| node.id));
+        let mut out = console.out();
+        if self.json {
+            let nodes = sorted(engine, reached.iter().copied());
+            out.json(&json::Graph::new(
+                &targets,
+                skipped.iter().map(|&id| engine.node(id)),
+                &nodes,
+            ))?;
+        } else if self.tree {
+            tree::draw(&mut out, engine, targets.iter().map(|(_, node)| *node))?;
+        } else {
+            targets.iter().try_for_each(|(label, _)| writeln!(out, "{label}"))?;
+        }
+        out.flush()?;
+
+        selection.errors.iter().for_each(|error| console.report(error));
+        let configurations: FxHashSet<_> =
+            reached.iter().map(|&id| engine.node(id).label().configuration).collect();
+        let mut summary = format!(
+            "configured {}: {} in {}",
+            count(targets.len(), "target"),
+            count(reached.len(), "node"),
+            count(configurations.len(), "configuration")
+        );
+        summary.extend(
+            (!skipped.is_empty())
+                .then(|| format!("; skipped {}", HumanCount(skipped.len() as u64))),
+        );
+        summary.extend(
+            (!selection.errors.is_empty())
+                .then(|| format!("; {}", count(selection.errors.len(), "error"))),
+        );
+        console.note(summary);
+        Ok(Status::failed_if(!selection.errors.is_empty()))
+    }
+}
+
+fn is_configuration(node: Node) -> bool {
+    node.target().rule.kind == RuleKind::Configuration
+}
+
+/// Nodes with their labels, in the order of those.
+fn sorted(engine: &Engine, ids: impl IntoIterator<Item = NodeId>) -> Vec<(String, Node<'_>)> {
+    let mut nodes = ids
+        .into_iter()
+        .map(|id| (engine.node(id).label().to_string(), engine.node(id)))
+        .collect_vec();
+    nodes.sort_unstable_by(|(one, _), (other, _)| one.cmp(other));
+    nodes
+}
+
+/// These nodes and all below them, without configuration targets.
+fn reach(engine: &Engine, roots: impl Iterator<Item = NodeId>) -> Vec<NodeId> {
+    let mut seen = vec![false; engine.node_count()];
+    let mut is_new = |id: NodeId| {
+        !std::mem::replace(&mut seen[id.index()], true) && !is_configuration(engine.node(id))
+    };
+    let mut reached = roots.filter(|&id| is_new(id)).collect_vec();
+    let mut next = 0;
+    while let Some(&id) = reached.get(next) {
+        reached.extend(engine.node(id).links().map(|link| link.node).filter(|&id| is_new(id)));
+        next += 1;
+    }
+    reached
+}
+
+fn count(number: usize, noun: &str) -> String {
+    format!("{} {noun}{}", HumanCount(number as u64), if number == 1 { "" } else { "s" })
+}
