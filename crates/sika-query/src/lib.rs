@@ -15,6 +15,8 @@ mod owners;
 mod parse;
 mod set;
 mod sources;
+#[cfg(test)]
+mod tests;
 mod unconfigured;
 mod universe;
 mod walk;
