@@ -5,7 +5,8 @@ use std::sync::Arc;
 use sika_core::{CellPath, Diagnostic, Name, Result};
 
 use crate::ignore::Ignores;
-use crate::{Config, Entry, FileKind, Project, relative};
+use crate::trace::noted;
+use crate::{Config, Entry, FileKind, Input, Project, relative};
 
 /// What a cell's buckconfig says about its folders.
 pub(crate) struct FolderRules {
@@ -93,11 +94,15 @@ impl Project {
     /// What has exactly this name, on any system, unless it is ignored. A symlink is not followed.
     pub fn file_kind(&self, path: CellPath) -> Result<Option<FileKind>> {
         let Some(parent) = path.parent() else { return Ok(Some(FileKind::Folder)) };
-        Ok(self.folder(parent)?.and_then(|folder| folder.kind_of(path.file_name())))
+        let kind = self.folder(parent).map(|folder| folder?.kind_of(path.file_name()));
+        noted(Input::Kind(path), kind)
     }
 
     /// What the cell sees in a folder, sorted by name. A missing folder has nothing.
     pub fn entries(&self, folder: CellPath) -> Result<Vec<Entry>> {
-        Ok(self.folder(folder)?.map(|folder| folder.entries.to_vec()).unwrap_or_default())
+        let entries = self
+            .folder(folder)
+            .map(|found| found.map_or_else(Vec::new, |found| found.entries.to_vec()));
+        noted(Input::Entries(folder), entries)
     }
 }

@@ -1,16 +1,19 @@
 //! What is on disk: `.buckconfig`, cells, package listings and globs, and the names that refer to them.
 //!
 //! This is the only crate that reads a project's files, and it reads them all through a [`FileSystem`]. A
-//! [`Project`] remembers what it has listed, so it is a snapshot: open another to see later changes.
+//! [`Project`] remembers what it has listed, so it is a snapshot: open another to see later changes. Each read
+//! is an [`Input`], which [`trace`] can record.
 
 mod cells;
 mod config;
+mod digest;
 mod external;
 mod files;
 mod folder;
 mod glob;
 mod host;
 mod ignore;
+mod input;
 mod listing;
 mod names;
 mod options;
@@ -19,10 +22,15 @@ mod project;
 mod relative;
 mod root;
 mod text;
+pub mod trace;
 
 pub use config::{Config, ConfigOverride, ConfigSource, ConfigValue};
-pub use files::{Disk, Entry, FileKind, FileSystem, MAX_FILE_SIZE, Memory, Overlay};
+pub use digest::Digest;
+pub use files::{
+    Contents, Disk, Entry, FileKind, FileSystem, MAX_FILE_SIZE, Memory, Overlay, Stamp,
+};
 pub use host::{Arch, Host, Os};
+pub use input::Input;
 pub use listing::Listing;
 pub use names::{Scope, check_subtarget_name, check_target_name};
 pub use options::OpenOptions;

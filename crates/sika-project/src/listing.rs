@@ -1,5 +1,6 @@
 //! The files of one package.
 
+use serde::Serialize;
 use sika_core::{CellPath, Result};
 
 use crate::folder::Folder;
@@ -7,7 +8,7 @@ use crate::glob::Glob;
 use crate::{FileKind, Project, relative};
 
 /// All that lies below a package's folder and in no other package. Paths start at that folder, and are sorted.
-#[derive(Debug, PartialEq, Eq)]
+#[derive(Debug, PartialEq, Eq, Serialize)]
 pub struct Listing {
     build_file: CellPath,
     files: Vec<Box<str>>,

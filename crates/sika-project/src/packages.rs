@@ -3,10 +3,12 @@
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use sika_core::{CellPath, Diagnostic, Name, Result};
+use sika_core::{Cell, CellPath, Diagnostic, Name, Result};
 
+use crate::folder::build_file_names;
 use crate::ignore::Reason;
-use crate::{FileKind, Listing, Project, relative};
+use crate::trace::{noted, unrecorded};
+use crate::{FileKind, Input, Listing, Project, relative};
 
 /// Build files of this tool and of its kin, which a user may have meant as one.
 const FAMILIAR_NAMES: [&str; 4] = ["BUCK", "TARGETS", "BUILD", "BUILD.bazel"];
@@ -14,17 +16,18 @@ const FAMILIAR_NAMES: [&str; 4] = ["BUCK", "TARGETS", "BUILD", "BUILD.bazel"];
 impl Project {
     /// Fails if the folder is not a package.
     pub fn listing(&self, package: CellPath) -> Result<Arc<Listing>> {
-        Listing::gather(self, package).map(Arc::new)
+        noted(Input::Listing(package), Listing::gather(self, package).map(Arc::new))
     }
 
     /// The build file of a folder that is a package.
     pub fn build_file(&self, folder: CellPath) -> Result<Option<CellPath>> {
-        Ok(self.folder(folder)?.and_then(|found| found.build_file).map(|name| folder.join(&name)))
+        let file = self.folder(folder).map(|found| Some(folder.join(&found?.build_file?)));
+        noted(Input::BuildFile(folder), file)
     }
 
     /// The names that a cell's build files may have, in order of preference.
-    pub fn build_file_names(&self, cell: sika_core::Cell) -> Result<&[Name]> {
-        Ok(&self.folder_rules(cell)?.build_files)
+    pub fn build_file_names(&self, cell: Cell) -> Result<Vec<Name>> {
+        build_file_names(self.config(cell)?)
     }
 
     /// The packages whose targets may name `file`, nearest first. Only a boundary exception makes it more than one.
@@ -55,6 +58,10 @@ impl Project {
 
     /// The packages in and below `top`, within its cell, sorted.
     pub fn packages_below(&self, top: CellPath) -> Result<Vec<CellPath>> {
+        noted(Input::Packages(top), unrecorded(|| self.search(top)))
+    }
+
+    fn search(&self, top: CellPath) -> Result<Vec<CellPath>> {
         let ignored = self.folder_rules(top.cell())?.ignores.reason(top.path()).is_some();
         if !ignored && self.folder(top)?.is_none() {
             return Err(self.explain_absence(top, format_args!("there is no folder `{top}`")));

@@ -16,7 +16,8 @@ use crate::folder::{Folder, FolderRules, build_file_names};
 use crate::ignore::Ignores;
 use crate::names::Naming;
 use crate::root::find_root;
-use crate::{Config, Host, OpenOptions, read_text, relative};
+use crate::trace::{self, Reading};
+use crate::{Config, Contents, Digest, Host, Input, OpenOptions, TextError, decode_text, relative};
 
 /// A project as seen from one working folder, with one set of buckconfig overrides.
 pub struct Project {
@@ -136,7 +137,9 @@ impl Project {
             |state| &state.config,
             |info| {
                 self.with_config_files(|files| {
-                    files.read(&info.folder, &self.overrides, Includes::Follow)
+                    files
+                        .read(&info.folder, &self.overrides, Includes::Follow)
+                        .map(|config| config.of_cell(cell))
                 })
             },
         )
@@ -159,13 +162,28 @@ impl Project {
 
     /// A file's text with `\n` for each line end, or `None` if there is no such file.
     pub fn read_source(&self, file: CellPath) -> Result<Option<Arc<str>>> {
-        let mount = self.mount(file.cell())?;
-        match read_text(&*mount.files, &mount.path(file.path())) {
-            Ok(text) => Ok(text.map(Arc::from)),
-            Err(error) => {
-                Err(error.in_file(file).at(error.line().map(|line| Place::line(file, line))))
+        let unreadable = |error: TextError| {
+            error.in_file(file).at(error.line().map(|line| Place::line(file, line)))
+        };
+        let contents = self.mount(file.cell()).and_then(|mount| {
+            mount.files.read(&mount.path(file.path())).map_err(|error| unreadable(error.into()))
+        });
+        let reading = || match &contents {
+            Ok(Some(Contents { bytes, stamp })) => {
+                Reading { digest: Digest::of_bytes(bytes), stamp: *stamp }
             }
-        }
+            // Hashed twice, so that it is not the digest of some short file.
+            absent => Reading::of(&Digest::of(&absent.as_ref().err())),
+        };
+        trace::note(|| Input::File(file), reading);
+        contents?
+            .map(|contents| decode_text(contents.bytes).map(Arc::from).map_err(unreadable))
+            .transpose()
+    }
+
+    /// What any computation may depend on without reading it: the cells, and the host.
+    pub fn identity(&self) -> Digest {
+        Digest::of(&format!("{:?}", (&self.cells, self.host())))
     }
 
     /// The path from the project's root. For an external cell that is where it is declared, not where its files are.
@@ -239,7 +257,7 @@ impl Project {
     }
 
     pub(crate) fn naming(&self, cell: Cell) -> Result<&Arc<Naming>> {
-        self.part(
+        let naming = self.part(
             cell,
             |state| &state.naming,
             |_| {
@@ -247,7 +265,9 @@ impl Project {
                 Naming::new(aliases, self.config(self.root_cell())?, &self.cells.aliases)
                     .map(Arc::new)
             },
-        )
+        );
+        trace::noted(Input::Naming(cell), naming.as_ref().map(|naming| naming.digest).ok());
+        naming
     }
 
     pub(crate) fn folder_rules(&self, cell: Cell) -> Result<&FolderRules> {
@@ -272,7 +292,7 @@ impl Project {
     ) -> Result<&T> {
         let index = self.cells.index(cell)?;
         slot(&self.states[index])
-            .get_or_init(|| make(&self.cells.all[index]))
+            .get_or_init(|| trace::unrecorded(|| make(&self.cells.all[index])))
             .as_ref()
             .map_err(Clone::clone)
     }

@@ -42,7 +42,7 @@ impl TextError {
 
 /// A file's text, or `None` if nothing is there.
 pub fn read_text(files: &dyn FileSystem, path: &Path) -> Result<Option<String>, TextError> {
-    files.read(path)?.map(decode_text).transpose()
+    files.read(path)?.map(|contents| decode_text(contents.bytes)).transpose()
 }
 
 /// The text in bytes that did not come from a file.

@@ -12,13 +12,18 @@ use std::sync::Arc;
 pub(crate) use layers::{ConfigFiles, ConfigPath, Includes};
 pub use overrides::ConfigOverride;
 pub(crate) use overrides::Override;
-use sika_core::{Diagnostic, Result};
+use sika_core::{Cell, Diagnostic, Result};
+
+use crate::Input;
+use crate::trace::{self, Reading};
 
 type Section = BTreeMap<String, ConfigValue>;
 type Sections = BTreeMap<String, Section>;
 
 #[derive(Debug, Default)]
 pub struct Config {
+    /// Set once it is a cell's, whose reads are recorded.
+    cell: Option<Cell>,
     sections: Sections,
 }
 
@@ -43,12 +48,23 @@ pub enum ConfigSource {
 }
 
 impl Config {
+    pub(crate) fn of_cell(self, cell: Cell) -> Config {
+        Config { cell: Some(cell), ..self }
+    }
+
     pub fn get(&self, section: &str, key: &str) -> Option<&str> {
         self.value(section, key).map(ConfigValue::text)
     }
 
     pub fn value(&self, section: &str, key: &str) -> Option<&ConfigValue> {
-        self.sections.get(section)?.get(key)
+        let value = self.sections.get(section).and_then(|values| values.get(key));
+        if let Some(cell) = self.cell {
+            trace::note(
+                || Input::Key(cell, section.into(), key.into()),
+                || Reading::of(&value.map(ConfigValue::text)),
+            );
+        }
+        value
     }
 
     /// A key that must be `true` or `false`.
@@ -63,7 +79,20 @@ impl Config {
 
     /// A section's keys and values, sorted by key.
     pub fn section(&self, section: &str) -> impl Iterator<Item = (&str, &ConfigValue)> + use<'_> {
-        self.sections.get(section).into_iter().flatten().map(|(key, value)| (key.as_str(), value))
+        let entries = self
+            .sections
+            .get(section)
+            .into_iter()
+            .flatten()
+            .map(|(key, value)| (key.as_str(), value));
+        if let Some(cell) = self.cell {
+            let texts = entries.clone().map(|(key, value)| (key, value.text()));
+            trace::note(
+                || Input::Section(cell, section.into()),
+                || Reading::of(&texts.collect::<Vec<_>>()),
+            );
+        }
+        entries
     }
 
     /// Sorted.

@@ -4,12 +4,12 @@ use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read};
 use std::path::{Path, PathBuf};
 
-use super::{Entry, FileKind, FileSystem, MAX_FILE_SIZE};
+use super::{Contents, Entry, FileKind, FileSystem, MAX_FILE_SIZE, Stamp};
 
 pub struct Disk;
 
 impl FileSystem for Disk {
-    fn read(&self, path: &Path) -> io::Result<Option<Vec<u8>>> {
+    fn read(&self, path: &Path) -> io::Result<Option<Contents>> {
         let Some(file) = if_present(open_without_waiting(path))? else { return Ok(None) };
         let metadata = file.metadata()?;
         if metadata.is_dir() {
@@ -25,11 +25,16 @@ impl FileSystem for Disk {
         if metadata.len() > MAX_FILE_SIZE {
             return Err(too_large());
         }
+        let stamp = Stamp::settled(&metadata);
         let mut bytes = Vec::with_capacity(metadata.len() as usize + 1);
         if file.take(MAX_FILE_SIZE + 1).read_to_end(&mut bytes)? as u64 > MAX_FILE_SIZE {
             return Err(too_large());
         }
-        Ok(Some(bytes))
+        Ok(Some(Contents { bytes, stamp }))
+    }
+
+    fn stamp(&self, path: &Path) -> Option<Stamp> {
+        Stamp::settled(&fs::metadata(path).ok()?)
     }
 
     fn list(&self, path: &Path) -> io::Result<Option<Vec<Entry>>> {

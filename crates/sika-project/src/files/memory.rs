@@ -5,7 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::{Entry, FileKind, FileSystem};
+use super::{Contents, Entry, FileKind, FileSystem, Stamp};
 
 /// Files by absolute path. A folder exists when a file lies below it.
 #[derive(Clone, Debug, Default)]
@@ -37,8 +37,8 @@ impl Memory {
 }
 
 impl FileSystem for Memory {
-    fn read(&self, path: &Path) -> io::Result<Option<Vec<u8>>> {
-        Ok(self.files.get(path).map(|bytes| bytes.to_vec()))
+    fn read(&self, path: &Path) -> io::Result<Option<Contents>> {
+        Ok(self.files.get(path).map(|bytes| Contents { bytes: bytes.to_vec(), stamp: None }))
     }
 
     fn list(&self, path: &Path) -> io::Result<Option<Vec<Entry>>> {
@@ -72,11 +72,15 @@ pub struct Overlay {
 }
 
 impl FileSystem for Overlay {
-    fn read(&self, path: &Path) -> io::Result<Option<Vec<u8>>> {
+    fn read(&self, path: &Path) -> io::Result<Option<Contents>> {
         match self.unsaved.read(path)? {
             None => self.saved.read(path),
             unsaved => Ok(unsaved),
         }
+    }
+
+    fn stamp(&self, path: &Path) -> Option<Stamp> {
+        self.saved.stamp(path).filter(|_| !self.unsaved.exists(path))
     }
 
     fn list(&self, path: &Path) -> io::Result<Option<Vec<Entry>>> {

@@ -2,17 +2,20 @@
 
 mod disk;
 mod memory;
+mod stamp;
 
 use std::io;
 use std::path::{Path, PathBuf};
 
 pub use disk::Disk;
 pub use memory::{Memory, Overlay};
+use serde::Serialize;
+pub use stamp::Stamp;
 
 /// The largest file that sika reads, in bytes.
 pub const MAX_FILE_SIZE: u64 = 32 << 20;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 pub enum FileKind {
     File,
     Folder,
@@ -22,16 +25,27 @@ pub enum FileKind {
 }
 
 /// One name in a folder.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 pub struct Entry {
     pub name: Box<str>,
     pub kind: FileKind,
 }
 
+pub struct Contents {
+    pub bytes: Vec<u8>,
+    /// Taken before the bytes were read, from the same open file.
+    pub stamp: Option<Stamp>,
+}
+
 /// Read access to files. Paths are absolute, and symlinks on the way to them are followed.
 pub trait FileSystem: Send + Sync {
-    /// A regular file's bytes, or `None` if nothing is there.
-    fn read(&self, path: &Path) -> io::Result<Option<Vec<u8>>>;
+    /// A regular file's contents, or `None` if nothing is there.
+    fn read(&self, path: &Path) -> io::Result<Option<Contents>>;
+
+    /// The stamp that [`FileSystem::read`] would give.
+    fn stamp(&self, _path: &Path) -> Option<Stamp> {
+        None
+    }
 
     /// A folder's entries in any order, or `None` if no folder is there.
     fn list(&self, path: &Path) -> io::Result<Option<Vec<Entry>>>;

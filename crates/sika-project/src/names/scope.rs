@@ -6,7 +6,7 @@ use sika_core::{Cell, CellPath, Diagnostic, Label, Name, Pattern, Result, Target
 
 use super::syntax::{self, Ending, Flaw, Parts};
 use crate::cells::Aliases;
-use crate::{Config, FileKind, Project, is_normal_path, relative};
+use crate::{Config, Digest, FileKind, Project, is_normal_path, relative};
 
 /// What the buckconfig says about names in one cell.
 #[derive(Debug)]
@@ -16,6 +16,8 @@ pub(crate) struct Naming {
     infer_names: bool,
     /// `[buck2] directories_to_allow_relative_paths`
     lax_folders: Vec<CellPath>,
+    /// Of all the above.
+    pub digest: Digest,
 }
 
 impl Naming {
@@ -34,7 +36,8 @@ impl Naming {
             }
         }
         let infer_names = root.flag("buck2", "infer_target_names")?.unwrap_or(false);
-        Ok(Naming { aliases, infer_names, lax_folders })
+        let digest = Digest::of(&(aliases.iter().collect::<Vec<_>>(), infer_names, &lax_folders));
+        Ok(Naming { aliases, infer_names, lax_folders, digest })
     }
 }
 

@@ -1,0 +1,175 @@
+//! The frontend that answers from disk where it can.
+
+use std::hash::Hash;
+use std::sync::{Arc, LazyLock};
+
+use dashmap::DashMap;
+use rustc_hash::FxBuildHasher;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use sika_configure::{Analysis, ConstructorCall, Draft, Frontend, Hooks, Platform, Transitioned};
+use sika_core::{CellPath, Configuration, Constraint, Label, Name, Result};
+use sika_graph::{Package, TransitionId, Value};
+use sika_project::{Digest, Project, Stamp, trace};
+
+use crate::Printer;
+use crate::freshness::Freshness;
+use crate::record::{Answer, Question, Record};
+use crate::store::Store;
+
+const FOLDER: &str = "buck-out/sika/cache";
+
+type MakeFrontend = Box<dyn FnOnce() -> Arc<dyn Frontend> + Send>;
+type Answers<K, V> = DashMap<K, Result<Arc<V>>, FxBuildHasher>;
+
+/// Stores only answers that succeeded: an error is found afresh, so that it fits the files as they are.
+pub struct Cache {
+    freshness: Freshness,
+    printer: Arc<Printer>,
+    /// Made at the first miss, so that a warm run does not even start an interpreter.
+    inner: LazyLock<Arc<dyn Frontend>, MakeFrontend>,
+    packages: Answers<CellPath, Package>,
+    analyses: Answers<Label, Analysis>,
+}
+
+impl Cache {
+    /// The frontend that `inner` makes must read through `project`, and print through `printer`.
+    pub fn open(
+        project: Arc<Project>,
+        printer: Arc<Printer>,
+        inner: impl FnOnce() -> Arc<dyn Frontend> + Send + 'static,
+    ) -> Cache {
+        let identity = Digest::of(&(this_build(), project.identity()));
+        let store = Store::open(project.root().join(FOLDER), identity);
+        Cache {
+            freshness: Freshness::new(project, store),
+            printer,
+            inner: LazyLock::new(Box::new(inner)),
+            packages: DashMap::default(),
+            analyses: DashMap::default(),
+        }
+    }
+
+    /// Makes what this run has learnt visible to later ones. Without this call it is forgotten.
+    pub fn save(&self) {
+        self.freshness.store.save();
+    }
+
+    fn ask<T>(
+        &self,
+        question: Question,
+        unwrap: fn(Answer) -> Option<T>,
+        wrap: fn(&T) -> Option<Answer>,
+        compute: impl FnOnce(&dyn Frontend) -> Result<T>,
+    ) -> Result<T> {
+        let (key, store) = (question.key(), &self.freshness.store);
+        for record in store.get(key, |trace| self.freshness.is_fresh(trace)) {
+            if let Record::Answer(trace, answer) = record
+                && let Some(answer) = unwrap(answer)
+            {
+                self.freshness.replay(&trace, &self.printer);
+                return Ok(answer);
+            }
+        }
+        let inner = &**self.inner;
+        let (answer, trace) = trace::record(None, || compute(inner));
+        if let Some(stored) = answer.as_ref().ok().and_then(wrap) {
+            // Most answers are remembered by the inner frontend too, and then its trace is all there is.
+            let is_bare =
+                trace.uses.len() == 1 && trace.reads.is_empty() && trace.messages.is_empty();
+            store.add(
+                key,
+                &Record::Answer(if is_bare { trace.uses[0].clone() } else { trace }, stored),
+            );
+        }
+        answer
+    }
+
+    fn ask_plain<T: Serialize + DeserializeOwned>(
+        &self,
+        question: Question,
+        compute: impl FnOnce(&dyn Frontend) -> Result<T>,
+    ) -> Result<T> {
+        let unwrap = |answer| match answer {
+            Answer::Plain(bytes) => postcard::from_bytes(&bytes).ok(),
+            Answer::Package(_) => None,
+        };
+        self.ask(
+            question,
+            unwrap,
+            |answer| postcard::to_stdvec(answer).ok().map(Answer::Plain),
+            compute,
+        )
+    }
+}
+
+/// Never waits for another thread's answer, since the inner frontend may be waiting for this thread.
+fn remembered<K: Eq + Hash, V>(
+    answers: &Answers<K, V>,
+    key: K,
+    ask: impl FnOnce() -> Result<Arc<V>>,
+) -> Result<Arc<V>> {
+    if let Some(known) = answers.get(&key) {
+        return known.clone();
+    }
+    let answer = ask();
+    answers.entry(key).or_insert(answer).clone()
+}
+
+/// Tells this program from every other build of it. One that cannot find its own file matches no other run.
+fn this_build() -> impl Serialize {
+    let file = std::env::current_exe().and_then(std::fs::metadata);
+    file.ok().as_ref().and_then(Stamp::new).ok_or_else(std::time::SystemTime::now)
+}
+
+impl Frontend for Cache {
+    fn package(&self, package: CellPath) -> Result<Arc<Package>> {
+        let unwrap = |answer| match answer {
+            Answer::Package(package) => Some(package),
+            Answer::Plain(_) => None,
+        };
+        let wrap = |package: &Arc<Package>| Some(Answer::Package(package.clone()));
+        remembered(&self.packages, package, || {
+            self.ask(Question::Package(package), unwrap, wrap, |inner| inner.package(package))
+        })
+    }
+
+    fn analyse(&self, label: Label) -> Result<Arc<Analysis>> {
+        remembered(&self.analyses, label, || {
+            self.ask_plain(Question::Analysis(label), |inner| inner.analyse(label))
+        })
+    }
+
+    fn transition_attrs(&self, id: TransitionId) -> Result<Vec<Name>> {
+        self.ask_plain(Question::TransitionAttrs(id), |inner| inner.transition_attrs(id))
+    }
+
+    fn apply_transition(
+        &self,
+        id: TransitionId,
+        input: Configuration,
+        attrs: &[Value],
+    ) -> Result<Transitioned> {
+        self.ask_plain(Question::Transition(id, input, attrs), |inner| {
+            inner.apply_transition(id, input, attrs)
+        })
+    }
+
+    fn apply_override(&self, label: Label, draft: Draft) -> Result<Draft> {
+        self.ask_plain(Question::Override(label, &draft), |inner| {
+            inner.apply_override(label, draft.clone())
+        })
+    }
+
+    fn hooks(&self) -> Result<Hooks> {
+        self.ask_plain(Question::Hooks, |inner| inner.hooks())
+    }
+
+    fn construct(&self, call: &ConstructorCall) -> Result<Platform> {
+        self.ask_plain(Question::Constructor(call), |inner| inner.construct(call))
+    }
+
+    fn name_configuration(&self, constraints: &[Constraint]) -> Result<String> {
+        self.ask_plain(Question::Name(constraints), |inner| inner.name_configuration(constraints))
+    }
+}

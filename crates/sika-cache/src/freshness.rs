@@ -1,0 +1,118 @@
+//! Decides whether a stored trace still describes the project, and replays what it said.
+
+use std::sync::Arc;
+
+use dashmap::DashMap;
+use rustc_hash::FxBuildHasher;
+use sika_project::trace::{Reading, Trace};
+use sika_project::{Digest, Input, Project};
+
+use crate::Printer;
+use crate::record::{Question, Record};
+use crate::store::Store;
+
+/// The verdict on a trace is the greatest of those on its parts.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Verdict {
+    Fresh,
+    /// Fresh, with a message somewhere in it that has yet to be said.
+    Unsaid,
+    Stale,
+}
+
+pub(crate) struct Freshness {
+    project: Arc<Project>,
+    pub store: Store,
+    /// By the address of a stored trace, which lives as long as the store.
+    verdicts: DashMap<usize, Verdict, FxBuildHasher>,
+}
+
+fn address(trace: &Trace) -> usize {
+    std::ptr::from_ref(trace).addr()
+}
+
+impl Freshness {
+    pub fn new(project: Arc<Project>, store: Store) -> Freshness {
+        Freshness { project, store, verdicts: DashMap::default() }
+    }
+
+    fn verdict(&self, trace: &Trace) -> Option<Verdict> {
+        self.verdicts.get(&address(trace)).map(|verdict| *verdict)
+    }
+
+    /// Looks at a trace's own reads before its parts, and stops at the first change, so that it asks the project
+    /// little that an evaluation would not.
+    pub fn is_fresh(&self, root: &Trace) -> bool {
+        // Each trace that is being judged, the parts of it that are left, and the verdict so far.
+        let mut open = Vec::new();
+        let mut next = root;
+        loop {
+            let mut verdict = self.verdict(next).unwrap_or_else(|| {
+                open.push((next, next.uses.iter(), Verdict::Fresh));
+                self.own_verdict(next)
+            });
+            next = loop {
+                let Some((trace, parts, so_far)) = open.last_mut() else {
+                    return verdict != Verdict::Stale;
+                };
+                verdict = verdict.max(*so_far);
+                *so_far = verdict;
+                if let Some(part) = parts.next().filter(|_| verdict != Verdict::Stale) {
+                    break part;
+                }
+                self.verdicts.insert(address(trace), verdict);
+                open.pop();
+            };
+        }
+    }
+
+    fn own_verdict(&self, trace: &Trace) -> Verdict {
+        if !trace
+            .reads
+            .iter()
+            .all(|&(input, reading)| self.digest_now(input) == Some(reading.digest))
+        {
+            Verdict::Stale
+        } else if trace.messages.is_empty() {
+            Verdict::Fresh
+        } else {
+            Verdict::Unsaid
+        }
+    }
+
+    fn digest_now(&self, input: Input) -> Option<Digest> {
+        let Input::File(file) = input else { return Some(self.project.reread(input)?.digest) };
+        let key = Question::File(file).key();
+        let by_stamp = self.project.stamp(file).and_then(|now| {
+            self.store.get(key, |_| false).find_map(|record| match record {
+                Record::File(stamp, digest) if stamp == now => Some(digest),
+                _ => None,
+            })
+        });
+        by_stamp.or_else(|| {
+            let Reading { digest, stamp } = self.project.reread(input)?;
+            if let Some(stamp) = stamp {
+                self.store.add(key, &Record::File(stamp, digest));
+            }
+            Some(digest)
+        })
+    }
+
+    /// Says what the computation behind a fresh trace said, that of its parts first.
+    pub fn replay(&self, root: &Trace, printer: &Printer) {
+        let is_unsaid = |trace: &Trace| self.verdict(trace) == Some(Verdict::Unsaid);
+        let mut open = Vec::from_iter(is_unsaid(root).then(|| (root, root.uses.iter())));
+        while let Some((trace, parts)) = open.last_mut() {
+            if let Some(part) = parts.find(|part| is_unsaid(part)) {
+                open.push((part, part.uses.iter()));
+                continue;
+            }
+            trace.messages.iter().for_each(|message| printer.say(message));
+            // A computation that is not remembered speaks each time that it is asked for.
+            if trace.messages.iter().all(|message| message.id.is_some()) {
+                self.verdicts.insert(address(trace), Verdict::Fresh);
+            }
+            open.pop();
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! The cache's folder: a few segments, to which each run that learns something adds one.
+
+mod segment;
+mod upkeep;
+
+use std::fs;
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use parking_lot::Mutex;
+use segment::{Segment, SegmentWriter};
+use sika_project::Digest;
+use sika_project::trace::Trace;
+
+use crate::record::Record;
+
+const FINISHED: &str = "segment";
+const UNFINISHED: &str = "partial";
+
+pub(crate) struct Store {
+    folder: PathBuf,
+    /// How the names of segments end that this build wrote for these cells. No other is read.
+    suffix: String,
+    /// The newest first.
+    segments: Vec<Segment>,
+    output: Mutex<Output>,
+}
+
+enum Output {
+    NotStarted,
+    Writing(Box<SegmentWriter>),
+    /// The folder is read-only, or the disk is full.
+    Failed,
+}
+
+impl Store {
+    pub fn open(folder: PathBuf, identity: Digest) -> Store {
+        let suffix = format!("{identity}.{FINISHED}");
+        let own = files_in(&folder).into_iter().filter(|name| name.ends_with(&suffix));
+        let segments = own.filter_map(|name| Segment::open(folder.join(name))).collect();
+        Store { folder, suffix, segments, output: Mutex::new(Output::NotStarted) }
+    }
+
+    /// The records for `key` whose traces are `wanted`, the newest first.
+    pub fn get(
+        &self,
+        key: Digest,
+        wanted: impl Fn(&Arc<Trace>) -> bool,
+    ) -> impl Iterator<Item = Record> {
+        self.segments.iter().filter_map(move |segment| segment.get(key, &wanted))
+    }
+
+    /// Later runs see it once it is saved.
+    pub fn add(&self, key: Digest, record: &Record) {
+        let mut output = self.output.lock();
+        if let Output::NotStarted = *output {
+            *output =
+                self.start().map_or(Output::Failed, |writer| Output::Writing(Box::new(writer)));
+        }
+        if let Output::Writing(writer) = &mut *output
+            && writer.add(key, record).is_err()
+        {
+            *output = Output::Failed;
+        }
+    }
+
+    fn start(&self) -> io::Result<SegmentWriter> {
+        fs::create_dir_all(&self.folder)?;
+        // A command that only reads should leave `git status` as it was.
+        if let Ok(mut file) = fs::File::create_new(self.folder.join(".gitignore")) {
+            file.write_all(b"*\n")?;
+        }
+        SegmentWriter::create(&self.new_path(UNFINISHED))
+    }
+
+    pub fn save(&self) {
+        let Output::Writing(mut writer) =
+            std::mem::replace(&mut *self.output.lock(), Output::NotStarted)
+        else {
+            return;
+        };
+        if let Ok(merged) = upkeep::merge(&self.segments, &mut writer)
+            && writer.finish(&self.new_path(&self.suffix)).is_ok()
+        {
+            for segment in merged {
+                let _ = fs::remove_file(&segment.path);
+            }
+        }
+        upkeep::sweep(&self.folder, &self.suffix);
+    }
+
+    /// Names sort by age.
+    fn new_path(&self, suffix: &str) -> PathBuf {
+        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos();
+        self.folder.join(format!("{now:020}-{}.{suffix}", std::process::id()))
+    }
+}
+
+/// The names of the regular files in a folder, the newest first.
+fn files_in(folder: &std::path::Path) -> Vec<String> {
+    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
+    let files = entries.filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_file()));
+    let mut names: Vec<String> =
+        files.filter_map(|entry| entry.file_name().into_string().ok()).collect();
+    names.sort_unstable_by(|a, b| b.cmp(a));
+    names
+}

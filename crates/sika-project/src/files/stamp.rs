@@ -1,0 +1,69 @@
+//! Tells that a file is unchanged without reading it.
+
+use std::fs::Metadata;
+use std::time::{Duration, SystemTime};
+
+use serde::{Deserialize, Serialize};
+
+/// The longest that two edits can share a time, where times have fractions of a second and where they do not.
+const FINE_TICK: Duration = Duration::from_millis(50);
+const COARSE_TICK: Duration = Duration::from_secs(3);
+
+/// What the system says about a file. If it says the same later, the contents are the same.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Stamp {
+    size: u64,
+    modified: Duration,
+    /// No program can set this time, so it shows even an old file that was put back with its old time.
+    changed: Duration,
+    device_and_inode: (u64, u64),
+}
+
+impl Stamp {
+    /// `None` for a file that changed so lately that its next change might get the same time.
+    pub fn settled(metadata: &Metadata) -> Option<Stamp> {
+        let stamp = Stamp::new(metadata)?;
+        stamp.is_settled_at(since_epoch(SystemTime::now())?).then_some(stamp)
+    }
+
+    /// Whether it has settled or not.
+    pub fn new(metadata: &Metadata) -> Option<Stamp> {
+        let modified = since_epoch(metadata.modified().ok()?)?;
+        #[cfg(unix)]
+        let (changed, device_and_inode) = {
+            use std::os::unix::fs::MetadataExt;
+            let (seconds, nanoseconds) = (metadata.ctime().try_into().ok()?, metadata.ctime_nsec());
+            (Duration::new(seconds, nanoseconds as u32), (metadata.dev(), metadata.ino()))
+        };
+        #[cfg(not(unix))]
+        let (changed, device_and_inode) =
+            (modified.max(since_epoch(metadata.created().ok()?)?), (0, 0));
+        Some(Stamp { size: metadata.len(), modified, changed, device_and_inode })
+    }
+
+    fn is_settled_at(&self, now: Duration) -> bool {
+        let tick = if self.changed.subsec_nanos() == 0 { COARSE_TICK } else { FINE_TICK };
+        now.saturating_sub(self.changed.max(self.modified)) > tick
+    }
+}
+
+fn since_epoch(time: SystemTime) -> Option<Duration> {
+    time.duration_since(SystemTime::UNIX_EPOCH).ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stamp_counts_only_once_the_clock_has_moved_on() {
+        let is_settled = |changed, now| {
+            let changed = Duration::from_millis(changed);
+            Stamp { size: 0, modified: Duration::ZERO, changed, device_and_inode: (0, 0) }
+                .is_settled_at(Duration::from_millis(now))
+        };
+        assert!(!is_settled(10_500, 10_510) && is_settled(10_500, 10_600));
+        assert!(!is_settled(10_000, 11_900) && is_settled(10_000, 14_000));
+        assert!(!is_settled(10_500, 5_000));
+    }
+}
