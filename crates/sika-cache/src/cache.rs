@@ -155,10 +155,12 @@ impl Frontend for Cache {
         })
     }
 
-    fn apply_override(&self, label: Label, draft: Draft) -> Result<Draft> {
-        self.ask_plain(Question::Override(label, &draft), |inner| {
-            inner.apply_override(label, draft.clone())
-        })
+    fn apply_override(&self, label: Label, draft: &mut Draft) -> Result<()> {
+        let before = draft.clone();
+        *draft = self.ask_plain(Question::Override(label, &before), |inner| {
+            inner.apply_override(label, draft).map(|()| draft.clone())
+        })?;
+        Ok(())
     }
 
     fn hooks(&self) -> Result<Hooks> {

@@ -1,14 +1,21 @@
 //! The table that every remembered answer goes through.
 
+use std::fmt::Debug;
 use std::hash::Hash;
 use std::sync::{Arc, OnceLock};
 
 use dashmap::DashMap;
 use dupe::Dupe;
 use rustc_hash::FxBuildHasher;
+use sika_project::Digest;
+use sika_project::trace::{self, Trace};
 
 /// Answers that are computed at most once, however many threads ask.
-pub(crate) struct Memo<K, V>(DashMap<K, Arc<OnceLock<V>>, FxBuildHasher>);
+///
+/// Each is kept with the trace of what it read, and whoever takes the answer comes to depend on that too.
+pub(crate) struct Memo<K, V>(DashMap<K, Arc<Slot<V>>, FxBuildHasher>);
+
+type Slot<V> = OnceLock<(V, Arc<Trace>)>;
 
 impl<K: Eq + Hash, V> Default for Memo<K, V> {
     fn default() -> Self {
@@ -16,10 +23,10 @@ impl<K: Eq + Hash, V> Default for Memo<K, V> {
     }
 }
 
-impl<K: Eq + Hash, V: Clone> Memo<K, V> {
+impl<K: Eq + Hash + Debug, V: Clone> Memo<K, V> {
     /// The answer, if it is ready. Never waits.
     pub(crate) fn get(&self, key: &K) -> Option<V> {
-        self.0.get(key)?.get().cloned()
+        self.0.get(key)?.get().map(take)
     }
 
     /// Waits if another thread is at it. So `compute` must not come back to this key by any route, nor wait for
@@ -28,7 +35,13 @@ impl<K: Eq + Hash, V: Clone> Memo<K, V> {
         if let Some(ready) = self.get(&key) {
             return ready;
         }
+        let name = Digest::of(&(std::any::type_name::<Self>(), format!("{key:?}")));
         let slot = self.0.entry(key).or_default().dupe();
-        slot.get_or_init(compute).clone()
+        take(slot.get_or_init(|| trace::record(Some(name), compute)))
     }
+}
+
+fn take<V: Clone>((answer, trace): &(V, Arc<Trace>)) -> V {
+    trace.reuse();
+    answer.clone()
 }

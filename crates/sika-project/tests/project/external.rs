@@ -92,7 +92,7 @@ fn fetches_at_once_share_one_checkout_whatever_a_killed_one_left() {
     static FETCHES: AtomicUsize = AtomicUsize::new(0);
     let world = World::new();
     let mut options = world.options(&git_cell("../origin", &world.first_commit));
-    options.on_fetch = |_| _ = FETCHES.fetch_add(1, Ordering::Relaxed);
+    options.on_fetch = std::sync::Arc::new(|_| _ = FETCHES.fetch_add(1, Ordering::Relaxed));
     let partial = world.folder.path().join("cache/git").join(&world.first_commit).join("partial");
     on_disk(&partial.join("tree"), &[("stray/BUCK", "")]);
 
