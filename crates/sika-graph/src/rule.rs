@@ -3,7 +3,7 @@
 use allocative::Allocative;
 use dupe::Dupe;
 use serde::{Deserialize, Serialize};
-use sika_core::{Dialect, Interned, Label, Modifiers, Name};
+use sika_core::{Cell, Dialect, Interned, Label, Modifiers, Name};
 
 use crate::{Json, PluginKind, Symbol, TransitionId, Value, Visibility};
 
@@ -113,6 +113,8 @@ pub struct ExecGroup {
 #[derive(Debug, Allocative, Serialize, Deserialize)]
 pub struct Rule {
     pub symbol: Symbol,
+    /// The cell whose build files loaded the rule's file, if that is not the file's own.
+    pub loaded_for: Option<Cell>,
     pub kind: RuleKind,
     pub incoming: Incoming,
     pub uses_plugins: Vec<PluginKind>,
@@ -144,6 +146,7 @@ impl Rule {
             (0..).zip(&attributes).filter(|(_, a)| is_live(a)).map(|(id, _)| AttrId(id)).collect();
         Rule {
             symbol,
+            loaded_for: None,
             kind,
             incoming,
             uses_plugins: Vec::new(),
@@ -151,6 +154,14 @@ impl Rule {
             exec_groups: Vec::new(),
             attributes,
             live_defaults,
+        }
+    }
+
+    /// As `targets` prints a rule: `cell//file.bzl:name`, or `cell//file.bzl@other:name` if loaded for another cell.
+    pub fn full_name(&self) -> String {
+        match (self.symbol.file, self.loaded_for) {
+            (Some(file), Some(cell)) => format!("{file}@{cell}:{}", self.symbol.name),
+            _ => self.symbol.to_string(),
         }
     }
 

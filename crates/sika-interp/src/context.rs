@@ -1,24 +1,29 @@
 //! What native functions know of the evaluation that calls them.
 
-use sika_core::{CellPath, Diagnostic, Label, Result};
+use sika_core::{Cell, CellPath, Diagnostic, Label, Result};
 use starlark::PrintHandler;
 use starlark::any::ProvidesStaticType;
 use starlark::environment::Module;
 use starlark::eval::Evaluator;
 
+use crate::attrs::Site;
 use crate::error::{fail, raise};
+use crate::loading::{BuildFile, ModuleId, PackageFile};
 use crate::{Interpreter, limits};
 
 /// What `eval.extra` holds.
 #[derive(ProvidesStaticType)]
 pub(crate) struct Context<'i> {
     pub(crate) interpreter: &'i Interpreter,
-    pub(crate) activity: Activity,
+    pub(crate) activity: Activity<'i>,
 }
 
-pub(crate) enum Activity {
+#[derive(Clone, Copy)]
+pub(crate) enum Activity<'i> {
     /// The top level of a `.bzl` file.
-    Module(CellPath),
+    Module(ModuleId),
+    PackageFile(&'i PackageFile<'i>),
+    BuildFile(&'i BuildFile<'i>),
     /// A rule's implementation, a transition, an override or a hook, after loading is over.
     Function,
 }
@@ -39,25 +44,85 @@ impl<'i> Context<'i> {
         eval.extra = Some(self);
         eval.set_print_handler(self);
         // These fail only on zero, or on a second call.
-        let _ = eval.set_max_callstack_size(limits::CALL_DEPTH);
+        let _ = eval.set_max_callstack_size(self.interpreter.call_depth);
         let _ = eval.set_max_tick_count(limits::STEPS);
         let _ = eval.set_max_heap_size(limits::HEAP_BYTES);
         eval
     }
 
-    /// The `.bzl` file whose top level is running. `function` is the caller, which works nowhere else.
-    pub(crate) fn module(&self, function: &str) -> starlark::Result<CellPath> {
+    /// The file that is loading.
+    fn file(&self) -> Option<CellPath> {
         match self.activity {
-            Activity::Module(file) => Ok(file),
-            _ => Err(raise(Diagnostic::error(format_args!(
-                "`{function}` works only while a .bzl file loads"
-            )))),
+            Activity::Module(id) => Some(id.file),
+            Activity::PackageFile(file) => Some(file.path),
+            Activity::BuildFile(file) => Some(file.path()),
+            Activity::Function => None,
         }
     }
 
-    /// Reads a label that was written in the file that is loading. In a `.bzl` file it must be absolute.
+    /// The `.bzl` file whose top level is running. `function` is the caller, which works nowhere else.
+    pub(crate) fn module(&self, function: &str) -> starlark::Result<CellPath> {
+        match self.activity {
+            Activity::Module(id) => Ok(id.file),
+            _ => Err(self.misplaced(function, "a .bzl file")),
+        }
+    }
+
+    pub(crate) fn build_file(&self, function: &str) -> starlark::Result<&'i BuildFile<'i>> {
+        match self.activity {
+            Activity::BuildFile(file) => Ok(file),
+            _ => Err(self.misplaced(function, "a build file")),
+        }
+    }
+
+    pub(crate) fn package_file(&self, function: &str) -> starlark::Result<&'i PackageFile<'i>> {
+        match self.activity {
+            Activity::PackageFile(file) => Ok(file),
+            _ => Err(self.misplaced(function, "a `PACKAGE` file")),
+        }
+    }
+
+    /// The folder of the build file or `PACKAGE` file that is loading.
+    pub(crate) fn folder(&self, function: &str) -> starlark::Result<CellPath> {
+        match self.activity {
+            Activity::PackageFile(file) => Ok(file.folder),
+            _ => self.build_file(function).map(|file| file.package),
+        }
+    }
+
+    /// The cell of the build file that this evaluation serves, whose buckconfig it reads.
+    pub(crate) fn cell(&self, function: &str) -> starlark::Result<Cell> {
+        match self.activity {
+            Activity::Module(id) => Ok(id.cell),
+            Activity::Function => Err(self.misplaced(function, "a file")),
+            _ => self.folder(function).map(CellPath::cell),
+        }
+    }
+
+    /// Where an attribute's default is written: labels are absolute, and there are no files.
+    pub(crate) fn site_without_package(&self, function: &str) -> starlark::Result<Site<'i>> {
+        let file = self.file().ok_or_else(|| self.misplaced(function, "a file"))?;
+        let project = &self.interpreter.project;
+        Ok(Site::new(project, project.cell_scope(file.cell()).map_err(raise)?, None))
+    }
+
+    /// Reads an absolute label that was written in the file that is loading.
     pub(crate) fn label(&self, text: &str) -> Result<Label> {
-        Label::from_canonical(text).ok_or_else(|| Diagnostic::error("not a label"))
+        let project = &self.interpreter.project;
+        project.cell_scope(self.file().map_or(project.root_cell(), CellPath::cell))?.label(text)
+    }
+
+    fn misplaced(&self, function: &str, home: &str) -> starlark::Error {
+        let error =
+            Diagnostic::error(format_args!("`{function}` works only while {home} is loading"));
+        raise(match self.activity {
+            Activity::Module(id) => error
+                .note(format_args!("it was called at the top level of {}", id.file))
+                .hint(format_args!("put the call in a function, and call that from {home}")),
+            Activity::PackageFile(_) => error.note("it was called from a `PACKAGE` file"),
+            Activity::BuildFile(_) => error.note("it was called from a build file"),
+            Activity::Function => error.hint("pass what it returns in through an attribute"),
+        })
     }
 }
 

@@ -3,17 +3,49 @@
 use sika_core::Dialect;
 use starlark::environment::{Globals, GlobalsBuilder, LibraryExtension};
 
+use crate::{actions, analysis, attrs, builtins, configuration, plugins, providers, rule, select};
+
 pub(crate) fn build(dialect: &'static Dialect) -> Globals {
     let mut globals = GlobalsBuilder::standard();
     register(&mut globals, dialect);
-    globals.namespace("__buck2_builtins__", |globals| register(globals, dialect));
+    globals.namespace_no_docs("__internal__", builtins::register_internal);
+    // A prelude that hides a global reaches the original through this.
+    globals.namespace_no_docs("__buck2_builtins__", |globals| register(globals, dialect));
     globals.build()
 }
 
 fn register(globals: &mut GlobalsBuilder, dialect: &'static Dialect) {
-    LibraryExtension::StructType.add(globals);
-    crate::providers::register(globals);
-    crate::configuration::register(globals, dialect);
-    crate::analysis::register(globals);
-    crate::actions::register(globals);
+    use LibraryExtension::*;
+    let extensions = [
+        CallStack,
+        Debug,
+        EnumType,
+        Filter,
+        Internal,
+        Json,
+        Map,
+        NamespaceType,
+        Partial,
+        Pprint,
+        Prepr,
+        Print,
+        Pstr,
+        RecordType,
+        SetType,
+        StructType,
+        Typing,
+    ];
+    extensions.into_iter().for_each(|extension| extension.add(globals));
+    builtins::register(globals, dialect);
+    select::register(globals);
+    attrs::register(globals, dialect);
+    rule::register(globals);
+    if dialect.exec_groups {
+        rule::register_exec_groups(globals);
+    }
+    globals.namespace("plugins", plugins::register);
+    providers::register(globals);
+    configuration::register(globals, dialect);
+    analysis::register(globals);
+    actions::register(globals);
 }

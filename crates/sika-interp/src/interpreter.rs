@@ -1,104 +1,110 @@
 //! The interpreter: all that is remembered of one project's Starlark.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use sika_configure::{Analysis, ConstructorCall, Draft, Frontend, Hooks, Platform, Transitioned};
 use sika_core::{
     Cell, CellPath, Configuration, Constraint, Diagnostic, Dialect, Label, Name, Result,
 };
-use sika_graph::{AttrId, Package, Symbol, Target, TransitionId, Value};
+use sika_graph::{AttrId, Package, Rule, Symbol, Target, TransitionId, Value};
+use sika_project::Project;
 use starlark::environment::Globals;
-use starlark::values::OwnedFrozenValue;
+use starlark::values::{OwnedFrozenValue, ValueLike};
 
-use crate::globals;
+use crate::analysis::Unbound;
+use crate::loading::{self, Inherited, LoadedPackage, Modules, RootHooks};
+use crate::memo::Memo;
+use crate::rule::RuleValue;
+use crate::{globals, limits};
 
 #[derive(Clone)]
 pub struct Options {
     /// Takes each line of `print()` and `warning()`. By default they go to stderr.
     pub print: Arc<dyn Fn(&str) + Send + Sync>,
+    /// Takes each file that was evaluated, with the time that it took, apart from the files that it loads.
+    pub profile: Option<Arc<dyn Fn(CellPath, Duration) + Send + Sync>>,
 }
 
 impl Default for Options {
     fn default() -> Options {
-        Options { print: Arc::new(|line| eprintln!("{line}")) }
+        Options { print: Arc::new(|line| eprintln!("{line}")), profile: None }
     }
 }
 
 /// Evaluates a project's files on demand, each at most once, from any number of threads.
 pub struct Interpreter {
-    pub(crate) project: Arc<sika_project::Project>,
+    pub(crate) project: Arc<Project>,
     pub(crate) options: Options,
     pub(crate) dialect: &'static Dialect,
     pub(crate) globals: Globals,
-    pub(crate) unbound: crate::analysis::Unbound,
-}
-
-/// The functions that the root `PACKAGE` file registered.
-#[derive(Clone, Default)]
-pub(crate) struct RootHooks {
-    pub(crate) constructor: Option<Constructor>,
-    /// The argument of `set_cfg_naming`.
-    pub(crate) naming: Option<OwnedFrozenValue>,
-}
-
-/// The arguments of `set_cfg_constructor`. Those that were not given are `None` in Starlark.
-#[derive(Clone)]
-pub(crate) struct Constructor {
-    pub(crate) key: Name,
-    pub(crate) stage0: OwnedFrozenValue,
-    pub(crate) stage1: OwnedFrozenValue,
-    pub(crate) aliases: OwnedFrozenValue,
-    pub(crate) extra_data: OwnedFrozenValue,
-}
-
-fn pending<T>() -> Result<T> {
-    Err(Diagnostic::error("the interpreter cannot do this yet"))
+    pub(crate) call_depth: usize,
+    /// The most that may load modules at once.
+    pub(crate) threads: usize,
+    pub(crate) modules: Modules,
+    pub(crate) folders: Memo<CellPath, Result<Arc<Inherited>>>,
+    pub(crate) packages: Memo<CellPath, Result<LoadedPackage>>,
+    pub(crate) unbound: Unbound,
 }
 
 impl Interpreter {
-    pub fn new(project: Arc<sika_project::Project>, options: Options) -> Interpreter {
+    /// Threads that call it need [`STACK_BYTES`](crate::STACK_BYTES) of stack for the deepest files.
+    pub fn new(project: Arc<Project>, options: Options) -> Interpreter {
         let dialect = project.dialect();
+        let call_depth = (project.config(project.root_cell()).ok())
+            .and_then(|config| config.get("buck2", "starlark_max_callstack_size")?.parse().ok())
+            .map_or(limits::CALL_DEPTH, |asked: usize| asked.clamp(1, limits::MAX_CALL_DEPTH));
         Interpreter {
             project,
             options,
             dialect,
+            call_depth,
+            threads: rayon::current_num_threads(),
             globals: globals::build(dialect),
-            unbound: Default::default(),
+            modules: Modules::default(),
+            folders: Memo::default(),
+            packages: Memo::default(),
+            unbound: Unbound::default(),
         }
     }
 
     /// The rule or transition that `symbol` names, as build files of `cell` see it.
-    pub(crate) fn exported(&self, _symbol: Symbol, _cell: Cell) -> Result<OwnedFrozenValue> {
-        pending()
+    pub(crate) fn exported(&self, symbol: Symbol, cell: Cell) -> Result<OwnedFrozenValue> {
+        let file = symbol
+            .file
+            .ok_or_else(|| Diagnostic::error(format_args!("no file defines `{symbol}`")))?;
+        loading::variable(&self.module(self.module_id(file, cell)?)?, &symbol.name)
     }
 
     /// The `impl` of a target's rule.
-    pub(crate) fn implementation(&self, _target: &Target) -> Result<OwnedFrozenValue> {
-        pending()
+    pub(crate) fn implementation(&self, target: &Target) -> Result<OwnedFrozenValue> {
+        let Rule { symbol, loaded_for, .. } = *target.rule;
+        let cell = loaded_for.or(symbol.file.map(CellPath::cell)).unwrap_or(target.label.cell());
+        self.exported(symbol, cell)?.try_map(|value| {
+            value.downcast_ref::<RuleValue>().map(|rule| rule.implementation).ok_or_else(|| {
+                Diagnostic::error(format_args!("`{symbol}` no longer holds the rule that it named"))
+                    .hint("give the rule a variable of its own")
+            })
+        })
     }
 
     /// The function that a target holds in an `attrs.function()`, or `None` for any other attribute.
     pub(crate) fn function_attr(
         &self,
-        _target: &Target,
-        _id: AttrId,
+        target: &Target,
+        id: AttrId,
     ) -> Result<Option<OwnedFrozenValue>> {
-        pending()
-    }
-
-    /// Whether an attribute is an `attrs.unresolved()`, whose selects its rule sees as they were written.
-    pub(crate) fn is_unresolved_attr(&self, _target: &Target, _id: AttrId) -> Result<bool> {
-        pending()
+        Ok(self.load_package(target.label.package())?.function(target.label, id))
     }
 
     pub(crate) fn root_hooks(&self) -> Result<RootHooks> {
-        pending()
+        Ok(self.inherited(self.project.root_cell().root())?.hooks.clone())
     }
 }
 
 impl Frontend for Interpreter {
-    fn package(&self, _package: CellPath) -> Result<Arc<Package>> {
-        pending()
+    fn package(&self, package: CellPath) -> Result<Arc<Package>> {
+        self.load_package(package).map(|loaded| loaded.package)
     }
 
     fn hooks(&self) -> Result<Hooks> {

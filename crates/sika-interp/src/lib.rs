@@ -3,9 +3,12 @@
 //! The [`Interpreter`] reads only through its project, and hands out only plain data.
 
 #![allow(unsafe_code, reason = "the derives that Starlark values need implement unsafe traits")]
+#![allow(unexpected_cfgs, reason = "Starlark's macros test for systems that Rust does not know")]
 
 mod actions;
 mod analysis;
+mod attrs;
+mod builtins;
 mod configuration;
 mod context;
 mod error;
@@ -13,9 +16,14 @@ mod export;
 mod globals;
 mod interpreter;
 mod limits;
+mod loading;
 mod memo;
 mod plugins;
 mod providers;
+mod rule;
+mod select;
 
 pub use analysis::AnalysedGraph;
 pub use interpreter::{Interpreter, Options};
+pub use limits::STACK_BYTES;
+pub use loading::PackageSettings;

@@ -39,7 +39,10 @@ impl Session {
     pub fn interpreter(&self) -> &Arc<Interpreter> {
         self.interpreter.get_or_init(|| {
             let console = self.console;
-            let options = sika_interp::Options { print: Arc::new(|line| console.note(line)) };
+            let options = sika_interp::Options {
+                print: Arc::new(|line| console.note(line)),
+                ..Default::default()
+            };
             Arc::new(Interpreter::new(self.project.clone(), options))
         })
     }

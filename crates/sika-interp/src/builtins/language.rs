@@ -1,0 +1,102 @@
+//! Small additions to Starlark itself.
+
+use itertools::Itertools;
+use sika_core::Diagnostic;
+use starlark::PrintHandler;
+use starlark::collections::SmallMap;
+use starlark::environment::GlobalsBuilder;
+use starlark::eval::Evaluator;
+use starlark::starlark_module;
+use starlark::values::none::NoneType;
+use starlark::values::{Heap, Value};
+
+use crate::context::Context;
+use crate::error::{fail, raise};
+
+fn check_category(category: &str) -> starlark::Result<NoneType> {
+    let is_word =
+        |word: &str| !word.is_empty() && word.bytes().all(|byte| byte.is_ascii_lowercase());
+    if category.strip_prefix("starlark_").is_some_and(|rest| rest.split('_').all(is_word)) {
+        return Ok(NoneType);
+    }
+    Err(fail(format_args!("the category `{category}` is not of the form `starlark_some_words`")))
+}
+
+#[starlark_module]
+pub(super) fn register(globals: &mut GlobalsBuilder) {
+    /// A list of the items without repeats, where only the very same object is a repeat.
+    fn dedupe<'v>(
+        #[starlark(require = pos)] items: Value<'v>,
+        heap: Heap<'v>,
+    ) -> starlark::Result<Vec<Value<'v>>> {
+        Ok(items.iterate(heap)?.unique_by(|item| item.identity()).collect())
+    }
+
+    /// Makes each entry of a dict a variable of the file that is loading, for other files to load.
+    fn load_symbols<'v>(
+        symbols: SmallMap<&'v str, Value<'v>>,
+        eval: &mut Evaluator<'v, '_, '_>,
+    ) -> starlark::Result<NoneType> {
+        for (name, value) in symbols {
+            eval.set_module_variable_at_some_point(name, value)?;
+        }
+        Ok(NoneType)
+    }
+
+    /// Prints a warning.
+    fn warning(
+        #[starlark(require = pos)] message: &str,
+        eval: &mut Evaluator,
+    ) -> starlark::Result<NoneType> {
+        Context::of(eval)?.println(&format!("warning: {message}"))?;
+        Ok(NoneType)
+    }
+
+    /// Fails with a message and a category, as it does in the open-source Buck2.
+    fn soft_error(
+        #[starlark(require = pos)] category: &str,
+        #[starlark(require = pos)] message: &str,
+        #[starlark(require = named)] quiet: Option<bool>,
+        #[starlark(require = named)] stack: Option<bool>,
+    ) -> starlark::Result<NoneType> {
+        let _ = (quiet, stack);
+        check_category(category)?;
+        Err(raise(Diagnostic::error(message).note(format_args!("its category is `{category}`"))))
+    }
+
+    /// Fails unless `soft_error` would take this category.
+    fn validate_soft_error_category(
+        #[starlark(require = pos)] category: &str,
+    ) -> starlark::Result<NoneType> {
+        check_category(category)
+    }
+
+    /// Does nothing: sika's limit on memory is fixed.
+    fn set_starlark_peak_allocated_byte_limit(
+        #[starlark(require = pos)] bytes: u64,
+    ) -> starlark::Result<NoneType> {
+        let _ = bytes;
+        Ok(NoneType)
+    }
+
+    /// Does nothing: sika has no debugger.
+    fn breakpoint() -> starlark::Result<NoneType> {
+        Ok(NoneType)
+    }
+}
+
+#[starlark_module]
+pub(super) fn register_internal(globals: &mut GlobalsBuilder) {
+    /// The same as `fail`.
+    fn buck2_fail(msg: &str) -> starlark::Result<NoneType> {
+        Err(fail(msg))
+    }
+
+    /// Whether two values, which may hold selects, are written alike.
+    fn select_equal<'v>(
+        #[starlark(require = pos)] left: Value<'v>,
+        #[starlark(require = pos)] right: Value<'v>,
+    ) -> starlark::Result<bool> {
+        Ok(left.to_repr() == right.to_repr())
+    }
+}

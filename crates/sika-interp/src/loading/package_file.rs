@@ -1,0 +1,265 @@
+//! Evaluates `PACKAGE` files, each on top of what those above it say.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use dupe::Dupe;
+use indexmap::IndexMap;
+use sika_core::{CellPath, Diagnostic, Interned, Name, Result};
+use sika_graph::{Json, PackageModifier, Visibility};
+use starlark::environment::{FrozenModule, Module};
+use starlark::values::{OwnedFrozenValue, Value};
+
+use super::module::{freeze, variable};
+use super::source::FileKind;
+use crate::Interpreter;
+use crate::attrs::visibility::{PRIVATE, PUBLIC};
+use crate::attrs::{Site, check_key, to_json};
+use crate::context::Activity;
+
+/// In order of preference.
+pub(super) const FILE_NAMES: [&str; 2] = ["BUCK_TREE", "PACKAGE"];
+
+/// What the `PACKAGE` files in and above a folder say.
+#[derive(Clone, Debug)]
+pub struct PackageSettings {
+    /// From the project's root down.
+    pub files: Vec<CellPath>,
+    /// In the order in which their keys were first written.
+    pub values: Vec<(Name, Json)>,
+    pub visibility: Interned<Visibility>,
+    pub within_view: Interned<Visibility>,
+    pub visibility_caps: Vec<Interned<Visibility>>,
+    pub modifiers: Vec<PackageModifier>,
+}
+
+impl PackageSettings {
+    /// The package value that `set_modifiers` writes.
+    pub(crate) const MODIFIERS_KEY: &str = "buck.cfg_modifiers";
+
+    pub(super) fn constructor_modifiers(&self) -> Option<Json> {
+        self.values.iter().find(|(key, _)| &**key == Self::MODIFIERS_KEY).map(|(_, json)| *json)
+    }
+}
+
+/// The settings, with the Starlark values behind them.
+pub(crate) struct Inherited {
+    pub(crate) settings: PackageSettings,
+    values: IndexMap<Name, OwnedFrozenValue>,
+    pub(crate) hooks: RootHooks,
+}
+
+/// The functions that the root `PACKAGE` file registered.
+#[derive(Clone, Default)]
+pub(crate) struct RootHooks {
+    pub(crate) constructor: Option<Constructor>,
+    /// The argument of `set_cfg_naming`.
+    pub(crate) naming: Option<OwnedFrozenValue>,
+}
+
+/// The arguments of `set_cfg_constructor`. Those that were not given are `None` in Starlark.
+#[derive(Clone)]
+pub(crate) struct Constructor {
+    pub(crate) key: Name,
+    pub(crate) stage0: OwnedFrozenValue,
+    pub(crate) stage1: OwnedFrozenValue,
+    pub(crate) aliases: OwnedFrozenValue,
+    pub(crate) extra_data: OwnedFrozenValue,
+}
+
+impl Inherited {
+    fn empty() -> Inherited {
+        let settings = PackageSettings {
+            files: Vec::new(),
+            values: Vec::new(),
+            visibility: *PRIVATE,
+            within_view: *PUBLIC,
+            visibility_caps: Vec::new(),
+            modifiers: Vec::new(),
+        };
+        Inherited { settings, values: IndexMap::new(), hooks: RootHooks::default() }
+    }
+
+    /// `None` in Starlark if no file wrote it.
+    pub(crate) fn value<'v>(&self, key: &str, module: &Module<'v>) -> Result<Value<'v>> {
+        check_key(key)?;
+        let value = self.values.get(&Name::new(key));
+        Ok(value.map_or(Value::new_none(), |value| module.heap().access_owned_frozen_value(value)))
+    }
+}
+
+/// A `PACKAGE` file while it runs.
+///
+/// Starlark values are kept as variables of its module, under names that no identifier can spell, so that they are
+/// frozen with it.
+pub(crate) struct PackageFile<'i> {
+    pub(crate) path: CellPath,
+    pub(crate) folder: CellPath,
+    pub(crate) parent: Arc<Inherited>,
+    /// For `package()`, whose patterns are absolute.
+    pub(crate) absolute: Site<'i>,
+    /// For modifiers, which may be relative.
+    pub(crate) relative: Site<'i>,
+    pub(crate) said: RefCell<Said>,
+}
+
+#[derive(Default)]
+pub(crate) struct Said {
+    /// The outcome of `package()`: `visibility` and `within_view`.
+    pub(crate) views: Option<[Interned<Visibility>; 2]>,
+    /// The `visibility` that `package()` listed, without what it inherits.
+    pub(crate) listed: Option<Interned<Visibility>>,
+    pub(crate) enforces_intersection: bool,
+    pub(crate) modifiers: Vec<PackageModifier>,
+    keys: Vec<Name>,
+    constructor_key: Option<Name>,
+    has_naming: bool,
+}
+
+const CONSTRUCTOR: [&str; 4] = [":stage0", ":stage1", ":aliases", ":extra_data"];
+const NAMING: &str = ":naming";
+
+fn value_variable(key: &str) -> String {
+    format!("={key}")
+}
+
+impl PackageFile<'_> {
+    pub(crate) fn write_value<'v>(
+        &self,
+        key: &str,
+        value: Value<'v>,
+        overwrite: bool,
+        module: &Module<'v>,
+    ) -> Result<()> {
+        check_key(key)?;
+        let (key, keys) = (Name::new(key), &mut self.said.borrow_mut().keys);
+        if keys.contains(&key) {
+            return Err(Diagnostic::error(format_args!("this file has already written `{key}`")));
+        }
+        if !overwrite && self.parent.values.contains_key(&key) {
+            return Err(Diagnostic::error(format_args!(
+                "a `PACKAGE` file above has already written `{key}`"
+            ))
+            .hint("to replace its value, pass `overwrite = True`"));
+        }
+        to_json(value)?;
+        keys.push(key);
+        module.set(&value_variable(&key), value);
+        Ok(())
+    }
+
+    /// `arguments` are the two stages, the aliases and the extra data.
+    pub(crate) fn set_constructor<'v>(
+        &self,
+        key: &str,
+        arguments: [Value<'v>; 4],
+        module: &Module<'v>,
+    ) -> Result<()> {
+        check_key(key)?;
+        if self.said.borrow_mut().constructor_key.replace(Name::new(key)).is_some() {
+            return Err(Diagnostic::error("`set_cfg_constructor` can be called only once"));
+        }
+        CONSTRUCTOR.into_iter().zip(arguments).for_each(|(name, value)| module.set(name, value));
+        Ok(())
+    }
+
+    pub(crate) fn set_naming<'v>(&self, function: Value<'v>, module: &Module<'v>) -> Result<()> {
+        if std::mem::replace(&mut self.said.borrow_mut().has_naming, true) {
+            return Err(Diagnostic::error("`set_cfg_naming` can be called only once"));
+        }
+        module.set(NAMING, function);
+        Ok(())
+    }
+
+    fn finish(&self, module: &FrozenModule) -> Result<Inherited> {
+        let said = self.said.take();
+        let (mut settings, mut values) = (self.parent.settings.clone(), self.parent.values.clone());
+        settings.files.push(self.path);
+        settings.modifiers.extend(said.modifiers);
+        if let Some(views) = said.views {
+            [settings.visibility, settings.within_view] = views;
+        }
+        settings
+            .visibility_caps
+            .extend(said.listed.filter(|cap| said.enforces_intersection && *cap != *PUBLIC));
+        for key in said.keys {
+            let value = variable(module, &value_variable(&key))?;
+            let entry = (key, Json::new(&to_json(value.value())?));
+            match values.insert_full(key, value) {
+                (index, Some(_)) => settings.values[index] = entry,
+                (_, None) => settings.values.push(entry),
+            }
+        }
+        let constructor = said.constructor_key.map(|key| {
+            let [stage0, stage1, aliases, extra_data] =
+                CONSTRUCTOR.map(|name| variable(module, name));
+            Ok::<_, Diagnostic>(Constructor {
+                key,
+                stage0: stage0?,
+                stage1: stage1?,
+                aliases: aliases?,
+                extra_data: extra_data?,
+            })
+        });
+        let naming = said.has_naming.then(|| variable(module, NAMING));
+        let hooks =
+            RootHooks { constructor: constructor.transpose()?, naming: naming.transpose()? };
+        Ok(Inherited { settings, values, hooks })
+    }
+}
+
+impl Interpreter {
+    /// What holds in `folder`, from the `PACKAGE` files between it and the project's root, across cells.
+    pub(crate) fn inherited(&self, folder: CellPath) -> Result<Arc<Inherited>> {
+        let mut unknown = Vec::new();
+        let mut next = Some(folder);
+        let mut inherited = loop {
+            let Some(folder) = next else { break Arc::new(Inherited::empty()) };
+            if let Some(known) = self.folders.get(&folder) {
+                break known?;
+            }
+            unknown.push(folder);
+            next = folder.parent().or_else(|| {
+                let path = self.project.relative_path(folder);
+                let parent = path.rsplit_once('/').map_or("", |(parent, _)| parent);
+                (!path.is_empty()).then(|| self.project.cell_path(parent))
+            });
+        };
+        for folder in unknown.into_iter().rev() {
+            inherited = self
+                .folders
+                .get_or_compute(folder, || self.load_package_file(folder, inherited))?;
+        }
+        Ok(inherited)
+    }
+
+    fn load_package_file(
+        &self,
+        folder: CellPath,
+        parent: Arc<Inherited>,
+    ) -> Result<Arc<Inherited>> {
+        let project = &*self.project;
+        let is_there = |path| project.file_kind(path).map(|kind| kind.map(|_| path)).transpose();
+        let Some(path) =
+            FILE_NAMES.into_iter().find_map(|name| is_there(folder.join(name))).transpose()?
+        else {
+            return Ok(parent);
+        };
+        let parsed = self.parse(path, FileKind::Package, folder.cell())?;
+        let imported = self.import(&parsed.imports)?;
+        let file = PackageFile {
+            path,
+            folder,
+            parent: parent.dupe(),
+            absolute: Site::new(project, project.cell_scope(folder.cell())?.precise(), None),
+            relative: Site::new(project, project.scope(folder)?, None),
+            said: RefCell::default(),
+        };
+        self.timed(path, parsed.time, || {
+            Module::with_temp_heap(|module| {
+                self.run(&module, parsed.ast, &imported, Activity::PackageFile(&file))?;
+                file.finish(&freeze(module, path)?).map(Arc::new)
+            })
+        })
+    }
+}

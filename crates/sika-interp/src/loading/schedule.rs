@@ -1,0 +1,190 @@
+//! Loads modules in parallel, each once, without recursion and without deadlock.
+//!
+//! The work is a pile of jobs that never wait: reading a file, and evaluating one whose imports are done. A thread
+//! that needs a module takes jobs, whoever added them, until that module is done. If it is not, and no job is left
+//! or running, it lies on or behind a cycle.
+
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Arc;
+use std::thread;
+
+use indexmap::IndexMap;
+use itertools::Itertools;
+use parking_lot::{Condvar, Mutex, MutexGuard};
+use rustc_hash::FxHashMap;
+use sika_core::{Diagnostic, Result};
+use starlark::environment::FrozenModule;
+
+use super::module::{Imported, ModuleId, Prepared};
+use super::source::Import;
+use crate::Interpreter;
+use crate::limits::STACK_BYTES;
+
+/// How many jobs must wait before another thread is worth starting.
+const JOBS_PER_THREAD: usize = 8;
+
+#[derive(Default)]
+pub(crate) struct Modules {
+    state: Mutex<State>,
+    changed: Condvar,
+}
+
+#[derive(Default)]
+struct State {
+    nodes: FxHashMap<ModuleId, Node>,
+    /// Taken from the end, which goes depth first and so keeps few syntax trees alive.
+    jobs: Vec<Job>,
+    running: usize,
+    /// The threads that are taking jobs, or waiting for one.
+    workers: usize,
+}
+
+#[derive(Default)]
+struct Node {
+    imports: Arc<[Import]>,
+    /// From when it is read until its imports are done.
+    prepared: Option<Prepared>,
+    unfinished_imports: usize,
+    importers: Vec<ModuleId>,
+    result: Option<Result<FrozenModule>>,
+}
+
+enum Job {
+    Read(ModuleId),
+    Evaluate(ModuleId, Prepared, Result<Imported>),
+}
+
+enum Progress {
+    Read(Prepared),
+    Done(Result<FrozenModule>),
+}
+
+impl Interpreter {
+    pub(crate) fn module(&self, id: ModuleId) -> Result<FrozenModule> {
+        let mut state = self.modules.state.lock();
+        state.request(id);
+        if state.result(id).is_none() {
+            state.workers += 1;
+            drop(state);
+            thread::scope(|scope| self.work_towards(id, scope));
+            state = self.modules.state.lock();
+        }
+        state.result(id).cloned().unwrap_or_else(|| Err(state.cycle_behind(id)))
+    }
+
+    pub(super) fn import(&self, imports: &[Import]) -> Result<Imported> {
+        Imported::new(imports, imports.iter().map(|import| self.module(import.module)))
+    }
+
+    /// Returns once `goal` is done, or never can be. The caller has counted this thread among the workers.
+    fn work_towards<'s>(&'s self, goal: ModuleId, scope: &'s thread::Scope<'s, '_>) {
+        let mut state = self.modules.state.lock();
+        while state.result(goal).is_none() {
+            if state.jobs.len() > JOBS_PER_THREAD * state.workers && state.workers < self.threads {
+                // If it cannot start, this thread does its share.
+                let helper = thread::Builder::new()
+                    .stack_size(STACK_BYTES)
+                    .spawn_scoped(scope, move || self.work_towards(goal, scope));
+                state.workers += usize::from(helper.is_ok());
+            }
+            match state.jobs.pop() {
+                Some(job) => {
+                    state.running += 1;
+                    let (id, progress) = MutexGuard::unlocked(&mut state, || self.perform(job));
+                    state.running -= 1;
+                    state.record(id, progress);
+                    self.modules.changed.notify_all();
+                }
+                None if state.running > 0 => self.modules.changed.wait(&mut state),
+                None => break,
+            }
+        }
+        state.workers -= 1;
+    }
+
+    fn perform(&self, job: Job) -> (ModuleId, Progress) {
+        let (Job::Read(id) | Job::Evaluate(id, ..)) = job;
+        // Other threads wait for this job, so it must end even if Starlark has a bug.
+        let progress = panic::catch_unwind(AssertUnwindSafe(|| match job {
+            Job::Read(id) => {
+                self.prepare(id).map_or_else(|error| Progress::Done(Err(error)), Progress::Read)
+            }
+            Job::Evaluate(id, prepared, imported) => {
+                Progress::Done(imported.and_then(|imported| self.evaluate(id, prepared, &imported)))
+            }
+        }));
+        let crashed = || Diagnostic::error(format_args!("the interpreter crashed on {}", id.file));
+        (id, progress.unwrap_or_else(|_| Progress::Done(Err(crashed()))))
+    }
+}
+
+impl State {
+    fn result(&self, id: ModuleId) -> Option<&Result<FrozenModule>> {
+        self.nodes.get(&id)?.result.as_ref()
+    }
+
+    fn request(&mut self, id: ModuleId) -> &mut Node {
+        self.nodes.entry(id).or_insert_with(|| {
+            self.jobs.push(Job::Read(id));
+            Node::default()
+        })
+    }
+
+    fn record(&mut self, id: ModuleId, progress: Progress) {
+        match progress {
+            Progress::Read(prepared) => {
+                let imports: Arc<[Import]> = prepared.imports().into();
+                let mut unfinished = 0;
+                for import in imports.iter().rev() {
+                    let imported = self.request(import.module);
+                    if imported.result.is_none() {
+                        imported.importers.push(id);
+                        unfinished += 1;
+                    }
+                }
+                let node = self.request(id);
+                (node.imports, node.prepared, node.unfinished_imports) =
+                    (imports, Some(prepared), unfinished);
+                self.evaluate_if_ready(id);
+            }
+            Progress::Done(result) => {
+                let node = self.request(id);
+                (node.imports, node.result) = (Arc::default(), Some(result));
+                for importer in std::mem::take(&mut node.importers) {
+                    self.request(importer).unfinished_imports -= 1;
+                    self.evaluate_if_ready(importer);
+                }
+            }
+        }
+    }
+
+    fn evaluate_if_ready(&mut self, id: ModuleId) {
+        let node = self.request(id);
+        if node.unfinished_imports == 0
+            && let Some(prepared) = node.prepared.take()
+        {
+            let results =
+                prepared.imports().iter().filter_map(|import| self.result(import.module).cloned());
+            let imported = Imported::new(prepared.imports(), results);
+            self.jobs.push(Job::Evaluate(id, prepared, imported));
+        }
+    }
+
+    /// Follows each file's first unfinished import from `id`, until a file comes round again.
+    fn cycle_behind(&self, mut id: ModuleId) -> Diagnostic {
+        let mut way = IndexMap::new();
+        while !way.contains_key(&id) {
+            let mut imports = self.nodes.get(&id).into_iter().flat_map(|node| node.imports.iter());
+            let Some(import) = imports.find(|import| self.result(import.module).is_none()) else {
+                break;
+            };
+            way.insert(id, import.place());
+            id = import.module;
+        }
+        let members = way.keys().skip_while(|member| **member != id).chain([&id]);
+        Diagnostic::error("these files load each other in a circle")
+            .at(way.last().and_then(|(_, place)| *place))
+            .note(members.map(|member| member.file).format("\nloads "))
+            .hint("move what they share into a file of its own")
+    }
+}
