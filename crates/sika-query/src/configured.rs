@@ -177,19 +177,7 @@ impl Graph for Configured<'_> {
     }
 
     fn deps(&mut self, node: Id, edges: Edges, deps: &mut Vec<Id>) {
-        let links = self.node(node).links();
-        let of_rules = match edges {
-            Edges::All => return links.for_each(|link| deps.push(id(link.node))),
-            Edges::Exec => None,
-            Edges::Target => Some(RuleKind::Normal),
-            Edges::Configuration => Some(RuleKind::Configuration),
-            Edges::Toolchain => Some(RuleKind::Toolchain),
-        };
-        let kept = links.filter(|link| {
-            let rule = || self.engine.node(link.node).target().rule.kind;
-            (link.kind != LinkKind::Exec).then(rule) == of_rules
-        });
-        deps.extend(kept.map(|link| id(link.node)));
+        edges.follow(self.node(node), deps);
     }
 
     fn lookup(&mut self, call: Lookup<'_>) -> Option<Result<NodeSet>> {
@@ -240,11 +228,40 @@ impl Graph for Configured<'_> {
         &self,
         node: Id,
         which: Attrs,
+        wanted: impl FnMut(&'static str) -> bool,
+    ) -> Vec<(&'static str, Cow<'_, Value>)> {
+        which.of_node(self.node(node), wanted)
+    }
+}
+
+impl Edges {
+    /// Adds those of a configured node's direct dependencies that are meant.
+    pub fn follow(self, node: Node<'_>, deps: &mut Vec<Id>) {
+        let links = node.links().zip(node.deps());
+        let of_rules = match self {
+            Edges::All => return links.for_each(|(link, _)| deps.push(id(link.node))),
+            Edges::Exec => None,
+            Edges::Target => Some(RuleKind::Normal),
+            Edges::Configuration => Some(RuleKind::Configuration),
+            Edges::Toolchain => Some(RuleKind::Toolchain),
+        };
+        let kept = links.filter(|(link, dep)| {
+            let rule = || dep.target().rule.kind;
+            (link.kind != LinkKind::Exec).then(rule) == of_rules
+        });
+        deps.extend(kept.map(|(link, _)| id(link.node)));
+    }
+}
+
+impl Attrs {
+    /// Those of a configured node's that are meant and `wanted`, in the order in which they print.
+    pub fn of_node(
+        self,
+        node: Node<'_>,
         mut wanted: impl FnMut(&'static str) -> bool,
     ) -> Vec<(&'static str, Cow<'_, Value>)> {
-        let node = self.node(node);
         let mut attrs = Vec::new();
-        if which == Attrs::All {
+        if self == Attrs::All {
             let names = node.special_attr_names().filter(|name| wanted(name));
             attrs.extend(
                 names.filter_map(|name| Some((name, Cow::Owned(node.special_attr(name)?)))),
@@ -252,7 +269,7 @@ impl Graph for Configured<'_> {
         }
         let declared = match node.forward() {
             Some(_) => node.attrs_where(wanted),
-            None => node.values(which.of(node.target(), wanted).map(|(id, _)| id)),
+            None => node.values(self.of(node.target(), wanted).map(|(id, _)| id)),
         };
         attrs.extend(declared.into_iter().map(|(name, value)| (name.as_str(), Cow::Owned(value))));
         attrs

@@ -98,8 +98,7 @@ impl Below for AnalysedGraph<'_> {
     }
 
     fn query(&self, query: &Query) -> Result<Vec<ConfiguredLabel>> {
-        Err(Diagnostic::error(format_args!("sika cannot build with the query `{}`", query.text))
-            .hint("list the dependencies instead"))
+        super::query::answer(self.engine, query)
     }
 }
 

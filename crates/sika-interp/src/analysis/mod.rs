@@ -4,6 +4,7 @@ mod attrs;
 mod configured;
 mod context;
 mod heaps;
+mod query;
 mod rule;
 mod unbound;
 

@@ -128,8 +128,7 @@ impl Analyser<'_> {
                 let deps = self.resolve(&current.target)?.deps.into_iter().map(|dep| dep.target);
                 (current.waiting_for, current.has_keys) = (deps.collect_vec().into_iter(), true);
             } else {
-                let run = || self.run(&current.target);
-                let providers = self.known.providers.get_or_compute(label, run)?;
+                let providers = self.known.providers.get_or_compute(label, || self.run(label))?;
                 let Some((_, dependent)) = stack.pop() else { return Ok(providers) };
                 current = dependent;
             }
@@ -230,7 +229,9 @@ impl Analyser<'_> {
             .hint(format_args!("add `{}` to its `visibility`, at {}", target.label, found.place())))
     }
 
-    fn run(self, target: &Target) -> Result<OwnedFrozenValue> {
+    /// Looks up again what the walk has seen, so that all of it counts as an input of the remembered answer.
+    fn run(self, label: TargetLabel) -> Result<OwnedFrozenValue> {
+        let target = &*self.interpreter.target(label)?;
         let Resolved { attrs, deps, .. } = self.resolve(target)?;
         deps.iter().try_for_each(|dep| self.check_visibility(target, dep.target))?;
         let label = ConfiguredLabel::new(target.label, Configuration::unbound());
