@@ -1,6 +1,8 @@
 //! Names as they are typed: relative to the working folder, by `[alias]`, and with `?modifiers`.
 
-use sika_core::{CellPath, Diagnostic, Label, Modifiers, Name, Pattern, Request, Result};
+use sika_core::{
+    CellPath, Diagnostic, Label, Modifiers, Name, Pattern, Request, Result, TargetLabel,
+};
 
 use super::scope::{Reach, Scope};
 use super::syntax::{self, Ending, Parts};
@@ -17,6 +19,20 @@ impl Project {
     /// Reads a pattern in a query, which must name its target or be an alias.
     pub fn parse_query_literal(&self, text: &str) -> Result<Request> {
         self.request(text, false)
+    }
+
+    /// Reads the argument of `--target-platforms`.
+    pub fn parse_platform(&self, text: &str) -> Result<TargetLabel> {
+        match self.parse_request(text)? {
+            Request { pattern: Pattern::Target(label), modifiers }
+                if modifiers.is_empty() && label.subtarget().is_empty() =>
+            {
+                Ok(label.target())
+            }
+            _ => Err(Diagnostic::usage(format_args!(
+                "a target platform is one target, and `{text}` is not"
+            ))),
+        }
     }
 
     /// Reads one modifier as a label.
