@@ -130,3 +130,32 @@ fn there_is_a_version_and_completion_for_each_shell() {
         assert!(nowhere.ok(&format!("completion {shell}")).contains("config-file"), "{shell}");
     }
 }
+
+#[test]
+fn a_profile_names_phases_and_files_and_leaves_stdout_alone() {
+    let project = Fixture::buck2("-- app/BUCK --\nlib(name = 'a')");
+    let run = project.run("ctargets //app: --profile --no-cache");
+    assert_eq!(run.stdout, project.ok("ctargets //app:"));
+    for text in [
+        "load packages",
+        "packages: 2, whose 7 targets",
+        " ms  app/BUCK",
+        " ms  prelude/prelude.bzl",
+    ] {
+        assert!(run.stderr.contains(text), "{text} is not in:\n{}", run.stderr);
+    }
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn many_threads_fit_under_a_limit_on_addresses() {
+    let project = Fixture::buck2("-- BUCK --\nlib(name = 'a')");
+    let script =
+        format!("ulimit -v 2000000 && exec '{}' targets //: -j 64", env!("CARGO_BIN_EXE_sika"));
+    let output = std::process::Command::new("sh")
+        .args(["-c", &script])
+        .current_dir(project.root())
+        .output()
+        .unwrap();
+    assert_eq!(output.stdout, b"root//:a\n", "{}", String::from_utf8_lossy(&output.stderr));
+}

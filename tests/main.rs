@@ -2,4 +2,9 @@
 
 mod fixture;
 
+mod audit;
 mod command_line;
+#[cfg(unix)]
+mod compare;
+mod library;
+mod targets;

@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::io::{self, BufWriter, Stdout, Write};
 use std::sync::{Arc, OnceLock};
+use std::time::Duration;
 
 use anstream::{AutoStream, ColorChoice};
 use parking_lot::Mutex;
@@ -11,6 +12,7 @@ use sika_core::{CellPath, Diagnostic, Severity};
 use sika_project::Project;
 
 use super::Status;
+use super::profile::{Phase, Profile};
 use super::progress::Progress;
 
 const BUFFER_BYTES: usize = 128 << 10;
@@ -23,6 +25,7 @@ pub struct Console {
     /// The first error of an [`Out`] that was flushed by being dropped.
     unflushed: Mutex<Option<io::Error>>,
     pub progress: Progress,
+    profile: OnceLock<&'static Profile>,
 }
 
 /// Buffered stdout. Dropping it flushes it, and the command fails if that does.
@@ -33,7 +36,12 @@ pub struct Out {
 
 impl Console {
     pub fn new() -> Console {
-        Console { project: OnceLock::new(), unflushed: Mutex::new(None), progress: Progress::new() }
+        Console {
+            project: OnceLock::new(),
+            unflushed: Mutex::new(None),
+            progress: Progress::new(),
+            profile: OnceLock::new(),
+        }
     }
 
     /// From now on, diagnostics show lines of this project's files.
@@ -41,9 +49,34 @@ impl Console {
         self.project.get_or_init(|| project.clone());
     }
 
+    pub fn start_profile(&self) {
+        self.profile.get_or_init(Profile::start);
+    }
+
+    pub fn profile(&self) -> Option<&'static Profile> {
+        self.profile.get().copied()
+    }
+
+    pub fn begin(&self, phase: Phase) {
+        self.profile().inspect(|profile| profile.begin(phase));
+    }
+
+    /// Counts a file that Starlark has evaluated.
+    pub fn add_file(&self, file: CellPath, time: Duration) {
+        self.progress.count_file();
+        self.profile().inspect(|profile| profile.add_file(file, time));
+    }
+
+    pub fn report_profile(&self) {
+        if let Some((profile, project)) = self.profile().zip(self.project.get()) {
+            self.note(profile.report(|file| project.display_path(file)));
+        }
+    }
+
     /// Ends the display of progress, since results and a spinner cannot share a terminal.
     pub fn out(&'static self) -> Out {
         self.progress.finish();
+        self.begin(Phase::Print);
         Out { buffer: BufWriter::with_capacity(BUFFER_BYTES, io::stdout()), console: self }
     }
 
@@ -56,7 +89,7 @@ impl Console {
 
     pub fn report(&self, diagnostic: &Diagnostic) {
         let colour = AutoStream::choice(&io::stderr()) != ColorChoice::Never;
-        self.note(self.render(diagnostic, colour));
+        self.note(sika_project::render(self.project.get().map(Arc::as_ref), diagnostic, colour));
     }
 
     /// Reports the errors that end a command.
@@ -67,15 +100,6 @@ impl Console {
         }
         let usage = errors.iter().any(|error| error.severity == Severity::Usage);
         if usage { Status::Usage } else { Status::Failed }
-    }
-
-    pub fn render(&self, diagnostic: &Diagnostic, colour: bool) -> String {
-        let project = self.project.get();
-        let path =
-            |file: CellPath| project.map_or_else(|| file.to_string(), |p| p.display_path(file));
-        let source = |file| Some(project?.read_source(file).ok()??.to_string());
-        let suspected = project.map(|project| project.suspect_prelude(diagnostic.clone()));
-        suspected.as_ref().unwrap_or(diagnostic).render(colour, &path, &source)
     }
 
     /// Clears the terminal's last line, and says whether all results were written.

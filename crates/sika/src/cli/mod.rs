@@ -6,11 +6,14 @@ mod console;
 mod flags;
 mod missing;
 mod outcome;
+mod profile;
 mod progress;
+mod reach;
+mod records;
 mod session;
+mod threads;
 
 use std::process::ExitCode;
-use std::thread;
 
 use clap::Parser;
 use clap::builder::Styles;
@@ -22,9 +25,6 @@ use self::console::Console;
 use self::flags::{ConfigurationFlags, GlobalFlags, ProjectFlags};
 use self::outcome::{Failure, Outcome, Status};
 use self::session::Session;
-
-/// Starlark parses, compiles and calls recursively. Only the pages that a thread touches are ever resident.
-const STACK_BYTES: usize = 64 << 20;
 
 const STYLES: Styles = Styles::styled()
     .header(AnsiColor::Green.on_default().bold())
@@ -52,10 +52,8 @@ struct Cli {
 
 pub fn main() -> ExitCode {
     let console: &'static Console = Box::leak(Box::new(Console::new()));
-    let outcome = match thread::Builder::new().stack_size(STACK_BYTES).spawn(move || run(console)) {
-        Ok(thread) => thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
-        Err(error) => Err(error.into()),
-    };
+    let outcome =
+        threads::on_large_stack(|| run(console)).unwrap_or_else(|error| Err(error.into()));
     let status = match outcome {
         Ok(status) => status,
         Err(Failure::Io(error)) if error.kind() == std::io::ErrorKind::BrokenPipe => {
@@ -65,6 +63,7 @@ pub fn main() -> ExitCode {
         Err(Failure::Diagnostic(error)) => console.fail(&[error]),
         Err(Failure::Several(errors)) => console.fail(&errors),
     };
+    console.report_profile();
     status.into()
 }
 
@@ -80,14 +79,10 @@ fn run(console: &'static Console) -> Outcome {
             return Ok(if error.use_stderr() { Status::Usage } else { Status::Success });
         }
     };
-    rayon::ThreadPoolBuilder::new()
-        .num_threads(cli.flags.threads())
-        .stack_size(STACK_BYTES)
-        .build_global()
-        .map_err(|error| {
-            Diagnostic::error(format_args!("cannot start threads: {error}"))
-                .hint("ask for fewer with `-j`")
-        })?;
+    if cli.flags.profile {
+        console.start_profile();
+    }
+    threads::start_workers(cli.flags.num_threads)?;
     let outcome = cli.command.run(console);
     let flushed = console.finish();
     outcome.and_then(|status| Ok(flushed.map(|()| status)?))

@@ -4,10 +4,11 @@ use std::sync::{Arc, OnceLock};
 
 use itertools::Itertools;
 use sika_configure::{Engine, Frontend, NodeId, Selection, Skip};
-use sika_core::{Diagnostic, Pattern, Request, Result, TargetLabel};
+use sika_core::{Diagnostic, Pattern, Request, Result};
 use sika_interp::Interpreter;
 use sika_project::Project;
 
+use super::profile::{Phase, Profiled};
 use super::{ConfigurationFlags, Console, Failure, ProjectFlags};
 
 pub struct Session {
@@ -31,6 +32,7 @@ impl Session {
                     .hint("sika has no daemon to remember flags: repeat `-c` and `--config-file`"),
             );
         }
+        console.begin(Phase::Find);
         console.progress.start();
         Ok(Box::leak(Box::new(Session { project, console, interpreter: OnceLock::new() })))
     }
@@ -41,21 +43,25 @@ impl Session {
             let console = self.console;
             let options = sika_interp::Options {
                 print: Arc::new(|line| console.note(line)),
-                ..Default::default()
+                profile: Some(Arc::new(|file, time| console.add_file(file, time))),
             };
             Arc::new(Interpreter::new(self.project.clone(), options))
         })
     }
 
     pub fn frontend(&self) -> Arc<dyn Frontend> {
-        self.interpreter().clone()
+        let inner: Arc<dyn Frontend> = self.interpreter().clone();
+        match self.console.profile() {
+            Some(profile) => Arc::new(Profiled { inner, profile }),
+            None => inner,
+        }
     }
 
     pub fn query_sources(&'static self) -> sika_query::Sources {
         sika_query::Sources {
             project: self.project.clone(),
             frontend: self.frontend(),
-            imports: Box::new(|file| Err(Diagnostic::error(format_args!("cannot load `{file}`")))),
+            imports: Box::new(|file| self.interpreter().imports(file)),
             report: Box::new(|diagnostic| self.console.report(&diagnostic)),
         }
     }
@@ -67,24 +73,11 @@ impl Session {
             target_platform: flags
                 .target_platforms
                 .as_deref()
-                .map(|text| self.platform(text))
+                .map(|text| self.project.parse_platform(text))
                 .transpose()?,
             modifiers: modifiers.flatten_ok().try_collect()?,
         };
         Ok(Box::leak(Box::new(Engine::new(self.project.clone(), self.frontend(), options))))
-    }
-
-    fn platform(&self, text: &str) -> Result<TargetLabel> {
-        match self.project.parse_request(text)? {
-            Request { pattern: Pattern::Target(label), modifiers }
-                if modifiers.is_empty() && label.subtarget().is_empty() =>
-            {
-                Ok(label.target())
-            }
-            _ => Err(Diagnostic::usage(format_args!(
-                "`--target-platforms` takes one target, and `{text}` is not one"
-            ))),
-        }
     }
 
     /// Configures what the requests match, and reports the warnings and the targets that were skipped.

@@ -1,10 +1,13 @@
 //! The commands, one file each.
 
 mod audit;
+mod compare;
 mod completion;
 mod configure;
 mod cquery;
+mod ctargets;
 mod root;
+mod targets;
 mod uquery;
 
 use super::{Console, Outcome, Status};
@@ -12,12 +15,16 @@ use super::{Console, Outcome, Status};
 #[derive(clap::Subcommand)]
 pub enum Command {
     Configure(configure::Args),
+    #[command(alias = "utargets")]
+    Targets(targets::Args),
+    Ctargets(ctargets::Args),
     #[command(visible_alias = "query")]
     Uquery(uquery::Args),
     Cquery(cquery::Args),
     Root(root::Args),
     #[command(subcommand)]
     Audit(audit::Command),
+    Compare(compare::Args),
     Completion(completion::Args),
     // Scripts written for Buck2 tidy up after themselves.
     #[command(hide = true, alias = "killall")]
@@ -28,10 +35,13 @@ impl Command {
     pub fn run(self, console: &'static Console) -> Outcome {
         match self {
             Command::Configure(args) => args.run(console),
+            Command::Targets(args) => args.run(console),
+            Command::Ctargets(args) => args.run(console),
             Command::Uquery(args) => args.run(console),
             Command::Cquery(args) => args.run(console),
             Command::Root(args) => args.run(console),
             Command::Audit(command) => command.run(console),
+            Command::Compare(args) => args.run(console),
             Command::Completion(args) => args.run(console),
             Command::Kill => {
                 console.note("Buck2's `kill` has nothing to do: sika has no daemon");

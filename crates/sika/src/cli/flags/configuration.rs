@@ -21,6 +21,17 @@ pub struct ConfigurationFlags {
     pub modifiers: Vec<String>,
 }
 
+impl ConfigurationFlags {
+    /// The same flags, for another program.
+    pub fn arguments(&self) -> Vec<String> {
+        let platform =
+            self.target_platforms.iter().map(|label| format!("--target-platforms={label}"));
+        platform
+            .chain(self.modifiers.iter().map(|modifier| format!("--modifier={modifier}")))
+            .collect()
+    }
+}
+
 // Commands that configure nothing take these too, because one `@file` serves all commands.
 #[derive(clap::Args)]
 pub struct UnusedConfigurationFlags {

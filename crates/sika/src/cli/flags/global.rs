@@ -24,9 +24,6 @@ const IGNORED_OPTIONS: &[&str] = &[
 const IGNORED_SWITCHES: &[&str] =
     &["no-buckd", "no-event-log", "no-interactive-console", "unstable-typecheck"];
 
-/// Each has a large stack, and more than there are cores never help.
-const MOST_THREADS: usize = 256;
-
 #[derive(clap::Args)]
 #[command(next_help_heading = "Global options")]
 pub struct GlobalFlags {
@@ -36,16 +33,13 @@ pub struct GlobalFlags {
     directory: Option<PathBuf>,
     /// Use this many threads [default: one for each core]
     #[arg(short = 'j', long, value_name = "N", global = true, overrides_with = "num_threads")]
-    num_threads: Option<u16>,
+    #[arg(default_value_t = 0, hide_default_value = true)]
+    pub num_threads: usize,
+    /// Say where the time and the memory went, and which files were slowest
+    #[arg(long, global = true)]
+    pub profile: bool,
     #[command(flatten)]
     ignored: Ignored,
-}
-
-impl GlobalFlags {
-    /// 0 stands for one for each core.
-    pub fn threads(&self) -> usize {
-        usize::from(self.num_threads.unwrap_or(0)).min(MOST_THREADS)
-    }
 }
 
 /// Accepted so that scripts carry over from Buck2.

@@ -41,7 +41,7 @@ enum FakeHost {
 enum FakeArch {
     Default,
     Aarch64,
-    #[value(name = "x86_64", alias = "x8664")]
+    #[value(name = "x8664", alias = "x86_64")]
     X86_64,
 }
 
@@ -64,6 +64,34 @@ impl ProjectFlags {
         };
         options.host.xcode.clone_from(&self.fake_xcode_version);
         options
+    }
+
+    /// Those of the flags that Buck2 has too.
+    pub fn arguments_for_buck2(&self) -> Vec<String> {
+        let overrides = self.overrides.0.iter().map(|flag| match flag {
+            ConfigOverride::Value(value) => format!("--config={value}"),
+            ConfigOverride::File(file) => format!("--config-file={file}"),
+        });
+        let host = self.fake_host.and_then(|host| host.to_possible_value());
+        let arch = self.fake_arch.and_then(|arch| arch.to_possible_value());
+        overrides
+            .chain(host.map(|host| format!("--fake-host={}", host.get_name())))
+            .chain(arch.map(|arch| format!("--fake-arch={}", arch.get_name())))
+            .chain(
+                self.fake_xcode_version
+                    .iter()
+                    .map(|version| format!("--fake-xcode-version={version}")),
+            )
+            .collect()
+    }
+
+    /// The others.
+    pub fn arguments_for_sika(&self) -> Vec<String> {
+        let prelude = self
+            .bundled_prelude
+            .iter()
+            .map(|folder| format!("--bundled-prelude={}", folder.display()));
+        prelude.chain(self.no_cache.then(|| "--no-cache".to_owned())).collect()
     }
 }
 

@@ -3,6 +3,11 @@
 mod cell;
 mod cfg_modifiers;
 mod config;
+mod configurations;
+mod execution_platforms;
+mod includes;
+mod package_values;
+mod visibility;
 
 use crate::cli::{Console, Outcome};
 
@@ -16,6 +21,11 @@ pub enum Command {
     CfgModifiers(cfg_modifiers::Args),
     Cell(cell::Args),
     Config(config::Args),
+    Configurations(configurations::Args),
+    ExecutionPlatformResolution(execution_platforms::Args),
+    Includes(includes::Args),
+    PackageValues(package_values::Args),
+    Visibility(visibility::Args),
 }
 
 impl Command {
@@ -24,6 +34,11 @@ impl Command {
             Command::CfgModifiers(args) => args.run(console),
             Command::Cell(args) => args.run(console),
             Command::Config(args) => args.run(console),
+            Command::Configurations(args) => args.run(console),
+            Command::ExecutionPlatformResolution(args) => args.run(console),
+            Command::Includes(args) => args.run(console),
+            Command::PackageValues(args) => args.run(console),
+            Command::Visibility(args) => args.run(console),
         }
     }
 }

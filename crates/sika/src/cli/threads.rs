@@ -1,0 +1,48 @@
+//! Threads with stacks that are large enough for Starlark.
+
+use std::{fs, thread};
+
+use sika_core::{Diagnostic, Result};
+use sika_interp::STACK_BYTES;
+
+/// More than there are cores never help, and each has a large stack.
+const MOST_THREADS: usize = 256;
+
+/// Runs the command, since the size of the first thread's stack is not ours to choose.
+pub fn on_large_stack<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T> {
+    thread::scope(|scope| {
+        let thread = thread::Builder::new().stack_size(STACK_BYTES).spawn_scoped(scope, work);
+        Ok(thread
+            .map_err(cannot_start)?
+            .join()
+            .unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+    })
+}
+
+/// 0 stands for one for each core.
+pub fn start_workers(wanted: usize) -> Result<()> {
+    let cores = || thread::available_parallelism().map_or(1, usize::from);
+    let wanted = if wanted == 0 { cores() } else { wanted };
+    // Only the touched pages of a stack are ever resident, but all of it counts against `ulimit -v`.
+    let room = address_space().map_or(MOST_THREADS, |bytes| bytes / 4 / STACK_BYTES);
+    let threads = wanted.min(room.clamp(1, MOST_THREADS));
+    rayon::ThreadPoolBuilder::new()
+        .num_threads(threads)
+        .stack_size(STACK_BYTES)
+        .build_global()
+        .map_err(cannot_start)
+}
+
+/// The limit in bytes, if Linux sets one.
+fn address_space() -> Option<usize> {
+    let limits = fs::read_to_string("/proc/self/limits").ok()?;
+    let limit = limits.lines().find_map(|line| line.strip_prefix("Max address space"))?;
+    limit.split_whitespace().next()?.parse().ok()
+}
+
+fn cannot_start(error: impl std::error::Error) -> Diagnostic {
+    Diagnostic::error(format_args!("cannot start a thread: {error}")).hint(format_args!(
+        "each reserves {} MiB of addresses; ask for fewer with `-j`",
+        STACK_BYTES >> 20
+    ))
+}

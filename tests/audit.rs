@@ -1,0 +1,130 @@
+//! `root`, and the `audit` commands that Buck2 has too.
+
+use insta::assert_snapshot;
+
+use crate::fixture::Fixture;
+
+fn with_cells() -> Fixture {
+    Fixture::new(
+        "
+        -- .buckconfig --
+        [cells]
+        root = .
+        vendor = third-party
+        [cell_aliases]
+        other = vendor
+        [site]
+        name = main
+        <file:site.ini>
+        -- site.ini --
+        [site]
+        greeting = hello $(config site.name)
+        -- third-party/.buckconfig --
+        [site]
+        name = theirs
+        -- third-party/zlib/README --
+        ",
+    )
+}
+
+#[test]
+fn root_is_that_of_the_cell_unless_the_project_is_asked_for() {
+    let project = with_cells();
+    assert_eq!(project.ok("-C third-party/zlib root"), "<root>/third-party\n");
+    assert_eq!(project.ok("root --dir third-party/zlib --kind project"), "<root>\n");
+}
+
+#[test]
+fn cells_are_listed_by_name_or_by_alias() {
+    let project = with_cells();
+    assert_eq!(project.ok("audit cell"), "root: <root>\nvendor: <root>/third-party\n");
+    assert_eq!(project.json("audit cell --aliases --json")["other"], "<root>/third-party");
+    assert_eq!(project.ok("audit cell other --paths-only"), "<root>/third-party\n");
+    assert!(project.fails("audit cell vendr").contains("`vendor`"));
+}
+
+#[test]
+fn config_shows_values_and_where_they_were_set() {
+    let project = with_cells();
+    assert_snapshot!(project.run("audit config site --location extended --value both -c site.x=1"), @"");
+    assert_snapshot!(project.run("audit config site.name --all-cells --output-format inline_section"), @"");
+    assert_snapshot!(project.run("audit config site.name other//site.name --json"), @"");
+}
+
+#[test]
+fn includes_come_after_what_they_load() {
+    let project = Fixture::buck2(
+        r#"
+        -- inner.bzl --
+        X = 1
+        -- outer.bzl --
+        load(":inner.bzl", "X")
+        Y = X
+        -- app/BUCK --
+        load("//:outer.bzl", "Y")
+        "#,
+    );
+    assert_snapshot!(project.run("-C app audit includes app/BUCK"), @"");
+    assert_eq!(project.json("audit includes app/BUCK --json").as_array().unwrap().len(), 3);
+    let run = project.run("audit includes app/BUCK inner.bzl --json");
+    assert!(run.status == 3 && run.stdout.contains("$error") && run.stdout.contains("outer.bzl"));
+}
+
+#[test]
+fn package_values_are_inherited_by_a_folder_without_a_build_file() {
+    let project = Fixture::buck2(
+        r#"
+        -- PACKAGE --
+        write_package_value("org.name", "acme")
+        -- app/PACKAGE --
+        package(visibility = ["//lib/..."])
+        "#,
+    );
+    assert_snapshot!(project.run("audit package-values //app"), @"");
+    assert_eq!(project.run("audit package-values app").status, 2);
+}
+
+#[test]
+fn visibility_is_checked_in_every_branch_and_at_any_depth() {
+    let project = Fixture::buck2(
+        r#"
+        -- BUCK --
+        lib(name = "top", deps = [":middle"])
+        lib(name = "middle", deps = select({"//config:os-macos": ["//lib:private"], "DEFAULT": []}))
+        -- lib/BUCK --
+        lib(name = "private")
+        "#,
+    );
+    project.ok("audit visibility //lib:");
+    assert_snapshot!(project.run("audit visibility //:top"), @"");
+}
+
+fn with_tools() -> Fixture {
+    Fixture::buck2(
+        r#"
+        -- BUCK --
+        lib(name = "signer", target_compatible_with = ["//config:os-macos"])
+        toolchain(name = "cc")
+        lib(name = "app", tools = [":signer"], toolchains = [":cc"])
+        lib(name = "picky", exec_compatible_with = ["//config:os-macos"])
+        "#,
+    )
+}
+
+#[test]
+fn execution_platforms_that_lost_have_a_reason() {
+    let project = with_tools();
+    assert_snapshot!(project.run("audit execution-platform-resolution //:app //:picky"), @"");
+    let in_universe = project.ok("audit execution-platform-resolution //:signer -u //:app");
+    assert!(in_universe.contains("root//:signer (root//config:macos#"), "{in_universe}");
+}
+
+#[test]
+fn configurations_are_found_without_a_daemon() {
+    let project = with_tools();
+    let all = project.ok("audit configurations");
+    assert_snapshot!(all, @"");
+    let name = all.lines().next().unwrap().trim_end_matches(':');
+    assert!(all.starts_with(&project.ok(&format!("audit configurations {name}"))));
+    assert!(project.fails("audit configurations nothing#0").contains("--target-universe"));
+}
