@@ -3,17 +3,40 @@
 load("//configuration:constraints.bzl", "config_setting", "configuration_alias", "constraint", "constraint_setting", "constraint_value")
 load("//configuration:execution.bzl", "execution_platform", execution_platforms = "execution_platforms_by_name")
 load("//configuration:platforms.bzl", "cfg_override", "platform")
+load("//rules:alias.bzl", "alias", "configured_alias")
+load("//rules:cxx.bzl", "cxx_binary", "cxx_library")
+load("//rules:files.bzl", "export_file", "filegroup", "sh_binary")
+load("//rules:genrule.bzl", "genrule")
+load("//rules:python.bzl", "python_binary")
+load("//rules:rust.bzl", "rust_binary", "rust_library")
+load("//toolchains:cxx.bzl", "system_cxx_toolchain")
+load("//toolchains:python.bzl", "system_python_toolchain")
+load("//toolchains:rust.bzl", "system_rust_toolchain")
 
 # Macros that were written for Buck2 say `native.platform(…)` and `native.glob(…)`.
 native = struct(
+    alias = alias,
     cfg_override = cfg_override,
     config_setting = config_setting,
     configuration_alias = configuration_alias,
+    configured_alias = configured_alias,
     constraint = constraint,
     constraint_setting = constraint_setting,
     constraint_value = constraint_value,
+    cxx_binary = cxx_binary,
+    cxx_library = cxx_library,
     execution_platform = execution_platform,
     execution_platforms = execution_platforms,
+    export_file = export_file,
+    filegroup = filegroup,
+    genrule = genrule,
     platform = platform,
+    python_binary = python_binary,
+    rust_binary = rust_binary,
+    rust_library = rust_library,
+    sh_binary = sh_binary,
+    system_cxx_toolchain = system_cxx_toolchain,
+    system_python_toolchain = system_python_toolchain,
+    system_rust_toolchain = system_rust_toolchain,
     **{name: getattr(__buck2_builtins__, name) for name in dir(__buck2_builtins__)}
 )

@@ -1,7 +1,5 @@
 //! The actions that some files need, and no others.
 
-use std::sync::Arc;
-
 use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use sika_core::{ConfiguredLabel, Diagnostic, Result};
@@ -14,8 +12,8 @@ use crate::command;
 pub(crate) struct Step(usize, usize);
 
 /// All actions of a node, needed or not.
-pub(crate) struct Node {
-    pub(crate) actions: Arc<[Action]>,
+pub(crate) struct Node<'a> {
+    pub(crate) actions: &'a [Action],
     /// The folder of its stamps, from the project's root.
     pub(crate) state: String,
     /// One for each action, from the project's root.
@@ -23,19 +21,19 @@ pub(crate) struct Node {
 }
 
 #[derive(Default)]
-pub struct Plan {
-    pub(crate) nodes: IndexMap<ConfiguredLabel, Node, FxBuildHasher>,
+pub struct Plan<'a> {
+    pub(crate) nodes: IndexMap<ConfiguredLabel, Node<'a>, FxBuildHasher>,
     makers: FxHashMap<&'static str, Step>,
     /// Each after those that it needs.
     pub(crate) steps: Vec<Step>,
 }
 
-impl Plan {
+impl<'a> Plan<'a> {
     /// `actions_of` is asked once for each node that owns a file on the way.
     pub fn new(
         wanted: impl IntoIterator<Item = Artifact>,
-        mut actions_of: impl FnMut(ConfiguredLabel) -> Result<Arc<[Action]>>,
-    ) -> Result<Plan> {
+        mut actions_of: impl FnMut(ConfiguredLabel) -> Result<&'a [Action]>,
+    ) -> Result<Plan<'a>> {
         let mut plan = Plan::default();
         let mut finished = FxHashMap::<Step, bool>::default();
         let mut wanted = wanted.into_iter();
@@ -78,7 +76,7 @@ impl Plan {
         }
     }
 
-    fn add(&mut self, owner: ConfiguredLabel, actions: Arc<[Action]>) {
+    fn add(&mut self, owner: ConfiguredLabel, actions: &'a [Action]) {
         for (index, action) in actions.iter().enumerate() {
             let step = Step(self.nodes.len(), index);
             self.makers.extend(action.outputs.iter().map(|output| (output.path.as_str(), step)));

@@ -67,7 +67,7 @@ impl<'v> Argument<'v> {
 }
 
 /// Whether `value` can stand in a command line. A list is not looked into.
-pub(crate) fn is_argument(value: Value<'_>) -> bool {
+pub(super) fn is_argument(value: Value<'_>) -> bool {
     Argument::from_value(value).is_some()
 }
 

@@ -13,6 +13,7 @@ use sika_project::Project;
 use starlark::collections::StarlarkHasher;
 use starlark::environment::{Methods, MethodsBuilder};
 use starlark::values::list::UnpackList;
+use starlark::values::none::NoneOr;
 use starlark::values::{
     Heap, NoSerialize, ProvidesStaticType, StarlarkPagablePanic, StarlarkValue, Value,
     starlark_value,
@@ -21,6 +22,7 @@ use starlark::{methods_static, starlark_module, starlark_simple_value};
 
 use super::claims::check_path;
 use crate::error::raise;
+use crate::providers::label::LabelValue;
 
 #[derive(Clone, Debug, ProvidesStaticType, Allocative, StarlarkPagablePanic)]
 pub(crate) struct ArtifactValue {
@@ -175,8 +177,8 @@ fn artifact_methods(builder: &mut MethodsBuilder) {
 
     /// The label of the target that makes it, or `None` for a source.
     #[starlark(attribute)]
-    fn owner<'v>(this: &ArtifactValue, heap: Heap<'v>) -> starlark::Result<Value<'v>> {
-        Ok(this.file.owner.map_or(Value::new_none(), |owner| heap.alloc(owner.to_string())))
+    fn owner(this: &ArtifactValue) -> starlark::Result<NoneOr<LabelValue>> {
+        Ok(NoneOr::from_option(this.file.owner.map(|owner| LabelValue(owner.into()))))
     }
 
     /// A source's path from its package, or the path that an output was declared with.

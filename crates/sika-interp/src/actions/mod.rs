@@ -20,7 +20,7 @@ mod transitive_set;
 mod traversal;
 mod unsupported;
 
-pub(crate) use argument::{AsArg, is_argument};
+pub(crate) use argument::AsArg;
 pub(crate) use artifact::ArtifactValue;
 pub(crate) use cmd_args::cmd_args_of;
 pub(crate) use macros::{MacroScope, expand_macros};

@@ -10,6 +10,7 @@ use starlark::values::list::ListRef;
 use starlark::values::tuple::TupleRef;
 
 use super::argument::{Argument, AsArg};
+use crate::builtins::regex_pattern;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Options {
@@ -69,7 +70,10 @@ fn pair(value: Value<'_>) -> Option<(Value<'_>, Value<'_>)> {
 pub(super) fn replacements(value: Value<'_>) -> Result<Vec<(Regex, String)>> {
     let one = |value| {
         let texts = pair(value).and_then(|(pattern, replacement)| {
-            Some((pattern_text(pattern)?, replacement.unpack_str()?))
+            Some((
+                pattern.unpack_str().or_else(|| regex_pattern(pattern))?,
+                replacement.unpack_str()?,
+            ))
         });
         let (pattern, replacement) = texts.ok_or_else(|| {
             Diagnostic::error("`replace_regex` takes `(pattern, replacement)`, or a list of those")
@@ -83,10 +87,6 @@ pub(super) fn replacements(value: Value<'_>) -> Result<Vec<(Regex, String)>> {
         Some(list) => list.iter().map(one).collect(),
         None => Ok(vec![one(value)?]),
     }
-}
-
-fn pattern_text(value: Value<'_>) -> Option<&str> {
-    value.unpack_str()
 }
 
 impl Options {

@@ -9,6 +9,7 @@ mod text;
 
 use sika_core::{Dialect, Modifiers};
 use starlark::environment::GlobalsBuilder;
+pub(crate) use text::regex_pattern;
 
 pub(crate) fn register(globals: &mut GlobalsBuilder, dialect: &Dialect) {
     build_file::register(globals);

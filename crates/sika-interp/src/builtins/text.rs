@@ -32,6 +32,13 @@ impl Regex {
         }
     }
 
+    fn pattern(&self) -> &str {
+        match self {
+            Regex::Plain(regex) => regex.as_str(),
+            Regex::Fancy(regex) => regex.as_str(),
+        }
+    }
+
     fn is_match(&self, text: &str) -> starlark::Result<bool> {
         match self {
             Regex::Plain(regex) => Ok(regex.is_match(text)),
@@ -52,12 +59,13 @@ impl Regex {
 
 impl fmt::Display for Regex {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let pattern = match self {
-            Regex::Plain(regex) => regex.as_str(),
-            Regex::Fancy(regex) => regex.as_str(),
-        };
-        write!(f, "regex({pattern:?})")
+        write!(f, "regex({:?})", self.pattern())
     }
+}
+
+/// The text of a value that `regex()` made.
+pub(crate) fn regex_pattern(value: starlark::values::Value<'_>) -> Option<&str> {
+    Regex::from_value(value).map(Regex::pattern)
 }
 
 starlark::methods_static!(METHODS = methods);

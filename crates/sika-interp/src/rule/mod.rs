@@ -208,7 +208,9 @@ pub(crate) fn register(globals: &mut GlobalsBuilder) {
             (true, false) => RuleKind::Configuration,
             (false, true) => RuleKind::Toolchain,
             (true, true) => {
-                return Err(fail("a rule cannot be both a configuration rule and a toolchain rule"));
+                return Err(fail(
+                    "a rule cannot be both a configuration rule and a toolchain rule",
+                ));
             }
         };
         definition.incoming = match (cfg, supports_incoming_transition) {

@@ -1,6 +1,7 @@
 //! The command line: reads the arguments, runs one command, and turns its outcome into an exit status.
 
 mod argfile;
+mod building;
 mod commands;
 mod console;
 mod flags;

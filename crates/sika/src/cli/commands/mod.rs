@@ -1,12 +1,17 @@
 //! The commands, one file each.
 
+mod aquery;
 mod audit;
+mod build;
+mod clean;
 mod compare;
 mod completion;
 mod configure;
 mod cquery;
 mod ctargets;
+mod init;
 mod root;
+mod run;
 mod targets;
 mod uquery;
 
@@ -21,6 +26,11 @@ pub enum Command {
     #[command(visible_alias = "query")]
     Uquery(uquery::Args),
     Cquery(cquery::Args),
+    Aquery(aquery::Args),
+    Build(build::Args),
+    Run(run::Args),
+    Init(init::Args),
+    Clean(clean::Args),
     Root(root::Args),
     #[command(subcommand)]
     Audit(audit::Command),
@@ -39,6 +49,11 @@ impl Command {
             Command::Ctargets(args) => args.run(console),
             Command::Uquery(args) => args.run(console),
             Command::Cquery(args) => args.run(console),
+            Command::Aquery(args) => args.run(console),
+            Command::Build(args) => args.run(console),
+            Command::Run(args) => args.run(console),
+            Command::Init(args) => args.run(console),
+            Command::Clean(args) => args.run(console),
             Command::Root(args) => args.run(console),
             Command::Audit(command) => command.run(console),
             Command::Compare(args) => args.run(console),

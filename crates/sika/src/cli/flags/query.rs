@@ -1,7 +1,7 @@
 //! The query, its arguments and the format of its answer, which all query commands share.
 
-use sika_core::{Diagnostic, Result};
-use sika_query::{Format, Graph, Printer};
+use sika_core::{CellPath, Diagnostic, Result};
+use sika_query::{Answers, Format, Graph, Printer};
 
 use super::AttributeFlags;
 use crate::cli::{Outcome, Session, Status};
@@ -60,6 +60,17 @@ impl QueryFlags {
         })
     }
 
+    pub fn printer<'a>(
+        &self,
+        path: &'a (dyn Fn(CellPath) -> String + Sync),
+    ) -> Result<Printer<'a>> {
+        Ok(Printer { format: self.format()?, attributes: self.attributes.filter()?, path })
+    }
+
+    pub fn evaluate(&self, graph: &mut impl Graph) -> Result<Answers> {
+        sika_query::evaluate_batch(graph, &self.query, &self.arguments)
+    }
+
     /// Evaluates the query and prints its answer. `before_printing` is called even if the query fails.
     pub fn answer<G: Graph>(
         &self,
@@ -67,12 +78,9 @@ impl QueryFlags {
         graph: &mut G,
         before_printing: impl FnOnce(&mut G),
     ) -> Outcome {
-        let printer = Printer {
-            format: self.format()?,
-            attributes: self.attributes.filter()?,
-            path: &|file| session.project.relative_path(file),
-        };
-        let answers = sika_query::evaluate_batch(graph, &self.query, &self.arguments);
+        let path = |file| session.project.relative_path(file);
+        let printer = self.printer(&path)?;
+        let answers = self.evaluate(graph);
         before_printing(graph);
         printer.print(graph, answers?, &mut session.console.out())?;
         Ok(Status::Success)

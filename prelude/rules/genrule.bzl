@@ -1,0 +1,60 @@
+"""Files that a shell command makes."""
+
+load("//:errors.bzl", "reject")
+load(":common.bzl", "LABELS", "by_path", "files_attr")
+
+def _genrule(ctx: AnalysisContext) -> list[Provider]:
+    if (ctx.attrs.out == None) == (not ctx.attrs.outs):
+        reject("a `genrule` needs either `out` or `outs`", "name its one output, as in `out = \"version.h\"`")
+
+    setup = 'export TMP="$PWD/$BUCK_SCRATCH_PATH"; cd "$1";'
+    sub_targets = {}
+    if ctx.attrs.outs:
+        declared = {path: None for paths in ctx.attrs.outs.values() for path in paths}
+        declared = {path: ctx.actions.declare_output("out", path) for path in declared}
+        for name, paths in ctx.attrs.outs.items():
+            sub_targets[name] = [DefaultInfo(default_outputs = [declared[path] for path in paths])]
+        outputs, out = declared.values(), "../out"
+        shown = [declared[path] for path in ctx.attrs.default_outs] or outputs
+    elif ctx.attrs.out == ".":
+        setup += ' mkdir "$OUT";'
+        outputs = [ctx.actions.declare_output("out", dir = True)]
+        shown, out = outputs, "../out"
+    else:
+        outputs = [ctx.actions.declare_output("out", ctx.attrs.out)]
+        shown, out = outputs, "../out/" + ctx.attrs.out
+
+    srcs = by_path(ctx.attrs.srcs)
+    folder = ctx.actions.symlinked_dir("srcs", srcs)
+    env = {"OUT": out, "SRCDIR": ".", "SRCS": " ".join(["./" + path for path in srcs])}
+    env |= {name: cmd_args(value, relative_to = folder) for name, value in ctx.attrs.env.items()}
+    script = cmd_args(setup, ctx.attrs.cmd, delimiter = " ", relative_to = folder)
+    ctx.actions.run(
+        cmd_args("bash", "-ec", script, ctx.label.name, folder, hidden = [file.as_output() for file in outputs]),
+        env = env,
+        category = "genrule",
+    )
+
+    runnable = [RunInfo(args = cmd_args(shown[0], hidden = outputs))] if ctx.attrs.executable else []
+    return [DefaultInfo(default_outputs = shown, sub_targets = sub_targets)] + runnable
+
+genrule = rule(
+    doc = "Runs a Bash command in a folder that holds `srcs`. It writes to `$OUT`, and may read `$SRCS` and use `$TMP`.",
+    impl = _genrule,
+    supports_incoming_transition = True,
+    attrs = {
+        "cmd": attrs.arg(doc = "The command. It may use `$(location …)` and `$(exe …)`; write `\\$(…)` for the shell's own."),
+        "srcs": files_attr("The files that it reads: a list, or a dict from each one's path in the folder."),
+        "out": attrs.option(attrs.string(), default = None, doc = "The name of the one file or folder that it makes."),
+        "outs": attrs.dict(
+            attrs.string(),
+            attrs.list(attrs.string()),
+            default = {},
+            doc = "In place of `out`: for each subtarget, its files inside the folder `$OUT`.",
+        ),
+        "default_outs": attrs.list(attrs.string(), default = [], doc = "Those of `outs` that the target itself stands for, if not all."),
+        "env": attrs.dict(attrs.string(), attrs.arg(), default = {}, doc = "More variables. A path passed here needs no quoting."),
+        "executable": attrs.bool(default = False, doc = "Whether the output is a program."),
+        "labels": LABELS,
+    },
+)
