@@ -46,9 +46,26 @@ fn cells_are_listed_by_name_or_by_alias() {
 #[test]
 fn config_shows_values_and_where_they_were_set() {
     let project = with_cells();
-    assert_snapshot!(project.run("audit config site --location extended --value both -c site.x=1"), @"");
-    assert_snapshot!(project.run("audit config site.name --all-cells --output-format inline_section"), @"");
-    assert_snapshot!(project.run("audit config site.name other//site.name --json"), @"");
+    assert_snapshot!(project.run("audit config site --location extended --value both -c site.x=1"), @"
+    [site]
+        greeting = hello main
+            (raw hello $(config site.name))
+      (defined  at site.ini:2)
+      (included at .buckconfig:8)
+        name = main
+            (raw main)
+      (defined  at .buckconfig:7)
+        x = 1
+            (raw 1)
+      (defined  on the command line)
+    ");
+    assert_snapshot!(project.run("audit config site.name --all-cells --output-format inline_section"), @"
+    # Cell: root
+    site.name = main
+    # Cell: vendor
+    site.name = theirs
+    ");
+    assert_snapshot!(project.run("audit config site.name other//site.name --json"), @r#"{"other//site.name":"theirs","site.name":"main"}"#);
 }
 
 #[test]
@@ -64,7 +81,13 @@ fn includes_come_after_what_they_load() {
         load("//:outer.bzl", "Y")
         "#,
     );
-    assert_snapshot!(project.run("-C app audit includes app/BUCK"), @"");
+    assert_snapshot!(project.run("-C app audit includes app/BUCK"), @"
+    # app/BUCK
+
+    <root>/prelude/prelude.bzl
+    <root>/inner.bzl
+    <root>/outer.bzl
+    ");
     assert_eq!(project.json("audit includes app/BUCK --json").as_array().unwrap().len(), 3);
     let run = project.run("audit includes app/BUCK inner.bzl --json");
     assert!(run.status == 3 && run.stdout.contains("$error") && run.stdout.contains("outer.bzl"));
@@ -80,7 +103,22 @@ fn package_values_are_inherited_by_a_folder_without_a_build_file() {
         package(visibility = ["//lib/..."])
         "#,
     );
-    assert_snapshot!(project.run("audit package-values //app"), @"");
+    assert_snapshot!(project.run("audit package-values //app"), @r#"
+    {
+      "root//app": {
+        "org.name": "acme",
+        "visibility": [
+          "root//lib/..."
+        ],
+        "within_view": [
+          "PUBLIC"
+        ],
+        "visibility_cap": [
+          "PUBLIC"
+        ]
+      }
+    }
+    "#);
     assert_eq!(project.run("audit package-values app").status, 2);
 }
 
@@ -96,7 +134,17 @@ fn visibility_is_checked_in_every_branch_and_at_any_depth() {
         "#,
     );
     project.ok("audit visibility //lib:");
-    assert_snapshot!(project.run("audit visibility //:top"), @"");
+    assert_snapshot!(project.run("audit visibility //:top"), @r#"
+    -- stderr --
+    error: `root//lib:private` is not visible to `root//:middle`
+     --> BUCK:2:1
+      |
+    2 | lib(name = "middle", deps = select({"//config:os-macos": ["//lib:private"], "DEFAULT": []}))
+      | ^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^
+      |
+      = note: it is declared at root//lib/BUCK:1, with `visibility = []`
+    -- status 3 --
+    "#);
 }
 
 fn with_tools() -> Fixture {
@@ -114,7 +162,28 @@ fn with_tools() -> Fixture {
 #[test]
 fn execution_platforms_that_lost_have_a_reason() {
     let project = with_tools();
-    assert_snapshot!(project.run("audit execution-platform-resolution //:app //:picky"), @"");
+    assert_snapshot!(project.run("audit execution-platform-resolution //:app //:picky"), @"
+    Checking each target against execution platforms defined by root//config:workers
+    root//:app (root//config:linux#dce0e59c9c98ba87):
+      Execution platform: root//config:macos
+        Execution platform configuration: root//config:macos#cd13c9d431eeb7b0
+        Execution deps:
+          root//:signer (root//config:macos#cd13c9d431eeb7b0)
+        Toolchain deps:
+          root//:cc (root//config:linux#dce0e59c9c98ba87) (root//config:macos#cd13c9d431eeb7b0)
+        Configuration deps:
+        Skipped root//config:linux
+          root//:signer
+              is incompatible with root//config:linux#dce0e59c9c98ba87 (root//config:os-macos unsatisfied), check the target's compatibility attributes
+    root//:picky (root//config:linux#dce0e59c9c98ba87):
+      Execution platform: root//config:macos
+        Execution platform configuration: root//config:macos#cd13c9d431eeb7b0
+        Execution deps:
+        Toolchain deps:
+        Configuration deps:
+        Skipped root//config:linux
+          exec_compatible_with requires `root//config:os-macos` but it was not satisfied
+    ");
     let in_universe = project.ok("audit execution-platform-resolution //:signer -u //:app");
     assert!(in_universe.contains("root//:signer (root//config:macos#"), "{in_universe}");
 }
@@ -123,7 +192,12 @@ fn execution_platforms_that_lost_have_a_reason() {
 fn configurations_are_found_without_a_daemon() {
     let project = with_tools();
     let all = project.ok("audit configurations");
-    assert_snapshot!(all, @"");
+    assert_snapshot!(all, @"
+    root//config:linux#dce0e59c9c98ba87:
+      root//config:os-linux                                       (root//config:os)
+    root//config:macos#cd13c9d431eeb7b0:
+      root//config:os-macos                                       (root//config:os)
+    ");
     let name = all.lines().next().unwrap().trim_end_matches(':');
     assert!(all.starts_with(&project.ok(&format!("audit configurations {name}"))));
     assert!(project.fails("audit configurations nothing#0").contains("--target-universe"));

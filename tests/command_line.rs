@@ -61,9 +61,25 @@ fn arguments_may_come_from_stdin() {
 #[test]
 fn a_bad_argument_file_is_wrong_usage() {
     let project = with_modes();
-    assert_snapshot!(project.run("root @modes/circle"), @"");
-    assert_snapshot!(project.run("root @modes/absent"), @"");
-    assert_snapshot!(project.run("root @modes/choose.py#fast"), @"");
+    assert_snapshot!(project.run("root @modes/circle"), @"
+    -- stderr --
+    error: the argument file `modes/circle` includes itself
+     |
+     = note: <root>/modes/circle -> <root>/modes/round -> <root>/modes/circle
+    -- status 2 --
+    ");
+    assert_snapshot!(project.run("root @modes/absent"), @"
+    -- stderr --
+    error: there is no argument file `modes/absent`
+    -- status 2 --
+    ");
+    assert_snapshot!(project.run("root @modes/choose.py#fast"), @"
+    -- stderr --
+    error: `modes/choose.py` is a program, and sika does not run it
+     |
+     = help: run it yourself, and read its output with `@-`: `python3 modes/choose.py | sika … @-`
+    -- status 2 --
+    ");
 }
 
 #[test]
@@ -93,9 +109,27 @@ fn flags_for_the_daemon_of_buck2_are_ignored() {
 #[test]
 fn what_only_buck2_has_is_named() {
     let project = with_modes();
-    assert_snapshot!(project.run("bxl //x.bxl:main"), @"");
-    assert_snapshot!(project.run("audit providers //:a"), @"");
-    assert_snapshot!(project.run("audit cell --skip-targets-with-duplicate-names"), @"");
+    assert_snapshot!(project.run("bxl //x.bxl:main"), @"
+    -- stderr --
+    error: `bxl` is a command of Buck2 that sika lacks
+     |
+     = help: `sika cquery --json` and `sika configure --json` give the graph to any script
+    -- status 2 --
+    ");
+    assert_snapshot!(project.run("audit providers //:a"), @"
+    -- stderr --
+    error: `providers` is a command of Buck2 that sika lacks
+     |
+     = help: sika does not analyse the build rules of a Buck2 repository; use `buck2`
+    -- status 2 --
+    ");
+    assert_snapshot!(project.run("audit cell --skip-targets-with-duplicate-names"), @"
+    -- stderr --
+    error: `--skip-targets-with-duplicate-names` is a flag of Buck2 that sika lacks
+     |
+     = help: give the targets distinct names
+    -- status 2 --
+    ");
 }
 
 #[test]

@@ -26,7 +26,16 @@ fn with_peer(filter: &str) -> Fixture {
 #[test]
 fn equal_answers_pass_and_the_daemon_is_stopped() {
     let project = with_peer("cat");
-    assert_snapshot!(project.ok("compare ./peer //: -c a.b=c --target-platforms //config:macos"), @"");
+    assert_snapshot!(project.ok("compare ./peer //: -c a.b=c --target-platforms //config:macos"), @r#"
+    same: audit cell --json
+    same: audit config --json
+    same: targets //:
+    same: targets --json-lines --package-values //:
+    same: uquery 'set("//:")' -A
+    same: ctargets //:
+    same: cquery 'deps(set("//:"))'
+    same: cquery 'deps(set("//:"))' -A
+    "#);
     let log = fs::read_to_string(project.root().join("log")).unwrap();
     assert!(
         log.contains("ctargets //: --target-platforms=//config:macos --config=a.b=c\n"),
@@ -39,7 +48,12 @@ fn equal_answers_pass_and_the_daemon_is_stopped() {
 fn a_difference_is_shown_and_is_status_1() {
     let run = with_peer(r#"sed 's/"x"/"y"/'"#).run("compare ./peer -- uquery //: -a labels");
     assert_eq!(run.status, 1);
-    assert_snapshot!(run.stdout, @"");
+    assert_snapshot!(run.stdout, @r#"
+    DIFFERENT: uquery //: -a labels
+        root//:a → labels
+          sika:  ["x"]
+          buck2: ["y"]
+    "#);
 }
 
 #[test]

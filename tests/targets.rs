@@ -40,23 +40,62 @@ fn with_a_broken_package() -> Fixture {
 
 #[test]
 fn each_target_comes_once_and_in_order() {
-    assert_snapshot!(project().run("targets //lib:z //app:mac //app/... main"), @"");
+    assert_snapshot!(project().run("targets //lib:z //app:mac //app/... main"), @"
+    root//app:app
+    root//app:mac
+    root//lib:z
+    ");
 }
 
 #[test]
 fn json_holds_what_was_written() {
-    assert_snapshot!(project().run("targets //app:app //lib: --json"), @"");
+    assert_snapshot!(project().run("targets //app:app //lib: --json"), @r#"
+    [
+      {
+        "buck.type":"prelude//prelude.bzl:lib",
+        "buck.deps":["root//lib:z","root//app:mac"],
+        "buck.inputs":[],
+        "buck.package":"root//app",
+        "buck.oncall":"apps",
+        "name":"app",
+        "visibility":[],
+        "within_view":["PUBLIC"],
+        "deps":{"__type":"selector","entries":{"root//config:os-linux":["root//lib:z"],"DEFAULT":["root//app:mac"]}}
+      },
+      {
+        "buck.type":"prelude//prelude.bzl:lib",
+        "buck.deps":[],
+        "buck.inputs":["root//lib/z.c"],
+        "buck.package":"root//lib",
+        "name":"z",
+        "visibility":["PUBLIC"],
+        "within_view":["PUBLIC"],
+        "labels":["core"],
+        "srcs":["root//lib/z.c"]
+      }
+    ]
+    "#);
 }
 
 #[test]
 fn attributes_defaults_and_package_values_can_be_chosen() {
     let run = project().run("targets main --json-lines --include-defaults -a ^tools$ -a values --package-values-regex ^ci");
-    assert_snapshot!(run, @"");
+    assert_snapshot!(run, @r#"{"buck.package_values":{"ci.tier":1},"tools":[]}"#);
 }
 
 #[test]
 fn imports_give_the_whole_load_graph() {
-    assert_snapshot!(project().run("targets //app: //lib: --streaming --imports --json-lines -a ^name$"), @"");
+    assert_snapshot!(project().run("targets //app: //lib: --streaming --imports --json-lines -a ^name$"), @r#"
+    {"buck.package":"root//app","buck.file":"root//app/BUCK","buck.imports":["prelude//prelude.bzl"]}
+    {"name":"app"}
+    {"name":"mac"}
+    {"buck.package":"root//lib","buck.file":"root//lib/BUCK","buck.imports":["prelude//prelude.bzl","root//defs/macros.bzl"]}
+    {"name":"z"}
+    {"buck.file":"root//app/PACKAGE","buck.imports":["prelude//prelude.bzl","root//defs/names.bzl"]}
+    {"buck.file":"prelude//prelude.bzl","buck.imports":[]}
+    {"buck.file":"root//defs/macros.bzl","buck.imports":["prelude//prelude.bzl","root//defs/names.bzl"]}
+    {"buck.file":"root//defs/names.bzl","buck.imports":["prelude//prelude.bzl"]}
+    "#);
 }
 
 #[test]
@@ -91,7 +130,7 @@ fn aliases_resolve_in_the_order_given() {
 fn output_can_go_to_a_file() {
     let project = project();
     assert_eq!(project.ok("targets //app: //lib: --stats -o counts"), "");
-    assert_snapshot!(std::fs::read_to_string(project.root().join("counts")).unwrap(), @"");
+    assert_snapshot!(std::fs::read_to_string(project.root().join("counts")).unwrap(), @"Stats { errors: 0, error_tags: {}, success: 2, targets: 3 }");
 }
 
 #[test]
@@ -171,13 +210,48 @@ fn a_recursive_hash_names_a_cycle() {
 
 #[test]
 fn ctargets_skips_what_is_incompatible() {
-    assert_snapshot!(project().run("ctargets //lib: //app:"), @"");
+    assert_snapshot!(project().run("ctargets //lib: //app:"), @"
+    root//app:app (root//config:linux#dce0e59c9c98ba87)
+    root//lib:z (root//config:linux#dce0e59c9c98ba87)
+    -- stderr --
+    skipped root//app:mac needs root//config:os-macos
+    ");
 }
 
 #[test]
 fn ctargets_resolves_selects() {
-    assert_snapshot!(project().run("ctargets //app:app --target-platforms //config:macos --json"), @"");
-    assert_snapshot!(project().ok("ctargets //app: --json-report -a ^name$"), @"");
+    assert_snapshot!(project().run("ctargets //app:app --target-platforms //config:macos --json"), @r#"
+    [
+      {
+        "buck.target":"root//app:app",
+        "buck.type":"prelude//prelude.bzl:lib",
+        "buck.deps":["root//app:mac (root//config:macos#cd13c9d431eeb7b0)"],
+        "buck.inputs":[],
+        "buck.package":"root//app",
+        "buck.oncall":"apps",
+        "name":"app",
+        "visibility":[],
+        "within_view":["PUBLIC"],
+        "deps":["root//app:mac (root//config:macos#cd13c9d431eeb7b0)"]
+      }
+    ]
+    "#);
+    assert_snapshot!(project().ok("ctargets //app: --json-report -a ^name$"), @r#"
+    {
+      "compatible_targets": [
+      {
+        "name":"app"
+      }
+      ],
+      "incompatible_targets": [
+      {
+        "buck.target":"root//app:mac",
+        "buck.incompatible.cause":"ValidIncompatible",
+        "buck.incompatible.reason":"root//app:mac needs root//config:os-macos"
+      }
+      ]
+    }
+    "#);
 }
 
 #[test]
