@@ -265,3 +265,14 @@ fn ctargets_tells_a_missing_target_from_a_broken_package() {
     assert_eq!(records[1]["buck.target"], "root//lib:z");
     assert_eq!(records.as_array().unwrap().len(), 2);
 }
+
+#[test]
+fn a_target_platform_is_a_full_label_or_empty() {
+    let project = project();
+    assert_eq!(
+        project.ok("ctargets //lib:z --target-platforms ''"),
+        project.ok("ctargets //lib:z")
+    );
+    project.fails("-C config ctargets //lib:z --target-platforms :macos");
+    assert_eq!(project.run("ctargets //lib:z --target-platforms //config:").status, 2);
+}

@@ -19,7 +19,7 @@ use crate::{Error, Graph};
 #[must_use]
 pub struct Options {
     overrides: Vec<ConfigOverride>,
-    target_platform: Option<String>,
+    target_platform: String,
     bundled_prelude: Option<PathBuf>,
     threads: usize,
 }
@@ -39,7 +39,7 @@ impl Options {
 
     /// Configures for this platform in place of each target's own, as `--target-platforms` does.
     pub fn target_platform(self, label: &str) -> Options {
-        Options { target_platform: Some(label.to_owned()), ..self }
+        Options { target_platform: label.to_owned(), ..self }
     }
 
     /// Uses this folder for `[external_cells] prelude = bundled`, which is otherwise fetched.
@@ -81,8 +81,7 @@ impl Project {
             Arc::new(sika_project::Project::open(&open).map_err(|error| Error::new(&error, None))?);
         let fail = |error| Error::new(&error, Some(&files));
 
-        let platform = options.target_platform.map(|text| files.parse_platform(&text));
-        let target_platform = platform.transpose().map_err(fail)?;
+        let target_platform = files.parse_platform(&options.target_platform).map_err(fail)?;
         let pool = ThreadPoolBuilder::new()
             .num_threads(options.threads)
             .stack_size(sika_interp::STACK_BYTES)

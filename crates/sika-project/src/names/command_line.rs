@@ -21,14 +21,18 @@ impl Project {
         self.request(text, false)
     }
 
-    /// Reads the argument of `--target-platforms`.
-    pub fn parse_platform(&self, text: &str) -> Result<TargetLabel> {
-        match self.parse_request(text)? {
-            Request { pattern: Pattern::Target(label), modifiers }
-                if modifiers.is_empty() && label.subtarget().is_empty() =>
-            {
-                Ok(label.target())
+    /// Reads the argument of `--target-platforms`, which names no platform if it is empty. Where a platform is one
+    /// more modifier it is written like one; otherwise it is neither relative nor an alias.
+    pub fn parse_platform(&self, text: &str) -> Result<Option<TargetLabel>> {
+        let pattern = match self.dialect().modifiers {
+            _ if text.is_empty() => return Ok(None),
+            Modifiers::Layered => self.typed_pattern(text, true)?,
+            Modifiers::Constructor => {
+                self.cell_scope(self.working_dir().cell())?.precise().pattern(text)?
             }
+        };
+        match pattern {
+            Pattern::Target(label) if label.subtarget().is_empty() => Ok(Some(label.target())),
             _ => Err(Diagnostic::usage(format_args!(
                 "a target platform is one target, and `{text}` is not"
             ))),

@@ -70,11 +70,9 @@ impl Session {
     pub fn engine(&self, flags: &ConfigurationFlags) -> Result<&'static mut Engine> {
         let modifiers = flags.modifiers.iter().map(|flag| self.project.split_modifier_flag(flag));
         let options = sika_configure::Options {
-            target_platform: flags
-                .target_platforms
-                .as_deref()
-                .map(|text| self.project.parse_platform(text))
-                .transpose()?,
+            target_platform: self
+                .project
+                .parse_platform(flags.target_platforms.as_deref().unwrap_or_default())?,
             modifiers: modifiers.flatten_ok().try_collect()?,
         };
         Ok(Box::leak(Box::new(Engine::new(self.project.clone(), self.frontend(), options))))
