@@ -3,6 +3,7 @@
 mod fixture;
 
 mod audit;
+mod cache;
 mod command_line;
 #[cfg(unix)]
 mod compare;

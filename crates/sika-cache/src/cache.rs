@@ -90,16 +90,18 @@ impl Cache {
         question: Question,
         compute: impl FnOnce(&dyn Frontend) -> Result<T>,
     ) -> Result<T> {
-        let unwrap = |answer| match answer {
-            Answer::Plain(bytes) => postcard::from_bytes(&bytes).ok(),
-            Answer::Package(_) => None,
-        };
-        self.ask(
-            question,
-            unwrap,
-            |answer| postcard::to_stdvec(answer).ok().map(Answer::Plain),
-            compute,
-        )
+        self.ask(question, from_plain, to_plain, compute)
+    }
+}
+
+fn to_plain<T: Serialize>(answer: &T) -> Option<Answer> {
+    postcard::to_stdvec(answer).ok().map(Answer::Plain)
+}
+
+fn from_plain<T: DeserializeOwned>(answer: Answer) -> Option<T> {
+    match answer {
+        Answer::Plain(bytes) => postcard::from_bytes(&bytes).ok(),
+        Answer::Package(_) => None,
     }
 }
 
@@ -150,7 +152,8 @@ impl Frontend for Cache {
         input: Configuration,
         attrs: &[Value],
     ) -> Result<Transitioned> {
-        self.ask_plain(Question::Transition(id, input, attrs), |inner| {
+        let wrap = |result: &Transitioned| to_plain(result).filter(|_| result.outputs.is_ok());
+        self.ask(Question::Transition(id, input, attrs), from_plain, wrap, |inner| {
             inner.apply_transition(id, input, attrs)
         })
     }

@@ -40,6 +40,7 @@ impl<'i> Context<'i> {
 
     /// The one way to make an evaluator, so that each has the limits and prints to the right place.
     pub(crate) fn evaluator<'v, 'a>(&'a self, module: &'a Module<'v>) -> Evaluator<'v, 'a, 'i> {
+        self.interpreter.setup.reuse();
         let mut eval = Evaluator::new(module);
         eval.extra = Some(self);
         eval.set_print_handler(self);

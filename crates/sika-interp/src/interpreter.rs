@@ -9,6 +9,7 @@ use sika_core::{
 };
 use sika_graph::{AttrId, Package, Rule, Symbol, Target, TransitionId, Value};
 use sika_project::Project;
+use sika_project::trace::{self, Trace};
 use starlark::environment::Globals;
 use starlark::values::{OwnedFrozenValue, ValueLike};
 
@@ -39,6 +40,8 @@ pub struct Interpreter {
     pub(crate) dialect: &'static Dialect,
     pub(crate) globals: Globals,
     pub(crate) call_depth: usize,
+    /// What was read to set up the interpreter, on which every evaluation depends.
+    pub(crate) setup: Arc<Trace>,
     /// The most that may load modules at once.
     pub(crate) threads: usize,
     pub(crate) modules: Modules,
@@ -51,14 +54,17 @@ impl Interpreter {
     /// Threads that call it need [`STACK_BYTES`](crate::STACK_BYTES) of stack for the deepest files.
     pub fn new(project: Arc<Project>, options: Options) -> Interpreter {
         let dialect = project.dialect();
-        let call_depth = (project.config(project.root_cell()).ok())
-            .and_then(|config| config.get("buck2", "starlark_max_callstack_size")?.parse().ok())
-            .map_or(limits::CALL_DEPTH, |asked: usize| asked.clamp(1, limits::MAX_CALL_DEPTH));
+        let (call_depth, setup) = trace::record(None, || {
+            (project.config(project.root_cell()).ok())
+                .and_then(|config| config.get("buck2", "starlark_max_callstack_size")?.parse().ok())
+                .map_or(limits::CALL_DEPTH, |asked: usize| asked.clamp(1, limits::MAX_CALL_DEPTH))
+        });
         Interpreter {
             project,
             options,
             dialect,
             call_depth,
+            setup,
             threads: rayon::current_num_threads(),
             globals: globals::build(dialect),
             modules: Modules::default(),

@@ -211,26 +211,28 @@ impl PackageFile<'_> {
 impl Interpreter {
     /// What holds in `folder`, from the `PACKAGE` files between it and the project's root, across cells.
     pub(crate) fn inherited(&self, folder: CellPath) -> Result<Arc<Inherited>> {
-        let mut unknown = Vec::new();
-        let mut next = Some(folder);
-        let mut inherited = loop {
-            let Some(folder) = next else { break Arc::new(Inherited::empty()) };
-            if let Some(known) = self.folders.get(&folder) {
-                break known?;
-            }
-            unknown.push(folder);
-            next = folder.parent().or_else(|| {
-                let path = self.project.relative_path(folder);
+        let above = |folder: &CellPath| {
+            folder.parent().or_else(|| {
+                let path = self.project.relative_path(*folder);
                 let parent = path.rsplit_once('/').map_or("", |(parent, _)| parent);
                 (!path.is_empty()).then(|| self.project.cell_path(parent))
-            });
+            })
         };
-        for folder in unknown.into_iter().rev() {
-            inherited = self
-                .folders
-                .get_or_compute(folder, || self.load_package_file(folder, inherited))?;
-        }
-        Ok(inherited)
+        // Each takes its parent from the memo, and so depends on it. From the top down, that never recurses.
+        let load = |folder| {
+            self.folders.get_or_compute(folder, || {
+                let parent = above(&folder).and_then(|parent| self.folders.get(&parent));
+                self.load_package_file(
+                    folder,
+                    parent.unwrap_or_else(|| Ok(Arc::new(Inherited::empty())))?,
+                )
+            })
+        };
+        let ancestors = std::iter::successors(above(&folder), above);
+        let unknown: Vec<_> =
+            ancestors.take_while(|ancestor| self.folders.get(ancestor).is_none()).collect();
+        unknown.into_iter().rev().try_for_each(|ancestor| load(ancestor).map(drop))?;
+        load(folder)
     }
 
     fn load_package_file(

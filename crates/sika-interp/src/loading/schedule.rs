@@ -13,6 +13,8 @@ use itertools::Itertools;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use rustc_hash::FxHashMap;
 use sika_core::{Diagnostic, Result};
+use sika_project::Digest;
+use sika_project::trace::{self, Trace};
 use starlark::environment::FrozenModule;
 
 use super::module::{Imported, ModuleId, Prepared};
@@ -47,11 +49,14 @@ struct Node {
     unfinished_imports: usize,
     importers: Vec<ModuleId>,
     result: Option<Result<FrozenModule>>,
+    /// What reading it read. Once it is done, that with all that its imports and its evaluation did.
+    trace: Arc<Trace>,
 }
 
 enum Job {
     Read(ModuleId),
-    Evaluate(ModuleId, Prepared, Result<Imported>),
+    /// With the traces of all that went before.
+    Evaluate(ModuleId, Prepared, Result<Imported>, Vec<Arc<Trace>>),
 }
 
 enum Progress {
@@ -69,6 +74,7 @@ impl Interpreter {
             thread::scope(|scope| self.work_towards(id, scope));
             state = self.modules.state.lock();
         }
+        state.request(id).trace.reuse();
         state.result(id).cloned().unwrap_or_else(|| Err(state.cycle_behind(id)))
     }
 
@@ -90,8 +96,12 @@ impl Interpreter {
             match state.jobs.pop() {
                 Some(job) => {
                     state.running += 1;
-                    let (id, progress) = MutexGuard::unlocked(&mut state, || self.perform(job));
+                    let (Job::Read(id) | Job::Evaluate(id, ..)) = job;
+                    let name = Digest::of(&(id.file, id.cell));
+                    let perform = || trace::record(Some(name), || self.perform(id, job));
+                    let (progress, trace) = MutexGuard::unlocked(&mut state, perform);
                     state.running -= 1;
+                    state.request(id).trace = trace;
                     state.record(id, progress);
                     self.modules.changed.notify_all();
                 }
@@ -102,19 +112,19 @@ impl Interpreter {
         state.workers -= 1;
     }
 
-    fn perform(&self, job: Job) -> (ModuleId, Progress) {
-        let (Job::Read(id) | Job::Evaluate(id, ..)) = job;
+    fn perform(&self, id: ModuleId, job: Job) -> Progress {
         // Other threads wait for this job, so it must end even if Starlark has a bug.
         let progress = panic::catch_unwind(AssertUnwindSafe(|| match job {
             Job::Read(id) => {
                 self.prepare(id).map_or_else(|error| Progress::Done(Err(error)), Progress::Read)
             }
-            Job::Evaluate(id, prepared, imported) => {
+            Job::Evaluate(id, prepared, imported, traces) => {
+                traces.iter().for_each(Trace::reuse);
                 Progress::Done(imported.and_then(|imported| self.evaluate(id, prepared, &imported)))
             }
         }));
         let crashed = || Diagnostic::error(format_args!("the interpreter crashed on {}", id.file));
-        (id, progress.unwrap_or_else(|_| Progress::Done(Err(crashed()))))
+        progress.unwrap_or_else(|_| Progress::Done(Err(crashed())))
     }
 }
 
@@ -166,7 +176,10 @@ impl State {
             let results =
                 prepared.imports().iter().filter_map(|import| self.result(import.module).cloned());
             let imported = Imported::new(prepared.imports(), results);
-            self.jobs.push(Job::Evaluate(id, prepared, imported));
+            let before =
+                [id].into_iter().chain(prepared.imports().iter().map(|import| import.module));
+            let traces = before.map(|module| self.request(module).trace.clone()).collect();
+            self.jobs.push(Job::Evaluate(id, prepared, imported, traces));
         }
     }
 

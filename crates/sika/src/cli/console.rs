@@ -24,6 +24,7 @@ pub struct Console {
     project: OnceLock<Arc<Project>>,
     /// The first error of an [`Out`] that was flushed by being dropped.
     unflushed: Mutex<Option<io::Error>>,
+    last_chores: Mutex<Vec<Box<dyn FnOnce() + Send>>>,
     pub progress: Progress,
     profile: OnceLock<&'static Profile>,
 }
@@ -39,6 +40,7 @@ impl Console {
         Console {
             project: OnceLock::new(),
             unflushed: Mutex::new(None),
+            last_chores: Mutex::default(),
             progress: Progress::new(),
             profile: OnceLock::new(),
         }
@@ -102,9 +104,15 @@ impl Console {
         if usage { Status::Usage } else { Status::Failed }
     }
 
-    /// Clears the terminal's last line, and says whether all results were written.
+    /// Leaves something for when the results are out, whether the command succeeds or not.
+    pub fn at_finish(&self, chore: impl FnOnce() + Send + 'static) {
+        self.last_chores.lock().push(Box::new(chore));
+    }
+
+    /// Clears the terminal's last line, does the last chores, and says whether all results were written.
     pub fn finish(&self) -> io::Result<()> {
         self.progress.finish();
+        self.last_chores.lock().drain(..).for_each(|chore| chore());
         self.unflushed.lock().take().map_or(Ok(()), Err)
     }
 }

@@ -3,6 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use itertools::Itertools;
+use sika_cache::{Cache, Printer};
 use sika_configure::{Engine, Frontend, NodeId, Selection, Skip};
 use sika_core::{Diagnostic, Pattern, Request, Result};
 use sika_interp::Interpreter;
@@ -14,7 +15,9 @@ use super::{ConfigurationFlags, Console, Failure, ProjectFlags};
 pub struct Session {
     pub project: Arc<Project>,
     pub console: &'static Console,
+    printer: Arc<Printer>,
     interpreter: OnceLock<Arc<Interpreter>>,
+    cache: OnceLock<Arc<Cache>>,
 }
 
 impl Session {
@@ -34,15 +37,33 @@ impl Session {
         }
         console.begin(Phase::Find);
         console.progress.start();
-        Ok(Box::leak(Box::new(Session { project, console, interpreter: OnceLock::new() })))
+        let session: &'static Session = Box::leak(Box::new(Session {
+            project,
+            console,
+            printer: Arc::new(Printer::new(|line| console.note(line))),
+            interpreter: OnceLock::new(),
+            cache: OnceLock::new(),
+        }));
+        if !flags.no_cache {
+            session.use_cache();
+        }
+        Ok(session)
+    }
+
+    fn use_cache(&'static self) {
+        let inner = || self.interpreter().clone() as Arc<dyn Frontend>;
+        let cache = self.cache.get_or_init(|| {
+            Arc::new(Cache::open(self.project.clone(), self.printer.clone(), inner))
+        });
+        self.console.at_finish(|| cache.save());
     }
 
     /// For what a [`Frontend`] cannot answer. Ask [`Session::frontend`] for all that it can.
     pub fn interpreter(&self) -> &Arc<Interpreter> {
         self.interpreter.get_or_init(|| {
-            let console = self.console;
+            let (console, printer) = (self.console, self.printer.clone());
             let options = sika_interp::Options {
-                print: Arc::new(|line| console.note(line)),
+                print: Arc::new(move |line| printer.print(line)),
                 profile: Some(Arc::new(|file, time| console.add_file(file, time))),
             };
             Arc::new(Interpreter::new(self.project.clone(), options))
@@ -50,7 +71,10 @@ impl Session {
     }
 
     pub fn frontend(&self) -> Arc<dyn Frontend> {
-        let inner: Arc<dyn Frontend> = self.interpreter().clone();
+        let inner: Arc<dyn Frontend> = match self.cache.get() {
+            Some(cache) => cache.clone(),
+            None => self.interpreter().clone(),
+        };
         match self.console.profile() {
             Some(profile) => Arc::new(Profiled { inner, profile }),
             None => inner,
