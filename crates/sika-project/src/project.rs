@@ -53,7 +53,7 @@ impl Project {
         let root = find_root(files, &start, home)?;
         let within = relative::from_native(&start, root).ok_or_else(|| {
             Diagnostic::error(format_args!(
-                "the name of the folder `{}` is not Unicode",
+                "the name of the folder `{}` has a backslash, or is not Unicode",
                 start.display()
             ))
         })?;

@@ -55,12 +55,12 @@ pub(crate) fn way(mut folder: &str, path: &str) -> String {
     }
 }
 
-/// As [`below`], for the system's own paths.
+/// As [`below`], for the system's own paths. A name that is not Unicode, or that has a backslash, gives `None`.
 pub(crate) fn from_native(path: &Path, folder: &Path) -> Option<String> {
     let path = tidy(path);
     let rest = path.strip_prefix(folder).ok()?;
     let segments: Option<Vec<&str>> = rest.iter().map(|segment| segment.to_str()).collect();
-    Some(segments?.join("/"))
+    Some(segments?.join("/")).filter(|path| is_normal_path(path))
 }
 
 /// Follows each `..` of an absolute path, as text.

@@ -76,7 +76,7 @@ impl Project {
             _ => self.locate(&self.root().join(self.relative_path(here)).join(text)),
         };
         found.ok_or_else(|| {
-            Diagnostic::error(format_args!("the file `{text}` is outside the project"))
+            Diagnostic::error(format_args!("`{text}` is not a path within the project"))
         })
     }
 

@@ -43,7 +43,9 @@ fn a_path_belongs_to_the_innermost_cell() {
     assert_eq!(project.relative_path(path("lib//b/BUCK")), "vendor/lib/b/BUCK");
     assert_eq!(project.display_path(path("lib//b/BUCK")), "../b/BUCK");
     assert_eq!(project.parse_file("../../x.c").unwrap(), path("root//vendor/x.c"));
-    assert_fails(project.parse_file("/etc/x"), "outside the project");
+    for text in ["/etc/x", "../../../../x", r"a\b"] {
+        assert_fails(project.parse_file(text), "not a path within the project");
+    }
 }
 
 #[test]
