@@ -48,6 +48,67 @@ const FLAGS: &[(&[&str], &str)] = &[
         ],
         BUILD_RULES,
     ),
+    (&["--out"], "`--show-output` prints where each output is"),
+    (
+        &["--build-report", "--build-report-options", "--streaming-build-report"],
+        "use `--show-json-output`",
+    ),
+    (
+        &[
+            "--local-only",
+            "--remote-only",
+            "--prefer-local",
+            "--prefer-remote",
+            "--no-remote-cache",
+            "--write-to-cache-anyway",
+            "--upload-all-actions",
+            "--upload-final-artifacts",
+        ],
+        "leave it out: every action runs on this machine",
+    ),
+    (
+        &[
+            "-M",
+            "--materializations",
+            "--materialize-failed-inputs",
+            "--materialize-failed-outputs",
+            "--eager-dep-files",
+        ],
+        "leave it out: every output is written to disk",
+    ),
+    (
+        &[
+            "--build-default-info",
+            "--skip-default-info",
+            "--build-run-info",
+            "--skip-run-info",
+            "--build-test-info",
+            "--skip-test-info",
+            "--enable-optional-validations",
+        ],
+        "name a subtarget to build only part of a target",
+    ),
+    (&["--fail-fast"], "leave it out: only `--keep-going` goes on after a failure"),
+    (
+        &["--skip-missing-targets"],
+        "filter the patterns with `sika ctargets --skip-missing-targets`",
+    ),
+    (&["--unstable-no-execution"], "`sika aquery` prints the actions without running them"),
+    (&["--overall-timeout"], "run sika under `timeout`"),
+    (
+        &["--emit-shell", "--command-args-file"],
+        "`sika build --show-output` prints where the program is",
+    ),
+    (
+        &["--dry-run", "--stale", "--keep-since-time", "--tracked-only", "--background"],
+        "`sika clean` removes all of `buck-out/sika`, and nothing else",
+    ),
+    (
+        &["--no-prelude", "--allow-dirty", "--git"],
+        "`sika init` starts a project on sika's own prelude; for one on Buck2's, use `buck2 init`",
+    ),
+    (&["--options-only"], "leave it out: `sika completion` completes only commands and flags"),
+    (&["--output-attributes"], "give `--output-attribute` once for each"),
     (&["--compression"], "pipe the output through `gzip` or `zstd`"),
 ];
 
