@@ -6,7 +6,7 @@ use sika_graph::{AttrId, Json, Target, Value};
 use crate::{ConstructorCall, Semantics};
 
 /// The `modifiers` attribute, unless it is empty.
-pub(crate) fn target_modifiers(target: &Target) -> Option<Json> {
+pub fn target_modifiers(target: &Target) -> Option<Json> {
     match target.written(AttrId::MODIFIERS) {
         Some(Value::Json(json)) if !matches!(json.as_str(), "[]" | "{}" | "null") => Some(*json),
         _ => None,

@@ -126,6 +126,8 @@ impl Slot {
     }
 }
 
+type Adviser = dyn Fn(TargetLabel, &Required) -> String + Send + Sync;
+
 /// A configured graph that grows as targets are asked for.
 #[derive(Allocative)]
 pub struct Engine {
@@ -141,6 +143,8 @@ pub struct Engine {
     moved: FxHashMap<TargetLabel, u32>,
     #[allocative(skip)]
     pub(crate) warnings: IndexSet<Diagnostic, FxBuildHasher>,
+    #[allocative(skip)]
+    pub(crate) adviser: Option<Box<Adviser>>,
 }
 
 impl Engine {
@@ -162,7 +166,16 @@ impl Engine {
             executions: FxHashMap::default(),
             moved: FxHashMap::default(),
             warnings: IndexSet::default(),
+            adviser: None,
         }
+    }
+
+    /// Has each error about a top-level target end with a hint, made from the target and what was asked of it.
+    pub fn advise_with(
+        &mut self,
+        adviser: impl Fn(TargetLabel, &Required) -> String + Send + Sync + 'static,
+    ) {
+        self.adviser = Some(Box::new(adviser));
     }
 
     pub fn semantics(&self) -> &Arc<Semantics> {

@@ -29,6 +29,7 @@ mod top_level;
 mod transition;
 
 pub use compatibility::{Incompatibility, Reason};
+pub use constructor::target_modifiers;
 pub use draft::{Draft, Trace};
 pub use engine::{Engine, Link, LinkKind, NodeId, Options};
 pub use exec_choice::{Execution, Host, Rejection};

@@ -34,6 +34,10 @@ impl<'e> Node<'e> {
         self.engine.slot(self.id)
     }
 
+    pub fn engine(self) -> &'e Engine {
+        self.engine
+    }
+
     pub fn label(self) -> ConfiguredLabel {
         self.slot().label
     }

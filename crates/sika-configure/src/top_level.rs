@@ -6,11 +6,12 @@ use itertools::Itertools;
 use rustc_hash::FxHashSet;
 use sika_core::{
     Configuration, ConfiguredLabel, Diagnostic, Interned, Modifiers, Pattern, Request, Result,
+    TargetLabel,
 };
 use sika_graph::{RuleKind, Target};
 
 use crate::exec_platform::Requirements;
-use crate::{Engine, Fault, Host, Incompatibility, NodeId, Problem, Required, Status, expand};
+use crate::{Engine, Fault, Host, NodeId, Problem, Required, Status, expand};
 
 /// One target that a request matched.
 pub struct TopLevel {
@@ -59,9 +60,13 @@ impl Engine {
                 Err(error) => tops.push(TopLevel { request, literal, node: Err(error) }),
                 Ok(targets) => {
                     for target in targets {
-                        let node = self
-                            .start(&target, &required[request])
-                            .map_err(|fault| fault.to_diagnostic());
+                        let node = self.start(&target, &required[request]).map_err(|fault| {
+                            self.advise(
+                                fault.to_diagnostic(),
+                                target.label,
+                                Some(&required[request]),
+                            )
+                        });
                         started.extend(node.as_ref().ok());
                         tops.push(TopLevel { request, literal, node });
                     }
@@ -130,6 +135,7 @@ impl Engine {
                     continue;
                 }
             };
+            let advise = |error| self.advise(error, node.label().target, node.request());
             let list = match node.status() {
                 Status::Ready => &mut selection.nodes,
                 Status::Incompatible if own_only && node.incompatible_chain().nth(1).is_none() => {
@@ -141,13 +147,13 @@ impl Engine {
                 Status::Incompatible => {
                     selection
                         .errors
-                        .extend(node.incompatibility().as_ref().map(Incompatibility::to_error));
+                        .extend(node.incompatibility().map(|why| advise(why.to_error())));
                     continue;
                 }
                 Status::Failed => {
                     let reports = node.reports_beyond(&mut reported).into_iter();
                     let new = reports.filter(|report| faults.insert(Arc::as_ptr(&report.fault)));
-                    selection.errors.extend(new.map(|report| report.to_diagnostic()));
+                    selection.errors.extend(new.map(|report| advise(report.to_diagnostic())));
                     continue;
                 }
             };
@@ -159,6 +165,18 @@ impl Engine {
         let errors = std::mem::take(&mut selection.errors).into_iter();
         selection.errors = errors.unique_by(|error| (error.place, error.message.clone())).collect();
         selection
+    }
+
+    fn advise(
+        &self,
+        error: Diagnostic,
+        target: TargetLabel,
+        required: Option<&Required>,
+    ) -> Diagnostic {
+        match self.adviser.as_ref().zip(required) {
+            Some((adviser, required)) => error.hint(adviser(target, required)),
+            None => error,
+        }
     }
 
     /// What a request and the command line's flags ask together.

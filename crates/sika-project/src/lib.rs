@@ -28,7 +28,7 @@ pub mod trace;
 pub use config::{Config, ConfigOverride, ConfigSource, ConfigValue};
 pub use digest::Digest;
 pub use files::{
-    Contents, Disk, Entry, FileKind, FileSystem, MAX_FILE_SIZE, Memory, Overlay, Stamp,
+    Contents, Disk, Entry, FileKind, FileSystem, MAX_FILE_SIZE, Memory, Overlay, Revision, Stamp,
 };
 pub use host::{Arch, Host, Os};
 pub use input::Input;

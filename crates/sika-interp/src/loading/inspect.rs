@@ -1,7 +1,11 @@
 //! Questions about single files, for `audit` and for editors.
 
+use std::sync::Arc;
+
 use itertools::Itertools;
 use sika_core::{CellPath, Result};
+use sika_graph::Target;
+use sika_project::trace::{self, Trace};
 
 use super::source::{FileKind, Import};
 use super::{PackageSettings, package_file};
@@ -18,6 +22,11 @@ impl Interpreter {
             }
             kind => Ok(files(&self.parse(file, kind, file.cell())?.imports)),
         }
+    }
+
+    /// All that went into a target's rule: the files of its code, and what they read as they loaded.
+    pub fn rule_trace(&self, target: &Target) -> Arc<Trace> {
+        trace::record(None, || self.implementation(target)).1
     }
 
     /// What the `PACKAGE` files in and above a folder say. It need not be a package.

@@ -1,7 +1,8 @@
-//! The one way to a file: on disk, in memory, or unsaved in an editor.
+//! The one way to a file: on disk, in memory, unsaved in an editor, or in a git revision.
 
 mod disk;
 mod memory;
+mod revision;
 mod stamp;
 
 use std::io;
@@ -9,6 +10,7 @@ use std::path::{Path, PathBuf};
 
 pub use disk::Disk;
 pub use memory::{Memory, Overlay};
+pub use revision::Revision;
 use serde::Serialize;
 pub use stamp::Stamp;
 

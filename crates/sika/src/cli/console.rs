@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 use std::io::{self, BufWriter, Stdout, Write};
+use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
@@ -26,6 +27,8 @@ pub struct Console {
     unflushed: Mutex<Option<io::Error>>,
     last_chores: Mutex<Vec<Box<dyn FnOnce() + Send>>>,
     pub progress: Progress,
+    /// The user's working folder, which `-C` leaves.
+    pub started_in: PathBuf,
     profile: OnceLock<&'static Profile>,
 }
 
@@ -42,6 +45,7 @@ impl Console {
             unflushed: Mutex::new(None),
             last_chores: Mutex::default(),
             progress: Progress::new(),
+            started_in: std::env::current_dir().unwrap_or_default(),
             profile: OnceLock::new(),
         }
     }

@@ -5,6 +5,7 @@ mod building;
 mod commands;
 mod console;
 mod flags;
+mod follow_up;
 mod missing;
 mod outcome;
 mod profile;

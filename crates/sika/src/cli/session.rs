@@ -9,12 +9,14 @@ use sika_core::{Diagnostic, Pattern, Request, Result};
 use sika_interp::Interpreter;
 use sika_project::Project;
 
+use super::follow_up::FollowUp;
 use super::profile::{Phase, Profiled};
 use super::{ConfigurationFlags, Console, Failure, ProjectFlags};
 
 pub struct Session {
     pub project: Arc<Project>,
     pub console: &'static Console,
+    follow_up: FollowUp,
     printer: Arc<Printer>,
     interpreter: OnceLock<Arc<Interpreter>>,
     cache: OnceLock<Arc<Cache>>,
@@ -40,6 +42,7 @@ impl Session {
         let session: &'static Session = Box::leak(Box::new(Session {
             project,
             console,
+            follow_up: FollowUp::new(flags, &console.started_in),
             printer: Arc::new(Printer::new(|line| console.note(line))),
             interpreter: OnceLock::new(),
             cache: OnceLock::new(),
@@ -99,7 +102,10 @@ impl Session {
                 .parse_platform(flags.target_platforms.as_deref().unwrap_or_default())?,
             modifiers: modifiers.flatten_ok().try_collect()?,
         };
-        Ok(Box::leak(Box::new(Engine::new(self.project.clone(), self.frontend(), options))))
+        let mut engine = Engine::new(self.project.clone(), self.frontend(), options);
+        let follow_up = self.follow_up.clone();
+        engine.advise_with(move |target, required| follow_up.advice(target, required));
+        Ok(Box::leak(Box::new(engine)))
     }
 
     /// Configures what the requests match, and reports the warnings and the targets that were skipped.
@@ -128,8 +134,12 @@ impl Session {
     /// Reports the engine's warnings, and why each of these nodes is incompatible.
     pub fn report_skipped(&self, engine: &mut Engine, skipped: &[NodeId]) {
         engine.take_warnings().iter().for_each(|warning| self.console.report(warning));
-        for reason in skipped.iter().filter_map(|&id| engine.node(id).incompatibility()) {
-            self.console.note(format_args!("skipped {reason}"));
+        for node in skipped.iter().map(|&id| engine.node(id)) {
+            let Some(reason) = node.incompatibility() else { continue };
+            let advice =
+                node.request().map(|asked| self.follow_up.advice(node.label().target, asked));
+            let advice = advice.map(|advice| format!("; {advice}")).unwrap_or_default();
+            self.console.note(format_args!("skipped {reason}{advice}"));
         }
     }
 

@@ -9,6 +9,10 @@ mod completion;
 mod configure;
 mod cquery;
 mod ctargets;
+mod diff;
+mod duplicates;
+mod explain;
+mod graph;
 mod init;
 mod root;
 mod run;
@@ -20,6 +24,10 @@ use super::{Console, Outcome, Status};
 #[derive(clap::Subcommand)]
 pub enum Command {
     Configure(configure::Args),
+    Explain(explain::Args),
+    Diff(diff::Args),
+    Duplicates(duplicates::Args),
+    Graph(graph::Args),
     #[command(alias = "utargets")]
     Targets(targets::Args),
     Ctargets(ctargets::Args),
@@ -45,6 +53,10 @@ impl Command {
     pub fn run(self, console: &'static Console) -> Outcome {
         match self {
             Command::Configure(args) => args.run(console),
+            Command::Explain(args) => args.run(console),
+            Command::Diff(args) => args.run(console),
+            Command::Duplicates(args) => args.run(console),
+            Command::Graph(args) => args.run(console),
             Command::Targets(args) => args.run(console),
             Command::Ctargets(args) => args.run(console),
             Command::Uquery(args) => args.run(console),

@@ -1,11 +1,13 @@
 //! The flags that several commands share, spelt as Buck2 spells them.
 
+mod answer;
 mod attributes;
 mod configuration;
 mod global;
 mod project;
 mod query;
 
+pub use answer::AnswerFlags;
 pub use attributes::AttributeFlags;
 pub use configuration::{ConfigurationFlags, UnusedConfigurationFlags};
 pub use global::GlobalFlags;

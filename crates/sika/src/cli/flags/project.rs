@@ -46,6 +46,31 @@ enum FakeArch {
 }
 
 impl ProjectFlags {
+    /// Those that change an answer, as they would be typed.
+    pub fn words(&self) -> Vec<String> {
+        fn name(value: Option<impl ValueEnum>) -> Option<String> {
+            Some(value?.to_possible_value()?.get_name().to_owned())
+        }
+        let overrides = self.overrides.0.iter().map(|flag| match flag {
+            ConfigOverride::Value(value) => ("-c", Some(value.clone())),
+            ConfigOverride::File(file) => ("--config-file", Some(file.clone())),
+        });
+        let others = [
+            (
+                "--bundled-prelude",
+                self.bundled_prelude.as_ref().map(|path| path.display().to_string()),
+            ),
+            ("--fake-host", name(self.fake_host)),
+            ("--fake-arch", name(self.fake_arch)),
+            ("--fake-xcode-version", self.fake_xcode_version.clone()),
+        ];
+        overrides
+            .chain(others)
+            .filter_map(|(flag, value)| Some([flag.to_owned(), value?]))
+            .flatten()
+            .collect()
+    }
+
     /// For the project around the working folder.
     pub fn options(&self) -> OpenOptions {
         let mut options = OpenOptions::new(".");

@@ -57,7 +57,7 @@ impl Args {
                 0 => first.clone(),
                 more => first
                     .clone()
-                    .hint(format_args!("`--keep-going` shows {}", count(more, "more error"))),
+                    .note(format_args!("`--keep-going` shows {}", count(more, "more error"))),
             }));
         }
 

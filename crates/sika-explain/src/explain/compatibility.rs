@@ -1,0 +1,101 @@
+//! The chain from an incompatible node to the entry that does not match.
+
+use serde_json::{Value as Json, json};
+use sika_configure::{Node, Reason, Unmet};
+use sika_core::{Label, Setting};
+use sika_graph::{AsString, AttrId};
+
+use crate::page::{Mark, Page};
+use crate::places;
+use crate::selects::{describe_unmet, tested_by, unmet_json};
+
+pub struct Chain<'e> {
+    /// The last is the culprit.
+    nodes: Vec<Node<'e>>,
+    reason: Reason,
+}
+
+impl<'e> Chain<'e> {
+    pub fn of(node: Node<'e>) -> Option<Chain<'e>> {
+        Some(Chain {
+            reason: node.incompatibility()?.reason,
+            nodes: node.incompatible_chain().collect(),
+        })
+    }
+
+    pub fn culprit(&self) -> Node<'e> {
+        self.nodes[self.nodes.len() - 1]
+    }
+
+    fn unsatisfied(&self) -> Vec<(Label, Vec<Unmet>)> {
+        let Reason::Unsatisfied(entries) = &self.reason else { return Vec::new() };
+        let (semantics, label) = (self.culprit().engine().semantics(), self.culprit().label());
+        let unmet = |entry| semantics.unmet(entry, label.configuration, label.target.cell());
+        entries.iter().map(|&entry| (entry, unmet(entry).unwrap_or_default())).collect()
+    }
+
+    /// The settings of the first node's configuration that decide it.
+    pub fn settings(&self) -> Vec<Setting> {
+        let same = self.culprit().label().configuration == self.nodes[0].label().configuration;
+        let entries = self.unsatisfied().into_iter().filter(|_| same);
+        entries.flat_map(|(entry, _)| tested_by(self.culprit(), entry)).collect()
+    }
+
+    /// The attribute that holds an entry, or the rule.
+    fn holder(&self, entry: Label) -> &'static str {
+        let lists = |id| {
+            let value = self.culprit().try_value(id);
+            value.is_ok_and(|value| value.items().iter().any(|item| item.label() == Some(entry)))
+        };
+        if lists(AttrId::TARGET_COMPATIBLE_WITH) {
+            "`target_compatible_with` needs"
+        } else if lists(AttrId::COMPATIBLE_WITH) {
+            "`compatible_with` would take"
+        } else {
+            "its rule needs"
+        }
+    }
+
+    pub fn write(&self, page: &mut Page) {
+        super::paths::write_nodes(&self.nodes, page);
+        let place = self.culprit().target().place();
+        if let Reason::Selected { .. } = self.reason {
+            page.say(Mark::Lost, format_args!("it {}", self.reason), place);
+        }
+        for (entry, unmet) in self.unsatisfied() {
+            let (holder, why) = (self.holder(entry), describe_unmet(entry, &unmet));
+            page.say(Mark::Lost, format_args!("{holder} {entry}: {why}"), place);
+        }
+    }
+
+    /// `root//:tool → root//:sdk needs root//config:os[windows]`
+    pub fn summary(&self) -> String {
+        self.nodes[0].incompatibility().map(|why| why.to_string()).unwrap_or_default()
+    }
+
+    pub fn json(&self) -> Json {
+        let node = |node: &Node| json!({"target": AsString(node.label()), "place": places::json(node.target().place())});
+        let entry = |(entry, unmet): (Label, Vec<Unmet>)| json!({"entry": AsString(entry), "unmet": unmet_json(&unmet)});
+        let selected = match self.reason {
+            Reason::Selected { attribute, message } => {
+                json!({"attribute": AsString(attribute), "message": AsString(message)})
+            }
+            Reason::Unsatisfied(_) => Json::Null,
+        };
+        json!({
+            "chain": Json::from_iter(self.nodes.iter().map(node)),
+            "unsatisfied": Json::from_iter(self.unsatisfied().into_iter().map(entry)),
+            "select_incompatible": selected,
+        })
+    }
+}
+
+/// The settings that a node's own compatibility entries test, in the branches that it takes.
+pub fn tested(node: Node) -> Vec<Setting> {
+    let mut entries = node.target().rule.target_compatible_with.clone();
+    for id in [AttrId::TARGET_COMPATIBLE_WITH, AttrId::COMPATIBLE_WITH] {
+        let value = node.try_value(id).ok();
+        entries.extend(value.iter().flat_map(|list| list.items()).filter_map(|item| item.label()));
+    }
+    entries.into_iter().flat_map(|entry| tested_by(node, entry)).collect()
+}

@@ -1,0 +1,127 @@
+//! Each execution platform that a node tried, and why it lost.
+
+use serde_json::{Value as Json, json};
+use sika_configure::{Execution, Host, Node, Rejection};
+use sika_core::{Name, Place, TargetLabel};
+use sika_graph::AsString;
+
+use super::compatibility::Chain;
+use crate::page::{Mark, Page};
+use crate::places;
+
+const MOST_REJECTED: usize = 8;
+
+/// One execution group's search for a platform.
+pub struct Trial<'e> {
+    node: Node<'e>,
+    execution: &'e Execution,
+}
+
+impl<'e> Trial<'e> {
+    pub fn all(node: Node<'e>) -> Vec<Trial<'e>> {
+        let searched = node.executions().filter(|_| !node.label().configuration.is_unbound());
+        searched.map(|execution| Trial { node, execution }).collect()
+    }
+
+    pub fn group(&self) -> Option<Name> {
+        self.execution.group
+    }
+
+    fn title(&self) -> String {
+        match self.group() {
+            Some(group) => format!("Execution platform of the group `{group}`"),
+            None => "Execution platform".into(),
+        }
+    }
+
+    /// Why a platform lost, and where the requirement that it failed is written.
+    fn reason(&self, rejection: Rejection) -> (String, Option<Place>) {
+        let engine = self.node.engine();
+        let asker = |toolchain: Option<TargetLabel>| toolchain.unwrap_or(self.node.label().target);
+        match rejection {
+            Rejection::Constraint { entry, toolchain } => {
+                let place = places::of_target(engine.semantics(), asker(toolchain));
+                (format!("lacks {entry}, which {} needs to run", asker(toolchain)), place)
+            }
+            Rejection::Tool { tool, toolchain } => {
+                let chain = Chain::of(engine.node(tool));
+                let whose = toolchain.map_or("the".into(), |toolchain| format!("{toolchain}'s"));
+                let why = chain.as_ref().map(Chain::summary).unwrap_or_default();
+                (format!("{whose} tool {why}"), chain.map(|chain| chain.culprit().target().place()))
+            }
+        }
+    }
+
+    /// Each platform that lost, with the reason and its place.
+    pub fn losers(&self) -> Vec<(TargetLabel, String, Option<Place>)> {
+        let each = self.execution.rejected.iter().map(|(platform, rejection)| {
+            let (reason, place) = self.reason(*rejection);
+            (platform.label, reason, place)
+        });
+        each.collect()
+    }
+
+    /// The platform that won, and why; or what happens without one.
+    pub fn outcome(&self) -> (Option<TargetLabel>, &'static str) {
+        let list = self.node.engine().semantics().execution_platforms().ok().flatten();
+        let candidates = list.map_or(0, |list| list.candidates.len());
+        match &self.execution.host {
+            Some(Host::Platform(platform)) => {
+                let why = match self.execution.rejected.len() {
+                    rejected if rejected >= candidates => "the fallback, since none fits",
+                    _ if candidates == 1 => "the only one listed",
+                    _ => "the first that fits",
+                };
+                (Some(platform.label), why)
+            }
+            Some(Host::Unlisted(_)) => {
+                (None, "none is listed, so tools take this target's configuration")
+            }
+            Some(Host::Nowhere) => (None, "none fits, so tools get no configuration"),
+            None if list.is_some() && self.execution.rejected.len() >= candidates => {
+                (None, "none fits")
+            }
+            None => (None, "none is chosen, because of an error"),
+        }
+    }
+
+    pub fn write(&self, page: &mut Page) {
+        let semantics = self.node.engine().semantics();
+        let list = semantics.execution_platforms().ok().flatten();
+        page.heading(self.title(), list.and_then(|list| places::of_target(semantics, list.label)));
+        page.some(Mark::Lost, MOST_REJECTED, &self.losers(), |page, (platform, reason, place)| {
+            page.row(Mark::Lost, platform, reason, *place)
+        });
+        match self.outcome() {
+            (Some(platform), why) => {
+                page.row(Mark::Won, platform, why, places::of_target(semantics, platform))
+            }
+            (None, what) => page.say(Mark::Plain, what, None),
+        }
+    }
+
+    pub fn json(&self) -> Json {
+        let rejected = self.execution.rejected.iter().map(|(platform, rejection)| {
+            let (reason, place) = self.reason(*rejection);
+            let (entry, tool, toolchain) = match *rejection {
+                Rejection::Constraint { entry, toolchain } => (Some(entry), None, toolchain),
+                Rejection::Tool { tool, toolchain } => {
+                    (None, Chain::of(self.node.engine().node(tool)), toolchain)
+                }
+            };
+            json!({
+                "platform": AsString(platform.label),
+                "reason": reason,
+                "place": places::json(place),
+                "missing": entry.map(AsString),
+                "tool": tool.map(|chain| chain.json()),
+                "toolchain": toolchain.map(AsString),
+            })
+        });
+        json!({
+            "group": self.execution.group.map(AsString),
+            "platform": self.outcome().0.map(AsString),
+            "rejected": Json::from_iter(rejected),
+        })
+    }
+}

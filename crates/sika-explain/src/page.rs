@@ -1,0 +1,209 @@
+//! Lays an answer out for a terminal: headings, and rows of a subject, a remark and a place, in columns.
+
+use std::fmt::{Display, Write};
+
+use anstyle::{AnsiColor, Style};
+use sika_core::{CellPath, Place};
+use sika_project::Project;
+
+/// A cell wider than this pushes only its own row to the right.
+const WIDEST_COLUMN: usize = 64;
+const LONGEST_VALUE: usize = 72;
+
+pub trait Answer {
+    fn write(&self, page: &mut Page);
+
+    fn json(&self) -> serde_json::Value;
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct TextOptions {
+    pub colour: bool,
+    /// Cut no list or value short.
+    pub all: bool,
+}
+
+/// What stands before a row.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Mark {
+    Plain,
+    /// More about the row above.
+    Detail,
+    Won,
+    Lost,
+    /// The next node of a path.
+    Next,
+    Added,
+    Removed,
+}
+
+impl Mark {
+    fn sign(self) -> (&'static str, Style) {
+        match self {
+            Mark::Plain => ("", Style::new()),
+            Mark::Detail => ("    ", Style::new()),
+            Mark::Won => ("✓ ", AnsiColor::Green.on_default()),
+            Mark::Lost => ("✗ ", AnsiColor::Red.on_default()),
+            Mark::Next => ("→ ", Style::new()),
+            Mark::Added => ("+ ", AnsiColor::Green.on_default()),
+            Mark::Removed => ("- ", AnsiColor::Red.on_default()),
+        }
+    }
+}
+
+struct Row {
+    mark: Mark,
+    subject: String,
+    /// `None` in a sentence, which takes no part in the columns.
+    remark: Option<String>,
+    place: String,
+}
+
+pub struct Page<'p> {
+    project: &'p Project,
+    options: TextOptions,
+    text: String,
+    /// Those since the last heading, which are aligned with each other.
+    rows: Vec<Row>,
+}
+
+impl<'p> Page<'p> {
+    pub fn render(answer: &dyn Answer, project: &'p Project, options: TextOptions) -> String {
+        let mut page = Page { project, options, text: String::new(), rows: Vec::new() };
+        answer.write(&mut page);
+        page.align();
+        page.text
+    }
+
+    pub(crate) fn heading(&mut self, text: impl Display, place: impl Into<Option<Place>>) {
+        self.align();
+        if !self.text.is_empty() {
+            self.text.push('\n');
+        }
+        self.paint(Style::new().bold(), &printable(text));
+        self.end_line(2, &self.place(place));
+    }
+
+    pub(crate) fn row(
+        &mut self,
+        mark: Mark,
+        subject: impl Display,
+        remark: impl Display,
+        place: impl Into<Option<Place>>,
+    ) {
+        let (subject, remark) = (printable(subject), Some(printable(remark)));
+        self.rows.push(Row { mark, subject, remark, place: self.place(place) });
+    }
+
+    pub(crate) fn say(&mut self, mark: Mark, text: impl Display, place: impl Into<Option<Place>>) {
+        self.rows.push(Row {
+            mark,
+            subject: printable(text),
+            remark: None,
+            place: self.place(place),
+        });
+    }
+
+    /// Writes the first of `items`, and counts the rest.
+    pub(crate) fn some<T>(
+        &mut self,
+        mark: Mark,
+        most: usize,
+        items: &[T],
+        mut write: impl FnMut(&mut Self, &T),
+    ) {
+        let shown = self.share(most, items.len());
+        items[..shown].iter().for_each(|item| write(self, item));
+        if shown < items.len() {
+            self.say(mark, format_args!("… {} more (--all)", items.len() - shown), None);
+        }
+    }
+
+    pub(crate) fn shows_all(&self) -> bool {
+        self.options.all
+    }
+
+    /// How many of a list to show. One over the limit takes no more room than saying that it was left out.
+    pub(crate) fn share(&self, most: usize, count: usize) -> usize {
+        if self.options.all || count <= most + 1 { count } else { most }
+    }
+
+    /// A value, cut to fit beside its subject.
+    pub(crate) fn brief(&self, value: impl Display) -> String {
+        let most = if self.options.all { usize::MAX } else { LONGEST_VALUE };
+        cut(value.to_string(), most)
+    }
+
+    /// `file:line`, as the user would open it.
+    pub(crate) fn place(&self, place: impl Into<Option<Place>>) -> String {
+        let shown = |place: Place| printable(crate::places::shown(self.project, place));
+        place.into().map(shown).unwrap_or_default()
+    }
+
+    pub(crate) fn path(&self, file: CellPath) -> String {
+        crate::places::path(self.project, file)
+    }
+
+    fn align(&mut self) {
+        let rows = std::mem::take(&mut self.rows);
+        let lead = |row: &Row| width(row.mark.sign().0) + width(&row.subject);
+        let widest = |cell: &dyn Fn(&Row) -> Option<usize>| {
+            rows.iter().filter_map(cell).filter(|&cell| cell <= WIDEST_COLUMN).max().unwrap_or(0)
+        };
+        let subjects = widest(&|row| row.remark.as_ref().map(|_| lead(row)));
+        let remarks = widest(&|row| row.remark.as_deref().map(width));
+        let places = subjects + 2 + if remarks == 0 { 0 } else { remarks + 2 };
+        for row in &rows {
+            let (sign, style) = row.mark.sign();
+            self.text.push_str("  ");
+            self.paint(style, sign);
+            self.text.push_str(&row.subject);
+            let mut column = lead(row);
+            if let Some(remark) = row.remark.as_ref().filter(|remark| !remark.is_empty()) {
+                let gap = subjects.saturating_sub(column) + 2;
+                let _ = write!(self.text, "{:gap$}{remark}", "");
+                column += gap + width(remark);
+            }
+            self.end_line(places.saturating_sub(column).max(2), &row.place);
+        }
+    }
+
+    fn end_line(&mut self, gap: usize, place: &str) {
+        if !place.is_empty() {
+            let _ = write!(self.text, "{:gap$}", "");
+            self.paint(Style::new().dimmed(), place);
+        }
+        self.text.push('\n');
+    }
+
+    fn paint(&mut self, style: Style, text: &str) {
+        let style = if self.options.colour { style } else { Style::new() };
+        let _ = write!(self.text, "{style}{text}{style:#}");
+    }
+}
+
+fn width(text: &str) -> usize {
+    text.chars().count()
+}
+
+/// A project's strings may hold line breaks and a terminal's escape codes.
+pub(crate) fn printable(text: impl Display) -> String {
+    let text = text.to_string();
+    if !text.contains(char::is_control) {
+        return text;
+    }
+    let spell = |c: char| if c.is_control() { c.escape_debug().to_string() } else { c.into() };
+    text.chars().map(spell).collect()
+}
+
+pub(crate) fn cut(mut text: String, most: usize) -> String {
+    if let Some((end, _)) = text.char_indices().nth(most) {
+        text.replace_range(end.., "…");
+    }
+    text
+}
+
+/// `1 node`, `2 nodes`.
+pub(crate) fn count(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}
