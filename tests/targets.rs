@@ -276,3 +276,12 @@ fn a_target_platform_is_a_full_label_or_empty() {
     project.fails("-C config ctargets //lib:z --target-platforms :macos");
     assert_eq!(project.run("ctargets //lib:z --target-platforms //config:").status, 2);
 }
+
+#[test]
+fn naming_no_target_is_a_warning() {
+    for command in ["targets", "ctargets"] {
+        let run = project().run(command);
+        assert_eq!((run.status, &*run.stdout), (0, ""));
+        assert!(run.stderr.starts_with("warning: no targets were named"));
+    }
+}

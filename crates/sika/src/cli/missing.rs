@@ -44,10 +44,10 @@ const FLAGS: &[(&[&str], &str)] = &[
             "--show-full-simple-output",
             "--show-json-output",
             "--show-full-json-output",
-            "--show-providers",
         ],
-        BUILD_RULES,
+        "`sika build` takes it for the built-in rules; for any others, use `buck2`",
     ),
+    (&["--show-providers"], BUILD_RULES),
     (&["--out"], "`--show-output` prints where each output is"),
     (
         &["--build-report", "--build-report-options", "--streaming-build-report"],

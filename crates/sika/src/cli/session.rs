@@ -143,6 +143,16 @@ impl Session {
         }
     }
 
+    /// For commands that, as in Buck2, answer nothing when asked about nothing.
+    pub fn warn_if_empty(&self, patterns: &[String]) {
+        if patterns.is_empty() {
+            self.console.report(
+                &Diagnostic::warning("no targets were named")
+                    .hint("`//...` names all in this cell"),
+            );
+        }
+    }
+
     /// Reads patterns that may carry `?modifiers`.
     pub fn requests(&self, arguments: &[String]) -> Result<Vec<Request>> {
         arguments.iter().map(|argument| self.project.parse_request(argument)).collect()

@@ -54,6 +54,7 @@ impl Args {
     pub fn run(self, console: &'static Console) -> Outcome {
         let filter = self.attributes.filter()?;
         let session = Session::open(&self.project, console)?;
+        session.warn_if_empty(&self.patterns);
         let engine = session.engine(&self.configuration)?;
         let (selection, errors) =
             self.select(session, engine, &session.requests(&self.patterns)?)?;

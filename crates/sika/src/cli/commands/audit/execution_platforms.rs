@@ -30,6 +30,7 @@ pub struct Args {
 impl Args {
     pub fn run(self, console: &'static Console) -> Outcome {
         let session = Session::open(&self.project, console)?;
+        session.warn_if_empty(&self.patterns);
         let engine = session.engine(&self.configuration)?;
         let nodes = self.nodes(session, engine)?;
         let list = engine.semantics().execution_platforms()?;

@@ -27,6 +27,7 @@ pub struct Args {
 impl Args {
     pub fn run(self, console: &'static Console) -> Outcome {
         let session = Session::open(&self.project, console)?;
+        session.warn_if_empty(&self.patterns);
         let frontend = session.frontend();
         let matched = expand(&*session.project, &*frontend, &session.patterns(&self.patterns)?);
         let (roots, errors): (Vec<_>, _) =

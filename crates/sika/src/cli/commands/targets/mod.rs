@@ -90,6 +90,7 @@ impl Args {
     pub fn run(self, console: &'static Console) -> Outcome {
         let format = self.format()?;
         let session = Session::open(&self.project, console)?;
+        session.warn_if_empty(&self.patterns);
         let patterns = session.patterns(&self.patterns)?;
         if self.resolve_alias {
             return self.resolve_aliases(session, &patterns, &format);
