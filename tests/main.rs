@@ -8,4 +8,5 @@ mod command_line;
 #[cfg(unix)]
 mod compare;
 mod library;
+mod query;
 mod targets;
