@@ -3,6 +3,7 @@
 mod fixture;
 
 mod audit;
+mod buck2_quirks;
 mod cache;
 mod command_line;
 #[cfg(unix)]

@@ -7,7 +7,7 @@ use starlark::eval::Evaluator;
 use starlark::starlark_module;
 use starlark::values::none::{NoneOr, NoneType};
 use starlark::values::structs::AllocStruct;
-use starlark::values::{Heap, StringValue, Value};
+use starlark::values::{FrozenHeap, FrozenValue, StringValue, Value};
 
 use crate::context::Context;
 use crate::error::raise;
@@ -31,7 +31,8 @@ fn lookup<'i>(
     Ok(config.get(section, key))
 }
 
-fn describe<'v>(host: &Host, heap: Heap<'v>) -> Value<'v> {
+/// It is frozen, since the compiler folds no call that returns a mutable struct.
+fn describe(host: &Host, heap: &FrozenHeap) -> FrozenValue {
     let os = [
         ("is_linux", Os::Linux),
         ("is_macos", Os::MacOs),
@@ -57,12 +58,12 @@ fn describe<'v>(host: &Host, heap: Heap<'v>) -> Value<'v> {
     heap.alloc(AllocStruct([
         ("os", heap.alloc(AllocStruct(os.map(|(name, os)| (name, os == host.os))))),
         ("arch", heap.alloc(AllocStruct(arch.map(|(name, arch)| (name, arch == Some(host.arch)))))),
-        ("buck2", Value::new_bool(true)),
+        ("buck2", FrozenValue::new_bool(true)),
         ("xcode", describe_xcode(host.xcode.as_deref(), heap)),
     ]))
 }
 
-fn describe_xcode<'v>(xcode: Option<&str>, heap: Heap<'v>) -> Value<'v> {
+fn describe_xcode(xcode: Option<&str>, heap: &FrozenHeap) -> FrozenValue {
     let (version, build) = xcode.map(|text| text.split_once('-').unwrap_or((text, ""))).unzip();
     let part = |index| version.map(|version| version.split('.').nth(index).unwrap_or("0"));
     let fields = [
@@ -112,7 +113,7 @@ pub(super) fn register(globals: &mut GlobalsBuilder) {
     fn host_info<'v>(eval: &mut Evaluator<'v, '_, '_>) -> starlark::Result<Value<'v>> {
         let context = Context::of(eval)?;
         context.cell("host_info")?;
-        Ok(describe(context.interpreter.project.host(), eval.heap()))
+        Ok(describe(context.interpreter.project.host(), eval.frozen_heap()).to_value())
     }
 
     /// The name of the build file's cell.

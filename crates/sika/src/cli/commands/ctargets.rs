@@ -140,7 +140,7 @@ fn records(nodes: &[Node], filter: Option<&RegexSet>) -> io::Result<Records> {
         record.field("buck.target", || AsString(target.label))?;
         record.field("buck.type", || match node.forward() {
             Some(_) => node.rule_name().to_owned(),
-            None => target.rule.symbol.to_string(),
+            None => target.rule.full_name(),
         })?;
         record.field("buck.deps", || node.deps().map(|dep| AsString(dep.label())).collect_vec())?;
         record.field("buck.inputs", || {

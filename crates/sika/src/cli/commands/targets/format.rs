@@ -97,7 +97,7 @@ impl JsonFormat {
     ) -> io::Result<()> {
         let package = target.label.package();
         let mut record = records.record(self.attributes.as_ref());
-        record.field("buck.type", || AsString(target.rule.symbol))?;
+        record.field("buck.type", || target.rule.full_name())?;
         record.field("buck.deps", || {
             target.deps().into_iter().map(|(_, dep)| AsString(dep)).collect_vec()
         })?;

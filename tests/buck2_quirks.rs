@@ -1,0 +1,44 @@
+//! What Buck2 does without documenting it, and repositories rely on. Each answer here is the one that it gives.
+
+use serde_json::json;
+
+use crate::fixture::Fixture;
+
+#[test]
+fn a_rule_may_ask_about_the_host_and_the_buckconfig_in_constant_words() {
+    let project = Fixture::buck2(
+        r#"
+        -- defs.bzl --
+        def _impl(_ctx):
+            fail("{}-{}".format(host_info().os.is_macos, read_config("team", "name")))
+        host = rule(impl = _impl, attrs = {})
+        -- BUCK --
+        load(":defs.bzl", "host")
+        host(name = "host")
+        lib(name = "app")
+        "#,
+    );
+    let error = project
+        .fails("cquery //:app --target-platforms //:host --fake-host macos -c team.name=red");
+    assert!(error.contains("True-red"), "{error}");
+}
+
+#[test]
+fn a_rules_type_names_the_cell_that_it_was_loaded_for() {
+    let project = Fixture::buck2(
+        r#"
+        -- .buckconfig.local --
+        [cells]
+        tools = tools
+        -- tools/defs.bzl --
+        thing = rule(impl = lambda _ctx: [DefaultInfo()], attrs = {})
+        -- BUCK --
+        load("@tools//:defs.bzl", "thing")
+        thing(name = "a")
+        "#,
+    );
+    for command in ["targets", "ctargets"] {
+        let answer = project.json(&format!("{command} //:a --json -a buck.type"));
+        assert_eq!(answer[0]["buck.type"], json!("tools//defs.bzl@root:thing"));
+    }
+}
