@@ -5,6 +5,7 @@ mod fixture;
 mod audit;
 mod buck2_quirks;
 mod cache;
+mod check_property;
 mod command_line;
 #[cfg(unix)]
 mod compare;

@@ -114,10 +114,6 @@ impl<'a, 's> Attrs<'a, 's> {
         (self.attr, self.select) = (attr, None);
     }
 
-    pub fn blame_select(&mut self, select: &Select) {
-        self.select = select.place;
-    }
-
     pub fn fault(&self, problem: Problem) -> Fault {
         let about_select =
             !matches!(problem, Problem::Transition(_) | Problem::MissingTarget { .. });
@@ -196,13 +192,15 @@ impl Resolver for Attrs<'_, '_> {
     type Error = Problem;
 
     fn branch<'v>(&mut self, select: &'v Select) -> Result<&'v Value, Problem> {
-        self.blame_select(select);
+        self.select = select.place;
         let choice = self.matcher.choose(select, self.configuration, self.target.label.cell());
         match choice.map_err(Problem::UnknownValue)? {
-            Choice::Ambiguous(keys) => Err(Problem::AmbiguousSelect { keys }),
-            choice => choice.value(select).ok_or_else(|| Problem::UnresolvedSelect {
-                keys: select.branches.iter().map(|(key, _)| *key).collect(),
-            }),
+            Choice::Ambiguous(keys) => {
+                Err(Problem::AmbiguousSelect { keys, among: select.keys().collect() })
+            }
+            choice => choice
+                .value(select)
+                .ok_or_else(|| Problem::UnresolvedSelect { keys: select.keys().collect() }),
         }
     }
 

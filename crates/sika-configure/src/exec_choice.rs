@@ -3,8 +3,7 @@
 use std::sync::Arc;
 
 use sika_core::{
-    Configuration, ConfiguredLabel, Diagnostic, Interned, Label, Name, NoExecutionPlatform, Result,
-    TargetLabel,
+    Configuration, ConfiguredLabel, Diagnostic, Interned, Label, Name, Result, TargetLabel,
 };
 
 use crate::engine::State;
@@ -162,19 +161,11 @@ impl Engine {
         else {
             return Ok(Some(Host::Unlisted(requirements.configuration)));
         };
-        let fallback_is_listed =
-            semantics.dialect.no_execution_platform == NoExecutionPlatform::HostOrError;
         if let Some(inherited) = requirements.inherited {
-            return inherited_host(list, inherited, fallback_is_listed)
-                .map(Some)
-                .map_err(Stop::Problem);
+            return inherited_host(list, inherited).map(Some).map_err(Stop::Problem);
         }
         let (shares, broken) = self.shares(requirements)?;
-        let checked_fallback =
-            list.fallback.iter().filter(|_| fallback_is_listed).map(|platform| (platform, false));
-        for (platform, constrained) in
-            list.candidates.iter().map(|platform| (platform, true)).chain(checked_fallback)
-        {
+        for (platform, constrained) in list.in_order() {
             execution.broken.clone_from(&broken);
             match self.try_platform(
                 &shares,
@@ -193,7 +184,9 @@ impl Engine {
         }
         execution.broken.clear();
         match &list.fallback {
-            Some(platform) if !fallback_is_listed => Ok(Some(Host::Platform(Arc::clone(platform)))),
+            Some(platform) if !list.fallback_must_suit_tools => {
+                Ok(Some(Host::Platform(Arc::clone(platform))))
+            }
             None if !list.strict => Ok(Some(Host::Nowhere)),
             _ => {
                 let rejected = execution
@@ -337,13 +330,8 @@ impl Engine {
 }
 
 /// A toolchain runs on the first listed platform that has its user's execution configuration.
-fn inherited_host(
-    list: &PlatformList,
-    inherited: Configuration,
-    fallback_is_listed: bool,
-) -> Result<Host, Problem> {
-    let mut listed =
-        list.candidates.iter().chain(list.fallback.iter().filter(|_| fallback_is_listed));
+fn inherited_host(list: &PlatformList, inherited: Configuration) -> Result<Host, Problem> {
+    let mut listed = list.in_order().map(|(platform, _)| platform);
     let found = listed.find(|platform| platform.configuration == inherited).ok_or_else(|| {
         let error = Diagnostic::error(format_args!(
             "a toolchain cannot run in {inherited}, which no listed platform has"

@@ -27,8 +27,21 @@ pub struct PlatformList {
     pub candidates: Vec<Arc<ExecutionPlatform>>,
     /// The platform to take when none fits.
     pub fallback: Option<Arc<ExecutionPlatform>>,
+    /// Whether the fallback is tried like a candidate, but for `exec_compatible_with`, rather than taken blindly.
+    pub fallback_must_suit_tools: bool,
     /// Without such a platform, whether it is an error that none fits.
     pub strict: bool,
+}
+
+impl PlatformList {
+    /// The candidates in order, and then the fallback, each with whether `exec_compatible_with` binds it.
+    pub fn in_order(&self) -> impl Iterator<Item = (&Arc<ExecutionPlatform>, bool)> {
+        let fallback = self.fallback.iter().filter(|_| self.fallback_must_suit_tools);
+        self.candidates
+            .iter()
+            .map(|platform| (platform, true))
+            .chain(fallback.map(|platform| (platform, false)))
+    }
 }
 
 /// A tool or a toolchain that a node names.
@@ -94,6 +107,7 @@ impl Semantics {
                 .at(place)
                 .hint("name a target that provides `ExecutionPlatformRegistrationInfo`, such as `execution_platforms`")
         })?;
+        let exacting = self.dialect.no_execution_platform == NoExecutionPlatform::HostOrError;
         let read = || {
             let marker = list.marker.as_deref().map(|text| self.marker(text)).transpose()?;
             let candidates =
@@ -105,10 +119,9 @@ impl Semantics {
                     Fallback::Platform(info) => Some(self.execution_platform(info, None)?),
                     _ => None,
                 },
+                fallback_must_suit_tools: exacting,
                 strict: match list.fallback {
-                    Fallback::NotGiven => {
-                        self.dialect.no_execution_platform == NoExecutionPlatform::HostOrError
-                    }
+                    Fallback::NotGiven => exacting,
                     Fallback::UseUnspecified => false,
                     Fallback::Error | Fallback::Platform(_) => true,
                 },

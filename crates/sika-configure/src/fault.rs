@@ -12,8 +12,9 @@ use crate::resolve::Refusal;
 pub enum Problem {
     #[error("no branch of a select matches")]
     UnresolvedSelect { keys: Vec<Label> },
+    /// `keys` are those that match, and `among` all that the select has.
     #[error("a select is ambiguous")]
-    AmbiguousSelect { keys: Vec<Label> },
+    AmbiguousSelect { keys: Vec<Label>, among: Vec<Label> },
     /// A key is valid, but a default that it tests has no answer.
     #[error("{}", .0.message)]
     UnknownValue(Diagnostic),
@@ -86,7 +87,7 @@ impl Fault {
             Problem::UnresolvedSelect { keys } => headline()
                 .note(if keys.is_empty() { "it has no keys".into() } else { format!("its keys are {}", keys.iter().join(", ")) })
                 .hint("add a branch for this configuration or for `DEFAULT`, or limit the target's `target_compatible_with`"),
-            Problem::AmbiguousSelect { keys } => headline()
+            Problem::AmbiguousSelect { keys, .. } => headline()
                 .note(format_args!("these keys match, and none refines the others: {}", keys.iter().join(", ")))
                 .hint("add a `config_setting` that lists the values of them all as a key, or nest the selects"),
             Problem::Refused(Refusal::Fail(_)) => headline().note("that branch is a `select_fail()`"),

@@ -40,7 +40,7 @@ pub use frontend::*;
 pub use link::wrong_kind;
 pub use matching::{Matcher, Unmet};
 pub use modifier::{Effect, Modified, Modifier, ModifierSource, Required, Step};
-pub use node::{Node, Status};
+pub use node::{Node, Parents, Status};
 pub use semantics::Semantics;
 pub use top_level::{Selection, Skip, TopLevel};
 pub use transition::Outputs;

@@ -157,18 +157,28 @@ impl<'a> Matcher<'a> {
         Ok(found)
     }
 
+    /// The keys of a select that match, each with its position and condition.
+    pub fn matching_keys(
+        &mut self,
+        select: &Select,
+        configuration: Configuration,
+        cell: Cell,
+    ) -> Result<SmallVec<[(usize, &'static Condition); 4]>> {
+        let mut matches = SmallVec::new();
+        for (index, (key, _)) in select.branches.iter().enumerate() {
+            matches.extend(
+                self.matches(*key, configuration, cell)?.map(|condition| (index, condition.get())),
+            );
+        }
+        Ok(matches)
+    }
+
     pub fn choose(
         &mut self,
         select: &Select,
         configuration: Configuration,
         cell: Cell,
     ) -> Result<Choice> {
-        let mut matches = SmallVec::<[(usize, &Condition); 4]>::new();
-        for (index, (key, _)) in select.branches.iter().enumerate() {
-            matches.extend(
-                self.matches(*key, configuration, cell)?.map(|condition| (index, condition.get())),
-            );
-        }
-        Ok(choose(select, &matches))
+        Ok(choose(select, &self.matching_keys(select, configuration, cell)?))
     }
 }

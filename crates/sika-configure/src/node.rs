@@ -1,9 +1,10 @@
 //! A view of one configured node. It stores edges and choices; attribute values are resolved when someone asks.
 
 use std::collections::VecDeque;
+use std::collections::hash_map::Entry;
 use std::sync::Arc;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use sika_core::{Configuration, ConfiguredLabel, Modifiers, Name, TargetLabel};
 use sika_graph::{AttrId, ConfiguredDep, Dep, DepKind, Edge, PluginKind, RuleKind, Target, Value};
 
@@ -281,29 +282,40 @@ impl<'e> Node<'e> {
 
     /// Every fault that makes it fail, nearest first.
     pub fn reports(self) -> Vec<Report> {
-        self.reports_beyond(&mut FxHashSet::default())
+        let mut parents = Parents::default();
+        let faults: Vec<_> = self.faults(&mut parents).collect();
+        faults.into_iter().map(|(id, fault)| self.engine.report(id, fault, &parents)).collect()
     }
 
-    /// As [`Node::reports`], without going into the nodes in `seen`, to which it adds those that it goes into.
-    pub fn reports_beyond(self, seen: &mut FxHashSet<NodeId>) -> Vec<Report> {
-        let mut reports: Vec<Report> = Vec::new();
-        let mut parents: FxHashMap<NodeId, NodeId> = FxHashMap::default();
-        let mut queue = VecDeque::from_iter(seen.insert(self.id).then_some(self.id));
-        while let Some(id) = queue.pop_front() {
-            let State::Failed(failure) = &self.engine.slot(id).state else { continue };
-            for fault in &failure.faults {
-                let path = std::iter::successors(Some(id), |id| parents.get(id).copied());
-                let shown = path.filter(|&id| self.engine.known_as(id) == id);
-                let mut chain: Vec<_> = shown.map(|id| self.engine.slot(id).label).collect();
-                chain.reverse();
-                reports.push(Report { fault: Arc::clone(fault), chain });
+    /// The same faults, each with the node that has it. Nodes that are already in `parents` are not gone into again.
+    pub fn faults(self, parents: &mut Parents) -> impl Iterator<Item = (NodeId, &'e Arc<Fault>)> {
+        let mut queue = VecDeque::from([(self.id, None)]);
+        let failures = std::iter::from_fn(move || {
+            loop {
+                let (id, parent) = queue.pop_front()?;
+                if let (State::Failed(failure), Entry::Vacant(new)) =
+                    (&self.engine.slot(id).state, parents.entry(id))
+                {
+                    new.insert(parent);
+                    queue.extend(failure.below.iter().map(|&below| (below, Some(id))));
+                    return Some((id, failure));
+                }
             }
-            for &below in failure.below.iter().filter(|&&below| seen.insert(below)) {
-                parents.insert(below, id);
-                queue.push_back(below);
-            }
-        }
-        reports
+        });
+        failures.flat_map(|(id, failure)| failure.faults.iter().map(move |fault| (id, fault)))
+    }
+}
+
+/// For each node that a search for faults went into, the node that it came from.
+pub type Parents = FxHashMap<NodeId, Option<NodeId>>;
+
+impl Engine {
+    pub(crate) fn report(&self, id: NodeId, fault: &Arc<Fault>, parents: &Parents) -> Report {
+        let path = std::iter::successors(Some(id), |id| *parents.get(id)?);
+        let mut chain: Vec<_> =
+            path.filter(|&id| self.known_as(id) == id).map(|id| self.slot(id).label).collect();
+        chain.reverse();
+        Report { fault: Arc::clone(fault), chain }
     }
 }
 

@@ -144,19 +144,18 @@ impl<'a> Planning<'a, '_> {
         for (id, value) in self.live_attrs() {
             self.attrs.enter(Some(id));
             let mut result = Ok(());
-            value.walk(&mut |value| match value {
-                _ if result.is_err() => {}
-                Value::Select(select) => {
-                    self.attrs.blame_select(select);
-                    let mut keys = select.branches.iter();
-                    result = keys.try_for_each(|(key, _)| {
-                        self.attrs.matcher.validate(*key, configuration, cell)
-                    });
+            value.walk(&mut |value| {
+                for key in value.keys() {
+                    if let (Ok(()), Err(error)) =
+                        (&result, self.attrs.matcher.validate(key, configuration, cell))
+                    {
+                        result = Err(error.at(if let Value::Select(select) = value {
+                            select.place
+                        } else {
+                            None
+                        }));
+                    }
                 }
-                Value::Dep(dep) if matches!(dep.edge(), Edge::Compatibility) => {
-                    result = self.attrs.matcher.validate(dep.label, configuration, cell);
-                }
-                _ => {}
             });
             result.map_err(Problem::Other)?;
         }

@@ -83,6 +83,11 @@ fn resolve_part<R: Resolver>(part: &ArgPart, resolver: &mut R) -> Result<ArgPart
     Ok(ArgPart::Macro(Box::new(Macro { operand, words: call.words.clone(), ..**call })))
 }
 
+/// Whether two parts of a sum, neither itself a select, can be joined.
+pub fn can_join(left: &Value, right: &Value) -> bool {
+    add(left.clone(), right.clone()).is_ok()
+}
+
 fn join(parts: Vec<Value>) -> Result<Value, Refusal> {
     let mut parts = parts.into_iter();
     let first = parts.next().unwrap_or(Value::None);

@@ -54,17 +54,25 @@ impl Choice {
     }
 }
 
-/// Picks a branch, given the position and condition of each key that matches, in the order written.
-pub fn choose(select: &Select, matches: &[(usize, &Condition)]) -> Choice {
+/// Of the keys that match, each with its position and condition, the positions of those that no other refines.
+pub fn contenders(matches: &[(usize, &Condition)]) -> SmallVec<[usize; 4]> {
     let unrefined =
         matches.iter().filter(|(_, own)| !matches.iter().any(|(_, other)| other.refines(own)));
-    let unrefined: SmallVec<[usize; 4]> = unrefined.map(|(index, _)| *index).collect();
+    unrefined.map(|(index, _)| *index).collect()
+}
+
+/// Whether two branches may both contend without making their select ambiguous.
+pub fn agree(select: &Select, one: usize, other: usize) -> bool {
+    select.branches[one].1 == select.branches[other].1
+}
+
+/// Picks a branch, given the position and condition of each key that matches, in the order written.
+pub fn choose(select: &Select, matches: &[(usize, &Condition)]) -> Choice {
+    let unrefined = contenders(matches);
     match *unrefined {
         [] if select.default.is_some() => Choice::Default,
         [] => Choice::NoMatch,
-        [first, ref rest @ ..]
-            if rest.iter().all(|&other| select.branches[other].1 == select.branches[first].1) =>
-        {
+        [first, ref rest @ ..] if rest.iter().all(|&other| agree(select, first, other)) => {
             Choice::Branch(first)
         }
         _ => Choice::Ambiguous(unrefined.iter().map(|&index| select.branches[index].0).collect()),

@@ -11,7 +11,7 @@ use sika_core::{
 use sika_graph::{RuleKind, Target};
 
 use crate::exec_platform::Requirements;
-use crate::{Engine, Fault, Host, NodeId, Problem, Required, Status, expand};
+use crate::{Engine, Fault, Host, NodeId, Parents, Problem, Required, Status, expand};
 
 /// One target that a request matched.
 pub struct TopLevel {
@@ -125,7 +125,7 @@ impl Engine {
             skip == Skip::AsQueries && self.semantics.dialect.queries_skip_own_incompatibility_only;
         let mut selection = Selection::default();
         let mut listed = vec![false; self.node_count()];
-        let mut reported = FxHashSet::default();
+        let mut reported = Parents::default();
         let mut faults = FxHashSet::default();
         for top in tops {
             let node = match &top.node {
@@ -151,9 +151,13 @@ impl Engine {
                     continue;
                 }
                 Status::Failed => {
-                    let reports = node.reports_beyond(&mut reported).into_iter();
-                    let new = reports.filter(|report| faults.insert(Arc::as_ptr(&report.fault)));
-                    selection.errors.extend(new.map(|report| advise(report.to_diagnostic())));
+                    let new = node
+                        .faults(&mut reported)
+                        .filter(|(_, fault)| faults.insert(Arc::as_ptr(fault)))
+                        .collect_vec();
+                    selection.errors.extend(new.into_iter().map(|(id, fault)| {
+                        advise(self.report(id, fault, &reported).to_diagnostic())
+                    }));
                     continue;
                 }
             };

@@ -6,7 +6,7 @@ use allocative::Allocative;
 use serde::{Deserialize, Serialize};
 use sika_core::{Interned, Label, Name, Place};
 
-use crate::{ArgPart, ConfiguredDep, Dep, Json, Query, Visibility};
+use crate::{ArgPart, ConfiguredDep, Dep, Edge, Json, Query, Visibility};
 
 /// An attribute's value, checked against its type.
 ///
@@ -72,6 +72,13 @@ pub struct Select {
     pub place: Option<Place>,
 }
 
+impl Select {
+    /// Without `DEFAULT`.
+    pub fn keys(&self) -> impl Iterator<Item = Label> {
+        self.branches.iter().map(|(key, _)| *key)
+    }
+}
+
 impl Eq for Select {}
 
 impl PartialEq for Select {
@@ -135,12 +142,28 @@ impl Value {
         }
     }
 
+    pub fn for_each_child<'a>(&'a self, mut visit: impl FnMut(&'a Value)) {
+        let Ok(()) = self.try_for_each_child(|child| {
+            visit(child);
+            Ok::<(), std::convert::Infallible>(())
+        });
+    }
+
     /// Visits this value and all inside it, with every branch of a select. Loading bounds how deep values nest.
     pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Value)) {
         visit(self);
-        let Ok(()) = self.try_for_each_child(|child| {
-            child.walk(visit);
-            Ok::<(), std::convert::Infallible>(())
-        });
+        self.for_each_child(|child| child.walk(visit));
+    }
+
+    /// The labels that this value itself matches against a configuration: a select's keys, or a compatibility entry.
+    pub fn keys(&self) -> impl Iterator<Item = Label> {
+        let (branches, entry) = match self {
+            Value::Select(select) => (&*select.branches, None),
+            Value::Dep(dep) if matches!(dep.edge(), Edge::Compatibility) => {
+                (&[][..], Some(dep.label))
+            }
+            _ => (&[][..], None),
+        };
+        branches.iter().map(|(key, _)| *key).chain(entry)
     }
 }

@@ -36,7 +36,7 @@ fn unrelated_matches_are_ambiguous_unless_their_values_are_equal() {
     let keys = vec![label("os[linux]"), label("mode[dev]")];
     assert_eq!(
         note(words(&["os[linux]", "mode[dev]"]), "app?os[linux]"),
-        Err(vec![Problem::AmbiguousSelect { keys }])
+        Err(vec![Problem::AmbiguousSelect { keys: keys.clone(), among: keys }])
     );
     let equal = select(vec![("os[linux]", Value::Int(1)), ("mode[dev]", Value::Int(1))]);
     assert_eq!(note(equal, "app?os[linux]"), Ok(Value::Int(1)));

@@ -21,11 +21,17 @@ enum Spinner {
 pub struct Progress {
     spinner: Mutex<Spinner>,
     files: AtomicUsize,
+    /// How much of a task of known size is done, and that size; 0 while there is none.
+    task: [AtomicUsize; 2],
 }
 
 impl Progress {
     pub fn new() -> Progress {
-        Progress { spinner: Mutex::new(Spinner::NotYet), files: AtomicUsize::new(0) }
+        Progress {
+            spinner: Mutex::new(Spinner::NotYet),
+            files: AtomicUsize::new(0),
+            task: Default::default(),
+        }
     }
 
     /// Does nothing unless stderr is a terminal.
@@ -45,6 +51,12 @@ impl Progress {
         self.files.fetch_add(1, Ordering::Relaxed);
     }
 
+    /// Turns the spinner into a bar.
+    pub fn show_bar(&self, done: usize, total: usize) {
+        self.task[0].store(done, Ordering::Relaxed);
+        self.task[1].store(total, Ordering::Relaxed);
+    }
+
     /// Whether there will be another frame.
     fn draw(&self) -> bool {
         let mut spinner = self.spinner.lock();
@@ -56,6 +68,13 @@ impl Progress {
         let Spinner::Shown(bar) = &*spinner else { return false };
         let files = HumanCount(self.files.load(Ordering::Relaxed) as u64);
         bar.set_message(format!("{files} files evaluated"));
+        if let [done, total @ (1..)] =
+            self.task.each_ref().map(|part| part.load(Ordering::Relaxed) as u64)
+        {
+            bar.set_style(ProgressStyle::default_bar());
+            bar.set_length(total);
+            bar.set_position(done);
+        }
         bar.tick();
         true
     }

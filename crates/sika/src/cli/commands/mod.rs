@@ -3,6 +3,7 @@
 mod aquery;
 mod audit;
 mod build;
+mod check;
 mod clean;
 mod compare;
 mod completion;
@@ -28,6 +29,7 @@ pub enum Command {
     Diff(diff::Args),
     Duplicates(duplicates::Args),
     Graph(graph::Args),
+    Check(check::Args),
     #[command(alias = "utargets")]
     Targets(targets::Args),
     Ctargets(ctargets::Args),
@@ -52,6 +54,7 @@ pub enum Command {
 impl Command {
     pub fn run(self, console: &'static Console) -> Outcome {
         match self {
+            Command::Check(args) => args.run(console),
             Command::Configure(args) => args.run(console),
             Command::Explain(args) => args.run(console),
             Command::Diff(args) => args.run(console),

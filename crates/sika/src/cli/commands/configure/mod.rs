@@ -9,6 +9,7 @@ use indicatif::HumanCount;
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
 use sika_configure::{Engine, Node, NodeId, Skip};
+use sika_core::Diagnostic;
 use sika_graph::RuleKind;
 
 use crate::cli::{ConfigurationFlags, Console, Failure, Outcome, ProjectFlags, Session, Status};
@@ -52,13 +53,8 @@ impl Args {
         let skipped =
             sorted(engine, selection.skipped).into_iter().map(|(_, node)| node.id).collect_vec();
         session.report_skipped(engine, &skipped);
-        if let (Some(first), false) = (selection.errors.first(), self.keep_going) {
-            return Err(Failure::Diagnostic(match selection.errors.len() - 1 {
-                0 => first.clone(),
-                more => first
-                    .clone()
-                    .note(format_args!("`--keep-going` shows {}", count(more, "more error"))),
-            }));
+        if !self.keep_going && !selection.errors.is_empty() {
+            return Err(first_few(selection.errors));
         }
 
         let engine = &*engine;
@@ -99,6 +95,17 @@ impl Args {
         console.note(summary);
         Ok(Status::failed_if(!selection.errors.is_empty()))
     }
+}
+
+/// Enough errors to show what is wrong, and not so many that they scroll away.
+fn first_few(mut errors: Vec<Diagnostic>) -> Failure {
+    const SHOWN: usize = 5;
+    let more = errors.drain(errors.len().min(SHOWN)..).len();
+    if let Some(last) = errors.last_mut().filter(|_| more > 0) {
+        *last =
+            last.clone().note(format_args!("`--keep-going` shows {}", count(more, "more error")));
+    }
+    Failure::Several(errors)
 }
 
 fn is_configuration(node: Node) -> bool {

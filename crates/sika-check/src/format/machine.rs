@@ -1,0 +1,97 @@
+//! Findings for programs: JSON, SARIF 2.1.0, and GitHub's workflow commands.
+
+use std::fmt::Write as _;
+use std::io::{self, Write};
+
+use itertools::Itertools;
+use serde_json::{Value, json};
+
+use super::{Paths, holder, summary};
+use crate::{Finding, Outcome, Witness};
+
+pub fn json(outcome: &Outcome) -> Value {
+    let finding = |finding: &Finding| {
+        json!({
+            "kind": finding.kind.name(),
+            "severity": finding.kind.severity(),
+            "target": finding.target.to_string(),
+            "attribute": finding.attribute.map(|name| name.as_str()),
+            "file": finding.place.file.to_string(),
+            "line": finding.place.line,
+            "message": finding.message,
+            "witness": finding.witness.as_ref().map(Witness::arguments),
+        })
+    };
+    json!({
+        "configurations": outcome.configurations.to_string(),
+        "exact": outcome.gaps.is_empty(),
+        "findings": outcome.findings.iter().map(finding).collect_vec(),
+    })
+}
+
+/// All that a reader needs who sees it beside the line, and nothing else.
+fn whole_message(finding: &Finding) -> String {
+    let witness = finding
+        .witness
+        .iter()
+        .map(|witness| format!("\nTo see it: {}", witness.command()))
+        .join("");
+    format!("{}: {}{witness}", holder(finding), finding.message)
+}
+
+/// `paths` go from the repository's root.
+pub fn sarif(outcome: &Outcome, paths: Paths) -> Value {
+    let kinds = outcome.findings.iter().map(|finding| finding.kind).sorted().dedup();
+    let rules =
+        kinds.map(|kind| json!({"id": kind.name(), "shortDescription": {"text": kind.words().1}}));
+    let result = |finding: &Finding| {
+        json!({
+            "ruleId": finding.kind.name(),
+            "level": finding.kind.severity(),
+            // Brackets would start a link, and braces a placeholder.
+            "message": {"text": whole_message(finding).replace('[', "\\[").replace(']', "\\]").replace('{', "{{").replace('}', "}}")},
+            "locations": [{"physicalLocation": {
+                "artifactLocation": {"uri": uri(&paths(finding.place.file))},
+                "region": {"startLine": finding.place.line},
+            }}],
+        })
+    };
+    let driver =
+        json!({"name": "sika", "version": env!("CARGO_PKG_VERSION"), "rules": rules.collect_vec()});
+    json!({
+        "version": "2.1.0",
+        "runs": [{
+            "tool": {"driver": driver},
+            "results": outcome.findings.iter().map(result).collect_vec(),
+            "properties": {"configurations": outcome.configurations.to_string(), "exact": outcome.gaps.is_empty()},
+        }],
+    })
+}
+
+fn uri(path: &str) -> String {
+    path.bytes().fold(String::new(), |mut uri, byte| {
+        if byte.is_ascii_alphanumeric() || b"/-._~".contains(&byte) {
+            uri.push(byte.into());
+        } else {
+            let _ = write!(uri, "%{byte:02X}");
+        }
+        uri
+    })
+}
+
+/// `paths` go from the repository's root.
+pub fn github(out: &mut impl Write, outcome: &Outcome, paths: Paths) -> io::Result<()> {
+    let data = |text: &str| text.replace('%', "%25").replace('\r', "%0D").replace('\n', "%0A");
+    for finding in &outcome.findings {
+        let file = data(&paths(finding.place.file)).replace(':', "%3A").replace(',', "%2C");
+        let (kind, line) = (finding.kind, finding.place.line);
+        writeln!(
+            out,
+            "::{} file={file},line={line},title={}::{}",
+            kind.severity(),
+            kind.name(),
+            data(&whole_message(finding))
+        )?;
+    }
+    writeln!(out, "{}", summary(outcome))
+}

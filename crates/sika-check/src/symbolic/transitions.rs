@@ -1,0 +1,206 @@
+//! Transitions from world to world. Each runs once for each combination of what it reads.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use rustc_hash::FxHashMap;
+use sika_configure::{TransitionOutput, Transitioned};
+use sika_core::{Cell, Configuration, Name};
+use sika_graph::{AttrId, Target, TransitionId, Value};
+
+use super::sets::{Probe, Set};
+use super::world::{World, WorldId, Worlds};
+
+/// The values of the attributes that a transition reads, for each set of points where they are the same.
+type Inputs<'s> = Vec<(Set<'s>, Vec<Value>)>;
+
+#[derive(Default)]
+pub(super) struct Moved<'s> {
+    /// One for each key of a split.
+    pub worlds: Vec<WorldId>,
+    /// Where it fails, for each reason.
+    pub failed: Vec<Set<'s>>,
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct Call<'s> {
+    id: TransitionId,
+    split: bool,
+    from: WorldId,
+    inputs: Inputs<'s>,
+}
+
+#[derive(Default)]
+pub(super) struct Transitions<'s>(FxHashMap<Call<'s>, Rc<Moved<'s>>>);
+
+impl<'s> Transitions<'s> {
+    /// Applies a transition for a target. `split` says whether it has to be a split, or must not be.
+    pub fn apply(
+        &mut self,
+        worlds: &mut Worlds<'s>,
+        target: &Target,
+        id: TransitionId,
+        from: WorldId,
+        split: bool,
+    ) -> Moved<'s> {
+        let Ok(attrs) = worlds.semantics.transition_inputs(target, id) else {
+            return Moved { worlds: Vec::new(), failed: vec![worlds.get(from).domain] };
+        };
+        let mut failed = Vec::new();
+        let call =
+            Call { id, split, from, inputs: inputs(worlds, target, &attrs, from, &mut failed) };
+        let moved = self.0.entry(call).or_insert_with_key(|call| Rc::new(call.answer(worlds)));
+        failed.extend(&moved.failed);
+        Moved { worlds: moved.worlds.clone(), failed }
+    }
+}
+
+/// Where an incoming transition changes an attribute that it reads.
+pub(super) fn changes_inputs<'s>(
+    worlds: &mut Worlds<'s>,
+    target: &Target,
+    id: TransitionId,
+    from: WorldId,
+    to: WorldId,
+) -> Set<'s> {
+    let attrs = worlds.semantics.transition_inputs(target, id).unwrap_or_default();
+    let [before, after] =
+        [from, to].map(|world| inputs(worlds, target, &attrs, world, &mut Vec::new()));
+    let pairs = before.iter().flat_map(|before| after.iter().map(move |after| (before, after)));
+    let changed = worlds.sets.union(
+        pairs
+            .filter(|(before, after)| before.1 != after.1)
+            .map(|(before, after)| before.0 & after.0),
+    );
+    changed & worlds.get(from).differs_from(&worlds.get(to))
+}
+
+fn configuration<'s>(
+    worlds: &Worlds<'s>,
+    world: &World<'s>,
+    probe: &Probe<'s>,
+) -> Option<Configuration> {
+    worlds.semantics.configuration_of_values(world.peek(probe)).ok()
+}
+
+fn inputs<'s>(
+    worlds: &mut Worlds<'s>,
+    target: &Target,
+    attrs: &[AttrId],
+    id: WorldId,
+    failed: &mut Vec<Set<'s>>,
+) -> Inputs<'s> {
+    let world = worlds.get(id);
+    let mut forks = Vec::new();
+    for &attr in attrs {
+        find_forks(worlds, id, target.value(attr), target.label.cell(), world.domain, &mut forks);
+    }
+    let resolve = |probe: &Probe<'s>| {
+        probe.depend_on(forks.iter().copied());
+        let resolved = attrs.iter().map(|&attr| {
+            worlds.semantics.resolve_alone(target, attr, configuration(worlds, &world, probe)?)
+        });
+        resolved.collect::<Option<Vec<Value>>>()
+    };
+    let mut inputs = Vec::new();
+    for (region, values) in world.domain.explore(resolve) {
+        match values {
+            Some(values) => inputs.push((region, values)),
+            None => failed.push(region),
+        }
+    }
+    inputs
+}
+
+/// The sets of points that go each way at each select in a value.
+fn find_forks<'s>(
+    worlds: &mut Worlds<'s>,
+    id: WorldId,
+    value: &Value,
+    cell: Cell,
+    points: Set<'s>,
+    forks: &mut Vec<Set<'s>>,
+) {
+    if let Value::Select(select) = value {
+        let division = worlds.divide(id, select, cell, points);
+        forks.extend(division.stuck);
+        for (set, branch) in division.taken {
+            forks.push(set);
+            find_forks(worlds, id, branch, cell, set, forks);
+        }
+    } else {
+        value.for_each_child(|child| find_forks(worlds, id, child, cell, points, forks));
+    }
+}
+
+impl<'s> Call<'s> {
+    fn answer(&self, worlds: &mut Worlds<'s>) -> Moved<'s> {
+        let mut failed = Vec::new();
+        let mut outputs = self.run(worlds, &worlds.get(self.from), &mut failed);
+        if let ([first], false) = (&mut outputs[..], self.split) {
+            let again = self.run(worlds, first, &mut Vec::new()).pop();
+            let restless = first.domain
+                - again
+                    .map_or(worlds.sets.empty(), |again| again.domain - again.differs_from(first));
+            first.remove_points(restless);
+            failed.push(restless);
+        }
+        // All of these are one finding, which one witness shows.
+        let failed = vec![worlds.sets.union(failed)];
+        Moved { worlds: outputs.into_iter().map(|world| worlds.intern(world)).collect(), failed }
+    }
+
+    fn run(
+        &self,
+        worlds: &Worlds<'s>,
+        from: &World<'s>,
+        failed: &mut Vec<Set<'s>>,
+    ) -> Vec<World<'s>> {
+        let mut outputs: BTreeMap<Name, World<'s>> = BTreeMap::new();
+        for (points, attrs) in &self.inputs {
+            for (region, result) in
+                (*points & from.domain).explore(|probe| self.run_at(worlds, from, attrs, probe))
+            {
+                failed.extend(result.is_none().then_some(region));
+                for TransitionOutput { key, platform, writes } in result.into_iter().flatten() {
+                    let to = outputs.entry(key).or_insert_with(|| World::new(region));
+                    to.domain |= region;
+                    let is_written =
+                        |setting| writes.as_ref().is_none_or(|writes| writes.contains(&setting));
+                    from.held()
+                        .filter(|(held, _)| !is_written(held.setting))
+                        .for_each(|(held, set)| to.add(held, set & region));
+                    platform
+                        .values
+                        .constraints
+                        .iter()
+                        .filter(|held| is_written(held.setting))
+                        .for_each(|&held| to.add(held, region));
+                }
+            }
+        }
+        outputs.values().map(|world| worlds.drop_defaults(world, failed)).collect()
+    }
+
+    fn run_at(
+        &self,
+        worlds: &Worlds<'s>,
+        from: &World<'s>,
+        attrs: &[Value],
+        probe: &Probe<'s>,
+    ) -> Option<Vec<TransitionOutput>> {
+        let input = configuration(worlds, from, probe);
+        let result =
+            input.map(|input| worlds.semantics.frontend.apply_transition(self.id, input, attrs));
+        match &result {
+            // The transition itself does not load, whatever it is given.
+            Some(Err(_)) => {}
+            Some(Ok(Transitioned { reads: Some(reads), .. })) => {
+                from.depend_on(probe, reads);
+            }
+            _ => probe.depend_on(from.held().map(|(_, set)| set)),
+        }
+        let outputs = result?.ok().filter(|result| result.split == self.split)?.outputs.ok()?;
+        outputs.iter().all(|output| output.platform.values.buckconfig.is_empty()).then_some(outputs)
+    }
+}
