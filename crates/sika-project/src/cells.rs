@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use sika_core::{Cell, CellPath, Diagnostic, Result};
 
 use crate::external::Origin;
-use crate::{Config, relative};
+use crate::{Config, ConfigValue, relative};
 
 #[derive(Debug)]
 pub(crate) struct CellInfo {
@@ -46,10 +46,7 @@ impl Cells {
             }
             names.insert(name.to_owned(), known.unwrap_or_else(|| Cell::new(name)));
         }
-        let root = all.iter().find(|cell| cell.folder.is_empty()).ok_or_else(|| {
-            Diagnostic::error("`.buckconfig` gives the project's top folder no cell")
-                .hint("add `root = .` under `[cells]`, in that file itself and not in one that it includes")
-        })?;
+        let root = all.iter().find(|cell| cell.folder.is_empty()).ok_or_else(|| no_root(config))?;
         let taken = alias_section(config).find(|(alias, _)| names.contains_key(*alias));
         if let Some((alias, value)) = taken {
             return Err(value.error(format_args!("`{alias}` is both a cell and an alias")));
@@ -109,7 +106,21 @@ impl Cells {
     }
 }
 
-fn alias_section(config: &Config) -> impl Iterator<Item = (&str, &crate::ConfigValue)> {
+fn no_root(config: &Config) -> Diagnostic {
+    let error = Diagnostic::error("`.buckconfig` gives the project's top folder no cell");
+    let starts_with_dot = |value: &ConfigValue| {
+        value.text().split([' ', '"', '\'']).find(|word| !word.is_empty()) == Some(".")
+    };
+    match config.renamed_section("cells", "repositories").find(|(_, value)| starts_with_dot(value))
+    {
+        Some((_, meant)) => meant.blame(error),
+        None => error.hint(
+            "add `root = .` under `[cells]`, in that file itself and not in one that it includes",
+        ),
+    }
+}
+
+fn alias_section(config: &Config) -> impl Iterator<Item = (&str, &ConfigValue)> {
     config.renamed_section("cell_aliases", "repository_aliases")
 }
 

@@ -131,7 +131,14 @@ impl ConfigValue {
     }
 
     pub(crate) fn blame(&self, error: Diagnostic) -> Diagnostic {
-        error.note(format_args!("`{}` is written {}", self.raw, self.source))
+        let error = error.note(format_args!("`{}` is written {}", self.raw, self.source));
+        if self.raw.contains(" #") || self.raw.contains(" ;") {
+            error.hint("a comment needs a line of its own: after a value, it is part of the value")
+        } else if self.raw.starts_with(['"', '\'']) {
+            error.hint("leave out the quotes: they are part of the value")
+        } else {
+            error
+        }
     }
 }
 

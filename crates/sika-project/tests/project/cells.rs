@@ -64,6 +64,8 @@ fn a_cell_has_the_aliases_of_the_root_and_its_own() {
 fn a_wrong_layout_is_refused() {
     for (config, mention) in [
         ("[cells]\nlib = lib", "root = ."),
+        ("[cells]\nroot = . # the top", "a comment needs a line of its own"),
+        ("[cells]\nroot = \".\"", "leave out the quotes"),
         ("[cells]\nroot = .\nup = ..", "inside the project"),
         ("[cells]\nroot = .\n[cell_aliases]\nx = nowhere", "no cell `nowhere`"),
         ("[cells]\nroot = .\nx = x\n[cell_aliases]\nx = root", "both a cell and an alias"),
