@@ -319,3 +319,16 @@ fn a_cache_that_cannot_be_written_or_that_vanishes_is_only_slow() {
     fs::remove_dir_all(world.folder.path().join("buck-out")).unwrap();
     assert_eq!(run.finish(), ["p", "q"]);
 }
+
+#[cfg(unix)]
+#[test]
+fn a_symlink_in_the_caches_place_is_not_written_through() {
+    for link in ["buck-out/sika", "buck-out/sika/cache"] {
+        let (world, elsewhere) = (World::new(), TempDir::new().unwrap());
+        let link = world.folder.path().join(link);
+        fs::create_dir_all(link.parent().unwrap()).unwrap();
+        std::os::unix::fs::symlink(elsewhere.path(), link).unwrap();
+        assert_eq!(world.evaluated(), ["p", "q"]);
+        assert_eq!(fs::read_dir(elsewhere.path()).unwrap().count(), 0);
+    }
+}

@@ -18,6 +18,11 @@ impl Digest {
         let bytes = postcard::to_extend(value, Vec::with_capacity(256));
         Digest::of_bytes(&bytes.expect("plain data can be written to memory"))
     }
+
+    /// Half of it, which is enough to tell one value from one other.
+    pub fn short(self) -> u64 {
+        u128::from_le_bytes(self.0) as u64
+    }
 }
 
 impl fmt::Display for Digest {

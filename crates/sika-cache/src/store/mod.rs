@@ -5,7 +5,7 @@ mod upkeep;
 
 use std::fs;
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::SystemTime;
 
@@ -31,7 +31,7 @@ pub(crate) struct Store {
 enum Output {
     NotStarted,
     Writing(Box<SegmentWriter>),
-    /// The folder is read-only, or the disk is full.
+    /// The folder is read-only or a symlink, or the disk is full.
     Failed,
 }
 
@@ -67,6 +67,10 @@ impl Store {
     }
 
     fn start(&self) -> io::Result<SegmentWriter> {
+        // A user may well move `buck-out`, but a repository must not aim our writes with a link further down.
+        if self.folder.ancestors().take(2).any(Path::is_symlink) {
+            return Err(io::ErrorKind::NotADirectory.into());
+        }
         fs::create_dir_all(&self.folder)?;
         // A command that only reads should leave `git status` as it was.
         if let Ok(mut file) = fs::File::create_new(self.folder.join(".gitignore")) {
@@ -99,7 +103,7 @@ impl Store {
 }
 
 /// The names of the regular files in a folder, the newest first.
-fn files_in(folder: &std::path::Path) -> Vec<String> {
+fn files_in(folder: &Path) -> Vec<String> {
     let entries = fs::read_dir(folder).into_iter().flatten().flatten();
     let files = entries.filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_file()));
     let mut names: Vec<String> =

@@ -32,10 +32,6 @@ struct Block {
 }
 
 impl Block {
-    fn check(bytes: &[u8]) -> u64 {
-        u128::from_le_bytes(Digest::of_bytes(bytes).0) as u64
-    }
-
     fn to_bytes(self) -> [u8; BLOCK_BYTES] {
         (u128::from(self.start) | u128::from(self.length) << 32 | u128::from(self.check) << 64)
             .to_le_bytes()
@@ -95,7 +91,7 @@ impl Segment {
         }
         let mut bytes = vec![0; block.length as usize];
         read_at(&self.file, &mut bytes, block.start.into())?;
-        (Block::check(&bytes) == block.check).then_some(bytes)
+        (Digest::of_bytes(&bytes).short() == block.check).then_some(bytes)
     }
 }
 
@@ -103,7 +99,7 @@ fn row_key(row: &[u8; INDEX_ROW_BYTES]) -> Digest {
     Digest(std::array::from_fn(|index| row[index]))
 }
 
-/// A short read goes unnoticed here, and fails the block's check.
+/// On Windows a short read goes unnoticed here, and fails the block's check.
 fn read_at(file: &File, buffer: &mut [u8], start: u64) -> Option<()> {
     #[cfg(unix)]
     let read = std::os::unix::fs::FileExt::read_exact_at(file, buffer, start);
@@ -165,7 +161,7 @@ impl SegmentWriter {
         let block = Block {
             start: self.size as u32,
             length: bytes.len() as u32,
-            check: Block::check(bytes),
+            check: Digest::of_bytes(bytes).short(),
         };
         self.size += bytes.len();
         self.file.write_all(bytes).map(|()| block)
