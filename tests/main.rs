@@ -9,6 +9,10 @@ mod check_property;
 mod command_line;
 #[cfg(unix)]
 mod compare;
+mod examples;
 mod library;
 mod query;
+mod opaque;
+mod prelude_configuration;
+mod providers;
 mod targets;

@@ -8,7 +8,7 @@ use sika_configure::{Draft, Frontend};
 use sika_core::{Diagnostic, Label, Result, Setting};
 use starlark::collections::SmallMap;
 use starlark::environment::{GlobalsBuilder, Methods, MethodsBuilder, Module};
-use starlark::eval::Evaluator;
+use starlark::eval::{Arguments, Evaluator};
 use starlark::values::none::{NoneOr, NoneType};
 use starlark::values::structs::AllocStruct;
 use starlark::values::typing::StarlarkCallable;
@@ -18,10 +18,10 @@ use starlark::values::{
 use starlark::{starlark_module, starlark_simple_value};
 
 use super::HeldValue;
-use super::subject::{Kind, Subject, opaque_error, opaque_value};
+use super::subject::{Kind, Subject, diagnose_opaque, opaque_error, opaque_value};
 use crate::Interpreter;
 use crate::context::Context;
-use crate::error::{diagnose, raise};
+use crate::error::raise;
 use crate::providers::{Builtin, Collection, Dependency, register_constructors};
 
 pub(super) static OVERRIDE_INFO: Builtin<2> = Builtin::new("CfgOverrideInfo", ["impl", "refs"]);
@@ -61,7 +61,7 @@ impl Interpreter {
                 })?;
             let context = Context::for_function(self);
             let cfg = module.heap().alloc(Configuration(Arc::clone(&shared)));
-            call(fields, Some(label), cfg, &mut context.evaluator(&module)).map_err(diagnose)
+            call(fields, Some(label), cfg, &mut context.evaluator(&module)).map_err(diagnose_opaque)
         });
         *draft = std::mem::take(&mut shared.lock());
         outcome.map_err(|error| error.at(self.place_of_target(label)))
@@ -211,8 +211,14 @@ pub(super) fn register(globals: &mut GlobalsBuilder) {
 }
 
 #[starlark_module]
-#[starlark_types(Configuration as Configuration, RequiredConfiguration as RequiredConfiguration)]
-fn types(globals: &mut GlobalsBuilder) {}
+#[starlark_types(RequiredConfiguration as RequiredConfiguration)]
+fn types(globals: &mut GlobalsBuilder) {
+    /// The type of an override's `cfg`.
+    #[starlark(as_type = Configuration)]
+    fn Configuration<'v>(_arguments: &Arguments<'v, '_>) -> starlark::Result<Configuration> {
+        Err(opaque_error("Configuration", "built anew", "change the `cfg` that was given, and return it"))
+    }
+}
 
 #[starlark_module]
 fn constructors(globals: &mut GlobalsBuilder) {

@@ -10,6 +10,7 @@ use super::opaque::ConstraintsInfo;
 use super::overrides::OVERRIDE_INFO;
 use super::{CONSTRAINT_VALUE_INFO, ConfigurationInfo};
 use crate::Interpreter;
+use crate::error::{diagnose, raise};
 use crate::providers::label::any_label;
 use crate::providers::{Collection, Dependency};
 
@@ -166,11 +167,28 @@ impl<'v> Subject<'v> {
 
 /// The error for looking at the whole of an opaque value.
 pub(super) fn opaque_error(type_name: &str, verb: &str, instead: &str) -> starlark::Error {
-    crate::error::raise(
+    raise(
         Diagnostic::error(format_args!("a `{type_name}` cannot be {verb}"))
             .note("it is opaque, so that sika knows exactly which settings were read")
             .hint(instead),
     )
+}
+
+/// As [`diagnose`], and says what an opaque value has in place of a method that it lacks.
+///
+/// Starlark's message is all that tells. Defining such methods only to fail would mislead `hasattr` and `dir`.
+pub(super) fn diagnose_opaque(error: starlark::Error) -> Diagnostic {
+    const ADVICE: [(&str, &str); 3] = [
+        ("Configuration", "it has `contains`, `get`, `insert`, `set`, `pop` and `required_cfg`"),
+        ("RequiredConfiguration", "it has only `contains` and `get`; change `cfg` itself"),
+        ("ConstraintsInfo", "it has `get`, `insert` and `pop`; to test a value, write `get(refs.setting) == refs.value`"),
+    ];
+    let error = diagnose(error);
+    let lacks = |name: &str| error.message.contains(&format!("`{name}` has no attribute"));
+    match ADVICE.into_iter().find(|(name, _)| lacks(name)) {
+        Some((_, advice)) => error.hint(advice),
+        None => error,
+    }
 }
 
 /// The `StarlarkValue` methods of an opaque value, which say what to write instead.

@@ -25,10 +25,11 @@ use super::info::{
     PLATFORM_INFO, alloc_open_platform, alloc_platform, constraints_in, platform_of,
 };
 use super::opaque::{ConstraintsInfo, Reads};
+use super::subject::diagnose_opaque;
 use crate::Interpreter;
 use crate::analysis::inert_value;
 use crate::context::Context;
-use crate::error::{diagnose, fail, place_of, raise};
+use crate::error::{fail, place_of, raise};
 use crate::export::Export;
 use crate::providers::{Builtin, Collection, provider_type, register_constructors};
 
@@ -144,7 +145,7 @@ impl Interpreter {
             let context = Context::for_function(self);
             let function = heap.access_owned_frozen_value(&function);
             let returned = context.evaluator(&module).eval_function(function, &[], &arguments);
-            read_outputs(id, returned.map_err(diagnose)?, signature.split)
+            read_outputs(id, returned.map_err(diagnose_opaque)?, signature.split)
         });
         Ok(Transitioned {
             split: signature.split,

@@ -1,0 +1,194 @@
+//! The built-in prelude's configuration rules, and what they say when they are misused.
+
+use insta::assert_snapshot;
+
+use crate::fixture::Fixture;
+
+/// A project whose package `bad` has these lines, from line 1.
+fn with_bad(lines: &str) -> Fixture {
+    let project = Fixture::native(
+        r#"
+        -- BUCK --
+        constraint(name = "os", values = ["linux", "macos"], default = None)
+        constraint(name = "mode", values = ["dev", "opt"], default = "dev")
+        config_setting(name = "verbose", values = {"app.verbose": "yes"})
+        platform(name = "mac", constraint_values = [":os[macos]"])
+        filegroup(name = "app")
+        "#,
+    );
+    project.write("bad/BUCK", lines);
+    project
+}
+
+/// Checks that an error is shown at the first line of `bad/BUCK`, and has a hint. Gives the message and the hint.
+#[track_caller]
+fn refusal(lines: &str, arguments: &str) -> String {
+    let error = with_bad(lines).fails(&format!("configure //:app {arguments}"));
+    assert!(error.contains("--> bad/BUCK:1"), "{error}");
+    assert!(!error.contains(".bzl"), "{error}");
+    let is_advice = |line: &&str| line.starts_with("error: ") || line.starts_with("= help: ");
+    let advice = error.lines().map(str::trim).filter(is_advice);
+    let advice: Vec<&str> = advice.filter(|line| !line.contains("sika explain")).collect();
+    assert!(advice.len() > 1, "{error}");
+    advice.join("\n")
+}
+
+#[track_caller]
+fn bad_constraint(attributes: &str) -> String {
+    refusal(&format!("constraint(name = 'x', {attributes})"), "-m //bad:x[a]")
+}
+
+#[track_caller]
+fn bad_platform(attributes: &str) -> String {
+    refusal(&format!("platform(name = 'x', {attributes})"), "--target-platforms //bad:x")
+}
+
+#[track_caller]
+fn bad_list(lines: &str) -> String {
+    refusal(lines, "-c build.execution_platforms=root//bad:x")
+}
+
+#[test]
+fn an_error_of_a_built_in_rule_is_shown_at_the_target() {
+    let project = with_bad("constraint(name = 'x', values = ['a', 'a'], default = None)");
+    assert_snapshot!(project.fails("configure //:app?//bad:x[a]"), @r#"
+    error: `values` has "a" twice
+     --> bad/BUCK:1:1
+      |
+    1 | constraint(name = 'x', values = ['a', 'a'], default = None)
+      | ^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^
+      |
+      = note: in the constraint `root//bad:x`
+      = note: in the platform and modifiers of `root//:app`
+      = note: `root//:app` is declared at root//BUCK:5
+      = help: list each value once
+    "#);
+}
+
+#[test]
+fn values_are_names_and_there_is_at_least_one() {
+    assert_snapshot!(bad_constraint("values = [], default = None"), @"
+    error: a `constraint` needs at least one value
+    = help: for a setting whose values are all defined elsewhere, use `constraint_setting`
+    ");
+    assert_snapshot!(bad_constraint("values = ['a', 'b c'], default = None"), @"");
+}
+
+#[test]
+fn a_default_is_required_and_is_one_of_the_values_in_every_branch() {
+    assert_snapshot!(bad_constraint("values = ['a']"), @"
+    error: `constraint` needs the attribute `default`
+    = help: it takes a string or `None`. The value that holds when nothing sets one: one of `values`, `None`, or a select of those.
+    ");
+    assert_snapshot!(bad_constraint("values = ['a'], default = 'b'"), @r#"
+    error: the default "b" is not one of `values`
+    = help: write `None`, or one of: a
+    "#);
+    let nested = "select({'//:os[linux]': select({'//:mode[opt]': 'c'}), 'DEFAULT': 'a'})";
+    assert_snapshot!(bad_constraint(&format!("values = ['a', 'b'], default = {nested}")), @r#"
+    error: the default "c" is not one of `values`
+    = help: write `None`, or one of: a, b
+    "#);
+}
+
+#[test]
+fn a_default_is_no_sum_and_reads_no_buckconfig() {
+    assert_snapshot!(bad_constraint("values = ['a'], default = '' + select({'DEFAULT': 'a'})"), @"");
+    assert_snapshot!(bad_constraint("values = ['a'], default = select({'//:verbose': 'a'})"), @"");
+}
+
+#[test]
+fn an_external_value_needs_a_setting_that_allows_it() {
+    let value = |setting| format!("constraint_value(name = 'x', constraint_setting = '{setting}')");
+    assert_snapshot!(refusal(&value("//:os"), "-m //bad:x"), @"
+    error: `x` cannot be a value of `root//:os`, which lists all of its own
+    = help: add it to that constraint's `values`, or give the constraint `allow_external_definitions_of_constraint_values = True`
+    ");
+    assert_snapshot!(refusal(&value("//:os[linux]"), "-m //bad:x"), @"
+    error: `root//:os[linux]` is not a setting
+    = help: name a `constraint` or a `constraint_setting`
+    ");
+}
+
+#[test]
+fn a_platform_lists_one_value_for_each_setting() {
+    assert_snapshot!(bad_platform("constraint_values = ['//:os[linux]', '//:os[macos]']"), @"
+    error: `constraint_values` has two values of `root//:os`: `root//:os[linux]` and `root//:os[macos]`
+    = help: keep one of them; a platform's own values override those of its `deps`
+    ");
+    assert_snapshot!(bad_platform("constraint_values = ['//:os']"), @"
+    error: `root//:os` is in `constraint_values`, but is not a constraint value
+    = help: name one of its values: root//:os[linux], root//:os[macos]
+    ");
+    assert_snapshot!(bad_platform("constraint_values = ['//:mac']"), @"
+    error: `root//:mac` is in `constraint_values`, but is not a constraint value
+    = help: a platform takes another platform in its `deps`
+    ");
+    assert_snapshot!(bad_platform("deps = ['//:os[linux]']"), @"
+    error: `root//:os[linux]` is in `deps`, but is not a platform
+    = help: values belong in `constraint_values`
+    ");
+}
+
+#[test]
+fn a_platform_holds_no_buckconfig_and_no_select() {
+    assert_snapshot!(bad_platform("constraint_values = ['//:verbose']"), @"
+    error: `root//:verbose` reads buckconfig, which a platform cannot hold
+    = help: list its constraint values instead
+    ");
+    assert_snapshot!(bad_platform("deps = select({'DEFAULT': []})"), @"");
+}
+
+#[test]
+fn a_value_may_be_listed_twice_and_a_platform_overrides_its_deps() {
+    let project = with_bad(
+        "configuration_alias(name = 'linux', actual = '//:os[linux]')\n\
+         config_setting(name = 'fast', constraint_values = [':linux', '//:mode[opt]'])\n\
+         platform(name = 'x', deps = ['//:mac'], constraint_values = [':fast', '//:os[linux]'])",
+    );
+    assert!(project.ok("configure //:app?//bad:x").starts_with("root//:app (opt-linux#"));
+}
+
+#[test]
+fn execution_platforms_are_not_plain_platforms() {
+    assert_snapshot!(bad_list("execution_platforms(name = 'x', platforms = ['//:mac'])"), @r#"
+    error: `root//:mac` is not an execution platform
+    = help: wrap it: `execution_platform(name = …, platform = "root//:mac")`
+    "#);
+    let lines = "execution_platform(name = 'one', platform = '//:os[linux]')\n\
+                 execution_platforms(name = 'x', platforms = ['one'])";
+    assert_snapshot!(bad_list(lines), @"
+    error: `root//:os[linux]` is not a platform
+    = help: name a `platform` that lists the machine's values
+    ");
+    assert_snapshot!(bad_list("execution_platforms(name = 'x', platform = [])"), @"");
+}
+
+#[test]
+fn the_host_can_be_listed_among_other_execution_platforms() {
+    let project = with_bad(
+        "execution_platform(name = 'never', platform = '//:mac')\n\
+         execution_platforms(name = 'x', platforms = ['prelude//platforms:default', 'never'])",
+    );
+    let query = "cquery //:app -a buck.execution_platform -c build.execution_platforms=root//bad:x";
+    assert!(project.ok(query).contains("\"prelude//platforms:default\""));
+}
+
+#[test]
+fn a_circle_of_configuration_targets_is_named() {
+    let lines = "configuration_alias(name = 'x', actual = ':y')\n\
+                 configuration_alias(name = 'y', actual = ':x')";
+    assert_snapshot!(refusal(lines, "-m //bad:x"), @"
+    error: these configuration targets depend on each other in a circle: root//bad:x → root//bad:y → root//bad:x
+    = help: remove one of these references
+    ");
+}
+
+#[test]
+fn a_long_chain_of_configuration_targets_needs_no_deep_stack() {
+    let project = with_bad(
+        "configuration_alias(name = 'a0', actual = '//:os[linux]')\n\
+         [configuration_alias(name = 'a%d' % (n + 1), actual = ':a%d' % n) for n in range(5000)]",
+    );
+    assert!(project.ok("configure //:app?//bad:a5000").starts_with("root//:app (linux#"));
+}
