@@ -13,7 +13,7 @@ fn with_bad(lines: &str) -> Fixture {
         constraint(name = "mode", values = ["dev", "opt"], default = "dev")
         config_setting(name = "verbose", values = {"app.verbose": "yes"})
         platform(name = "mac", constraint_values = [":os[macos]"])
-        filegroup(name = "app")
+        filegroup(name = "app", visibility = ["PUBLIC"])
         "#,
     );
     project.write("bad/BUCK", lines);
@@ -23,9 +23,14 @@ fn with_bad(lines: &str) -> Fixture {
 /// Checks that an error is shown at the first line of `bad/BUCK`, and has a hint. Gives the message and the hint.
 #[track_caller]
 fn refusal(lines: &str, arguments: &str) -> String {
-    let error = with_bad(lines).fails(&format!("configure //:app {arguments}"));
-    assert!(error.contains("--> bad/BUCK:1"), "{error}");
-    assert!(!error.contains(".bzl"), "{error}");
+    advice(&with_bad(lines), arguments, "bad/BUCK:1")
+}
+
+#[track_caller]
+fn advice(project: &Fixture, arguments: &str, place: &str) -> String {
+    let error = project.fails(&format!("configure //:app {arguments}"));
+    assert!(error.contains(&format!("--> {place}")), "{error}");
+    assert!(!error.contains("prelude//"), "{error}");
     let is_advice = |line: &&str| line.starts_with("error: ") || line.starts_with("= help: ");
     let advice = error.lines().map(str::trim).filter(is_advice);
     let advice: Vec<&str> = advice.filter(|line| !line.contains("sika explain")).collect();
@@ -71,7 +76,9 @@ fn values_are_names_and_there_is_at_least_one() {
     error: a `constraint` needs at least one value
     = help: for a setting whose values are all defined elsewhere, use `constraint_setting`
     ");
-    assert_snapshot!(bad_constraint("values = ['a', 'b c'], default = None"), @"");
+    let project = with_bad("constraint(name = 'x', values = ['a', 'b c'], default = None)");
+    let error = project.fails("configure //:app?//bad:x[a]");
+    assert!(error.contains("--> bad/BUCK:1") && error.contains("letters, digits"), "{error}");
 }
 
 #[test]
@@ -191,4 +198,68 @@ fn a_long_chain_of_configuration_targets_needs_no_deep_stack() {
          [configuration_alias(name = 'a%d' % (n + 1), actual = ':a%d' % n) for n in range(5000)]",
     );
     assert!(project.ok("configure //:app?//bad:a5000").starts_with("root//:app (linux#"));
+}
+
+#[track_caller]
+fn bad_target(attributes: &str) -> String {
+    refusal(&format!("filegroup(name = 'x', {attributes})"), "//bad:x")
+}
+
+#[test]
+fn only_values_platforms_and_overrides_are_modifiers() {
+    assert_snapshot!(bad_target("default_cfg = ['//:os']"), @"");
+    assert_snapshot!(bad_target("default_cfg = ['//:verbose']"), @"");
+    assert_snapshot!(bad_target("modifiers = ['//:app']"), @"");
+    assert_snapshot!(bad_target("modifiers = select({'DEFAULT': []})"), @"");
+}
+
+#[test]
+fn a_platform_is_no_key_and_an_execution_platform_no_platform() {
+    assert_snapshot!(bad_target("labels = select({'//:mac': []})"), @"");
+    assert_snapshot!(bad_target("target_compatible_with = ['//:os[linx]']"), @"");
+    let lines = "filegroup(name = 'x', default_target_platform = ':worker')\n\
+                 execution_platform(name = 'worker', platform = '//:mac')";
+    assert_snapshot!(refusal(lines, "//bad:x"), @"");
+}
+
+#[test]
+fn an_override_is_a_function_of_two_arguments_and_cannot_be_required() {
+    let bad =
+        |attributes| refusal(&format!("cfg_override(name = 'x', {attributes})"), "-m //bad:x");
+    assert_snapshot!(bad("impl = lambda cfg, refs: cfg"), @"");
+    assert_snapshot!(bad("impl = lambda cfg: cfg"), @"");
+    assert_snapshot!(bad("impl = lambda cfg, refs: cfg, refs = {'app': '//:app'}"), @"");
+    assert_snapshot!(bad("impl = lambda cfg, refs: cfg, refs = {'self': ':x'}"), @"");
+}
+
+#[test]
+fn only_package_files_give_modifiers_and_only_the_root_one_gives_names() {
+    assert_snapshot!(refusal("add_default_cfg('//:mac')", "//bad:"), @"");
+    let project = with_bad("");
+    project.write("bad/PACKAGE", "set_cfg_naming(lambda values: '')");
+    assert_snapshot!(advice(&project, "//bad:", "bad/PACKAGE:1"), @"");
+    project.write("PACKAGE", "set_cfg_naming(lambda values: '')\n".repeat(2));
+    assert_snapshot!(advice(&project, "", "PACKAGE:2"), @"");
+}
+
+#[test]
+fn a_name_is_a_string_without_spaces() {
+    let project = with_bad("");
+    project.write("PACKAGE", "set_cfg_naming(lambda values: 3)");
+    assert_snapshot!(advice(&project, "", "BUCK:5"), @"");
+    project.write("PACKAGE", "set_cfg_naming(lambda values: 'two words')");
+    assert_snapshot!(advice(&project, "", "BUCK:5"), @"");
+}
+
+#[test]
+fn a_rule_names_only_its_own_groups_and_plain_compatibility_entries() {
+    let bad = |arguments: &str| {
+        let project = with_bad("load(':defs.bzl', 'bad')");
+        project.write("bad/defs.bzl", format!("bad = rule(impl = lambda ctx: [], {arguments})"));
+        advice(&project, "//bad:", "bad/defs.bzl:1")
+    };
+    assert_snapshot!(bad("attrs = {'tool': attrs.exec_dep(exec_group = 'link')}"), @"");
+    assert_snapshot!(bad("attrs = {}, is_toolchain_rule = True, exec_groups = {'link': exec_group()}"), @"");
+    assert_snapshot!(bad("attrs = {}, target_compatible_with = select({'DEFAULT': []})"), @"");
+    assert_snapshot!(bad_target("exec_group_compatible_with = {'link': []}"), @"");
 }

@@ -42,7 +42,8 @@ fn message(definitions: &str, body: &str) -> String {
     unbound(definitions, body).fails(PROBE).lines().next().unwrap().to_owned()
 }
 
-const PAIR: &str = "Pair = provider(fields = {'a': int, 'b': provider_field(list[str], default = [])})";
+const PAIR: &str =
+    "Pair = provider(fields = {'a': int, 'b': provider_field(list[str], default = [])})";
 
 #[test]
 fn a_provider_is_a_record_and_a_type() {

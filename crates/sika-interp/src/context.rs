@@ -121,7 +121,9 @@ impl<'i> Context<'i> {
                 .note(format_args!("it was called at the top level of {}", id.file))
                 .hint(format_args!("put the call in a function, and call that from {home}")),
             Activity::PackageFile(_) => error.note("it was called from a `PACKAGE` file"),
-            Activity::BuildFile(_) => error.note("it was called from a build file"),
+            Activity::BuildFile(_) => error
+                .note("it was called from a build file")
+                .hint(format_args!("move the call to {home}")),
             Activity::Function => error.hint("pass what it returns in through an attribute"),
         })
     }

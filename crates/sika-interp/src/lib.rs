@@ -8,6 +8,7 @@
 mod actions;
 mod analysis;
 mod attrs;
+mod blame;
 mod builtins;
 mod configuration;
 mod context;

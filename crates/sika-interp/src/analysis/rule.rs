@@ -1,6 +1,6 @@
 //! Runs one rule's implementation on one target, whose dependencies have been analysed.
 
-use sika_core::{ConfiguredLabel, Diagnostic, Prelude, Result};
+use sika_core::{ConfiguredLabel, Diagnostic, Result};
 use sika_graph::{self as graph, Action, Query, Target};
 use starlark::environment::Module;
 use starlark::values::structs::AllocStruct;
@@ -96,12 +96,9 @@ impl RuleCall<'_> {
         })
     }
 
-    /// Says which target failed. The built-in prelude fails only on what it was given, so there the target is shown.
+    /// Says which target failed, and shows it unless the error has a place in the user's own code.
     fn blame(&self, interpreter: &Interpreter, error: Diagnostic) -> Diagnostic {
-        let prelude = interpreter.project.prelude().map(|file| file.cell());
-        let is_built_in = interpreter.dialect.prelude == Prelude::Builtin
-            && error.place.is_some_and(|place| Some(place.file.cell()) == prelude);
-        let error = if is_built_in { without_prelude_lines(&error) } else { error };
+        let error = interpreter.blame_caller(error);
         let (place, rule) = (self.target.place(), self.target.rule.symbol.name);
         let name: &dyn std::fmt::Display =
             if self.label.configuration.is_unbound() { &self.label.target } else { &self.label };
@@ -110,15 +107,6 @@ impl RuleCall<'_> {
             None => error.at(place).note(format_args!("in the {rule} `{name}`")),
         }
     }
-}
-
-/// The prelude writes `fail(problem + "\nhelp: " + hint)`.
-fn without_prelude_lines(error: &Diagnostic) -> Diagnostic {
-    let mut parts =
-        error.message.strip_prefix("fail: ").unwrap_or(&error.message).split("\nhelp: ");
-    let bare = Diagnostic::error(parts.next().unwrap_or_default());
-    let noted = error.notes.iter().fold(bare, Diagnostic::note);
-    parts.chain(error.hints.iter().map(String::as_str)).fold(noted, Diagnostic::hint)
 }
 
 /// Adds a dependent to the chain that an error shows, unless that is long already.

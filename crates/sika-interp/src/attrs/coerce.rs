@@ -109,12 +109,16 @@ impl<'a> Coercer<'a> {
         self.nested(|this| match (Selection::of(given), this.selects) {
             (None, _) => this.plain(ty, given, at.in_sum),
             (Some(_), Selects::Refused(reason)) => {
-                Err(Diagnostic::error("`select()` cannot be used here").note(reason).into())
+                Err(Diagnostic::error("`select()` cannot be used here")
+                    .note(reason)
+                    .hint("write one value, or declare a target for each case")
+                    .into())
             }
             (Some(Selection::Choice(branches, place)), _) => this.choice(ty, &branches, place, at),
             (Some(Selection::Sum(..)), _) if !ty.has_sums() => Err(Diagnostic::error(
                 format_args!("a select of {} cannot be joined with `+`", ty.describe()),
             )
+            .hint("write the whole value in each branch")
             .into()),
             (Some(Selection::Sum(..)), _) => {
                 let at = Position { default: None, in_sum: true };

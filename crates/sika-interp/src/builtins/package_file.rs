@@ -27,7 +27,8 @@ fn root_file<'i>(
             Diagnostic::error(format_args!(
                 "`{function}` works only in the project's root `PACKAGE` file"
             ))
-            .note(format_args!("it was called from {}", file.path)),
+            .note(format_args!("it was called from {}", file.path))
+            .hint("move the call there; it holds for the whole project"),
         ));
     }
     Ok(file)

@@ -9,6 +9,7 @@ use sika_core::{Diagnostic, Label, Result, Setting};
 use starlark::collections::SmallMap;
 use starlark::environment::{GlobalsBuilder, Methods, MethodsBuilder, Module};
 use starlark::eval::{Arguments, Evaluator};
+use starlark::typing::Ty;
 use starlark::values::none::{NoneOr, NoneType};
 use starlark::values::structs::AllocStruct;
 use starlark::values::typing::StarlarkCallable;
@@ -216,7 +217,11 @@ fn types(globals: &mut GlobalsBuilder) {
     /// The type of an override's `cfg`.
     #[starlark(as_type = Configuration)]
     fn Configuration<'v>(_arguments: &Arguments<'v, '_>) -> starlark::Result<Configuration> {
-        Err(opaque_error("Configuration", "built anew", "change the `cfg` that was given, and return it"))
+        Err(opaque_error(
+            "Configuration",
+            "built anew",
+            "change the `cfg` that was given, and return it",
+        ))
     }
 }
 
@@ -231,6 +236,19 @@ fn constructors(globals: &mut GlobalsBuilder) {
         >,
         heap: Heap<'v>,
     ) -> starlark::Result<Value<'v>> {
+        let any = Ty::any();
+        r#impl.0.check_callable_with([&any, &any], [], None, None, &any).map_err(|_| {
+            let error = Diagnostic::error("the `impl` of an override must take two arguments");
+            raise(error.hint("write `def impl(cfg, refs):` or `lambda cfg, refs: …`"))
+        })?;
+        for (name, dep) in &refs {
+            if matches!(Subject::new(dep.providers).map_err(raise)?.kind, Kind::Other) {
+                let error =
+                    format_args!("the ref `{name}`, `{}`, is of no use to an override", dep.label);
+                let hint = "name a setting, a value, a `config_setting`, a platform or an override";
+                return Err(raise(Diagnostic::error(error).hint(hint)));
+            }
+        }
         let refs = refs.into_iter().map(|(name, dep)| (name, Dependency { node: None, ..*dep }));
         Ok(OVERRIDE_INFO.alloc(heap, [r#impl.0, heap.alloc(AllocStruct(refs))]))
     }

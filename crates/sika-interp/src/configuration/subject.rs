@@ -181,7 +181,10 @@ pub(super) fn diagnose_opaque(error: starlark::Error) -> Diagnostic {
     const ADVICE: [(&str, &str); 3] = [
         ("Configuration", "it has `contains`, `get`, `insert`, `set`, `pop` and `required_cfg`"),
         ("RequiredConfiguration", "it has only `contains` and `get`; change `cfg` itself"),
-        ("ConstraintsInfo", "it has `get`, `insert` and `pop`; to test a value, write `get(refs.setting) == refs.value`"),
+        (
+            "ConstraintsInfo",
+            "it has `get`, `insert` and `pop`; to test a value, write `get(refs.setting) == refs.value`",
+        ),
     ];
     let error = diagnose(error);
     let lacks = |name: &str| error.message.contains(&format!("`{name}` has no attribute"));

@@ -80,7 +80,7 @@ fn map_branches<'v>(
         _ => {
             let error =
                 Diagnostic::error("each branch of a default must be a value's name or `None`");
-            return Err(raise(error.hint("write the names out, with no `+`; selects may nest")));
+            return Err(raise(error.hint("write a name, `None` or another select")));
         }
     };
     let mapped = eval.eval_function(function, &[branch], &[])?;

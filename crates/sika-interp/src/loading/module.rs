@@ -141,7 +141,10 @@ impl Interpreter {
         let context = Context { interpreter: self, activity };
         let mut eval = context.evaluator(module);
         eval.set_loader(imported);
-        eval.eval_module(ast, &self.globals).map(drop).map_err(diagnose)
+        let error = eval.eval_module(ast, &self.globals).err().map(diagnose);
+        // With no caller, it is the prelude's own top level that failed.
+        let blame = |error: Diagnostic| self.blame_caller(error.clone()).at(error.place);
+        error.map(blame).map_or(Ok(()), Err)
     }
 
     /// Tells the profiler what a file took: `before`, and then `work`.

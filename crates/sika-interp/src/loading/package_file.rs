@@ -165,7 +165,8 @@ impl PackageFile<'_> {
 
     pub(crate) fn set_naming<'v>(&self, function: Value<'v>, module: &Module<'v>) -> Result<()> {
         if std::mem::replace(&mut self.said.borrow_mut().has_naming, true) {
-            return Err(Diagnostic::error("`set_cfg_naming` can be called only once"));
+            return Err(Diagnostic::error("`set_cfg_naming` can be called only once")
+                .hint("join the functions into one"));
         }
         module.set(NAMING, function);
         Ok(())

@@ -20,7 +20,7 @@ use starlark::values::list_or_tuple::UnpackListOrTuple;
 use starlark::values::typing::StarlarkCallable;
 use starlark::values::{
     AllocValue, Freeze, FreezeError, FreezeResult, Freezer, FrozenValue, Heap, NoSerialize,
-    StarlarkValue, Trace, Value, starlark_value,
+    StarlarkValue, Trace, UnpackValue, Value, starlark_value,
 };
 use starlark::{starlark_module, starlark_simple_value};
 
@@ -155,6 +155,17 @@ pub(crate) fn transition_of(cfg: Value<'_>) -> starlark::Result<TransitionId> {
     id.map_err(raise)
 }
 
+fn unselected(entries: Value<'_>) -> starlark::Result<UnpackListOrTuple<&str>> {
+    UnpackListOrTuple::unpack_value(entries)?.ok_or_else(|| {
+        let error =
+            format_args!("a rule's `target_compatible_with` is a list of labels, not `{entries}`");
+        raise(
+            Diagnostic::error(error)
+                .hint("a select belongs in a target's `target_compatible_with`"),
+        )
+    })
+}
+
 fn labels(texts: UnpackListOrTuple<&str>, context: &Context) -> starlark::Result<Vec<Label>> {
     texts.into_iter().map(|text| context.label(text).map_err(raise)).collect()
 }
@@ -183,7 +194,7 @@ pub(crate) fn register(globals: &mut GlobalsBuilder) {
         #[starlark(require = named, default = false)] is_configuration_rule: bool,
         #[starlark(require = named, default = false)] is_toolchain_rule: bool,
         #[starlark(require = named)] uses_plugins: Option<UnpackListOrTuple<Value<'v>>>,
-        #[starlark(require = named)] target_compatible_with: Option<UnpackListOrTuple<&'v str>>,
+        #[starlark(require = named)] target_compatible_with: Option<Value<'v>>,
         #[starlark(require = named)] exec_groups: Option<
             UnpackDictEntries<&'v str, &'v ExecGroupValue>,
         >,
@@ -226,8 +237,10 @@ pub(crate) fn register(globals: &mut GlobalsBuilder) {
         };
         let plugins = uses_plugins.into_iter().flatten().map(plugins::kind_of);
         definition.uses_plugins = plugins.try_collect().map_err(raise)?;
-        definition.target_compatible_with =
-            labels(target_compatible_with.unwrap_or_default(), context)?;
+        definition.target_compatible_with = labels(
+            target_compatible_with.map(unselected).transpose()?.unwrap_or_default(),
+            context,
+        )?;
         definition.exec_groups = (exec_groups.into_iter().flat_map(|groups| groups.entries))
             .map(|(name, group)| ExecGroup {
                 name: name.into(),

@@ -57,9 +57,7 @@ impl Definition {
             );
         }
         if self.kind == RuleKind::Toolchain && !self.exec_groups.is_empty() {
-            return refuse(
-                "a toolchain rule cannot declare `exec_groups`: it shares its user's platform",
-            );
+            return Err(Diagnostic::error("a toolchain rule cannot declare `exec_groups`: it shares its user's platform").hint("declare the group on the rule that uses it, with `attrs.toolchain_dep(exec_group = …)`"));
         }
         let common = Attribute::common(self.dialect, Incoming::FromAttribute);
         if self.attrs.len() + common.len() > usize::from(u16::MAX) {
