@@ -67,6 +67,7 @@ fn an_error_of_a_built_in_rule_is_shown_at_the_target() {
       = note: in the platform and modifiers of `root//:app`
       = note: `root//:app` is declared at root//BUCK:5
       = help: list each value once
+      = help: to see why: sika explain 'root//:app?root//bad:x[a]'
     "#);
 }
 
@@ -100,8 +101,14 @@ fn a_default_is_required_and_is_one_of_the_values_in_every_branch() {
 
 #[test]
 fn a_default_is_no_sum_and_reads_no_buckconfig() {
-    assert_snapshot!(bad_constraint("values = ['a'], default = '' + select({'DEFAULT': 'a'})"), @"");
-    assert_snapshot!(bad_constraint("values = ['a'], default = select({'//:verbose': 'a'})"), @"");
+    assert_snapshot!(bad_constraint("values = ['a'], default = '' + select({'DEFAULT': 'a'})"), @"
+    error: a select of a string or `None` cannot be joined with `+`
+    = help: write the whole value in each branch
+    ");
+    assert_snapshot!(bad_constraint("values = ['a'], default = select({'//:verbose': 'a'})"), @"
+    error: the default of `root//bad:x` selects on `root//:verbose`, which reads buckconfig
+    = help: a configuration holds no buckconfig; call `read_config` to pick the default instead
+    ");
 }
 
 #[test]
@@ -143,7 +150,10 @@ fn a_platform_holds_no_buckconfig_and_no_select() {
     error: `root//:verbose` reads buckconfig, which a platform cannot hold
     = help: list its constraint values instead
     ");
-    assert_snapshot!(bad_platform("deps = select({'DEFAULT': []})"), @"");
+    assert_snapshot!(bad_platform("deps = select({'DEFAULT': []})"), @"
+    error: `select()` cannot be used here
+    = help: write one value, or declare a target for each case
+    ");
 }
 
 #[test]
@@ -168,7 +178,10 @@ fn execution_platforms_are_not_plain_platforms() {
     error: `root//:os[linux]` is not a platform
     = help: name a `platform` that lists the machine's values
     ");
-    assert_snapshot!(bad_list("execution_platforms(name = 'x', platform = [])"), @"");
+    assert_snapshot!(bad_list("execution_platforms(name = 'x', platform = [])"), @"
+    error: `execution_platforms` has no attribute `platform`
+    = help: did you mean `platforms`?
+    ");
 }
 
 #[test]
@@ -207,48 +220,97 @@ fn bad_target(attributes: &str) -> String {
 
 #[test]
 fn only_values_platforms_and_overrides_are_modifiers() {
-    assert_snapshot!(bad_target("default_cfg = ['//:os']"), @"");
-    assert_snapshot!(bad_target("default_cfg = ['//:verbose']"), @"");
-    assert_snapshot!(bad_target("modifiers = ['//:app']"), @"");
-    assert_snapshot!(bad_target("modifiers = select({'DEFAULT': []})"), @"");
+    assert_snapshot!(bad_target("default_cfg = ['//:os']"), @"
+    error: `root//:os` is a setting, so it cannot be a modifier
+    = help: name one of its values: root//:os[linux], root//:os[macos]
+    ");
+    assert_snapshot!(bad_target("default_cfg = ['//:verbose']"), @"
+    error: `root//:verbose` is a test of buckconfig, so it cannot be a modifier
+    = help: a configuration holds no buckconfig; set it with `-c` instead
+    ");
+    assert_snapshot!(bad_target("modifiers = ['//:app']"), @"
+    error: `root//:app` is an ordinary target, so it cannot be a modifier
+    = help: name a constraint value, a `config_setting`, a `platform` or a `cfg_override`
+    ");
+    assert_snapshot!(bad_target("modifiers = select({'DEFAULT': []})"), @"
+    error: `select()` cannot be used here
+    = help: write one value, or declare a target for each case
+    ");
 }
 
 #[test]
 fn a_platform_is_no_key_and_an_execution_platform_no_platform() {
-    assert_snapshot!(bad_target("labels = select({'//:mac': []})"), @"");
-    assert_snapshot!(bad_target("target_compatible_with = ['//:os[linx]']"), @"");
+    assert_snapshot!(bad_target("labels = select({'//:mac': []})"), @"
+    error: `root//:mac` is a platform, so it cannot be a select key or a compatibility entry
+    = help: name a constraint value, or a `config_setting` that lists the values to test
+    ");
+    assert_snapshot!(bad_target("target_compatible_with = ['//:os[linx]']"), @"
+    error: `root//:os` has no subtarget `linx`
+    = help: did you mean `linux`?
+    ");
     let lines = "filegroup(name = 'x', default_target_platform = ':worker')\n\
                  execution_platform(name = 'worker', platform = '//:mac')";
-    assert_snapshot!(refusal(lines, "//bad:x"), @"");
+    assert_snapshot!(refusal(lines, "//bad:x"), @"
+    error: `root//bad:worker` is an ordinary target, not a platform
+    = help: name a `platform`, or another target that provides `PlatformInfo`
+    ");
 }
 
 #[test]
 fn an_override_is_a_function_of_two_arguments_and_cannot_be_required() {
     let bad =
         |attributes| refusal(&format!("cfg_override(name = 'x', {attributes})"), "-m //bad:x");
-    assert_snapshot!(bad("impl = lambda cfg, refs: cfg"), @"");
-    assert_snapshot!(bad("impl = lambda cfg: cfg"), @"");
-    assert_snapshot!(bad("impl = lambda cfg, refs: cfg, refs = {'app': '//:app'}"), @"");
-    assert_snapshot!(bad("impl = lambda cfg, refs: cfg, refs = {'self': ':x'}"), @"");
+    let project = with_bad("cfg_override(name = 'x', impl = lambda cfg, refs: cfg)");
+    assert_snapshot!(advice(&project, "-m //bad:x", "BUCK:5"), @"
+    error: `root//bad:x` is a `cfg_override`, so it cannot be required
+    = help: list it in `default_cfg` or `add_default_cfg`, or require the values that it would set
+    ");
+    assert_snapshot!(bad("impl = lambda cfg: cfg"), @"
+    error: the `impl` of an override must take two arguments
+    = help: write `def impl(cfg, refs):` or `lambda cfg, refs: …`
+    ");
+    assert_snapshot!(bad("impl = lambda cfg, refs: cfg, refs = {'app': '//:app'}"), @"
+    error: the ref `app`, `root//:app`, is of no use to an override
+    = help: name a setting, a value, a `config_setting`, a platform or an override
+    ");
+    assert_snapshot!(bad("impl = lambda cfg, refs: cfg, refs = {'self': ':x'}"), @"
+    error: these configuration targets depend on each other in a circle: root//bad:x → root//bad:x
+    = help: remove one of these references
+    ");
 }
 
 #[test]
 fn only_package_files_give_modifiers_and_only_the_root_one_gives_names() {
-    assert_snapshot!(refusal("add_default_cfg('//:mac')", "//bad:"), @"");
+    assert_snapshot!(refusal("add_default_cfg('//:mac')", "//bad:"), @"
+    error: `add_default_cfg` works only while a `PACKAGE` file is loading
+    = help: move the call to a `PACKAGE` file
+    ");
     let project = with_bad("");
     project.write("bad/PACKAGE", "set_cfg_naming(lambda values: '')");
-    assert_snapshot!(advice(&project, "//bad:", "bad/PACKAGE:1"), @"");
+    assert_snapshot!(advice(&project, "//bad:", "bad/PACKAGE:1"), @"
+    error: `set_cfg_naming` works only in the project's root `PACKAGE` file
+    = help: move the call there; it holds for the whole project
+    ");
     project.write("PACKAGE", "set_cfg_naming(lambda values: '')\n".repeat(2));
-    assert_snapshot!(advice(&project, "", "PACKAGE:2"), @"");
+    assert_snapshot!(advice(&project, "", "PACKAGE:2"), @"
+    error: `set_cfg_naming` can be called only once
+    = help: join the functions into one
+    ");
 }
 
 #[test]
 fn a_name_is_a_string_without_spaces() {
     let project = with_bad("");
     project.write("PACKAGE", "set_cfg_naming(lambda values: 3)");
-    assert_snapshot!(advice(&project, "", "BUCK:5"), @"");
+    assert_snapshot!(advice(&project, "", "BUCK:5"), @r#"
+    error: `root//PACKAGE.lambda`, given to `set_cfg_naming`, must return a string, not `3`
+    = help: return "" for the usual name
+    "#);
     project.write("PACKAGE", "set_cfg_naming(lambda values: 'two words')");
-    assert_snapshot!(advice(&project, "", "BUCK:5"), @"");
+    assert_snapshot!(advice(&project, "", "BUCK:5"), @"
+    error: `two words` cannot be the name of a configuration
+    = help: use a short name in ASCII, without spaces, `#` or parentheses
+    ");
 }
 
 #[test]
@@ -258,8 +320,20 @@ fn a_rule_names_only_its_own_groups_and_plain_compatibility_entries() {
         project.write("bad/defs.bzl", format!("bad = rule(impl = lambda ctx: [], {arguments})"));
         advice(&project, "//bad:", "bad/defs.bzl:1")
     };
-    assert_snapshot!(bad("attrs = {'tool': attrs.exec_dep(exec_group = 'link')}"), @"");
-    assert_snapshot!(bad("attrs = {}, is_toolchain_rule = True, exec_groups = {'link': exec_group()}"), @"");
-    assert_snapshot!(bad("attrs = {}, target_compatible_with = select({'DEFAULT': []})"), @"");
-    assert_snapshot!(bad_target("exec_group_compatible_with = {'link': []}"), @"");
+    assert_snapshot!(bad("attrs = {'tool': attrs.exec_dep(exec_group = 'link')}"), @"
+    error: the rule has no execution group `link`
+    = help: groups are declared with `rule(exec_groups = {…})`
+    ");
+    assert_snapshot!(bad("attrs = {}, is_toolchain_rule = True, exec_groups = {'link': exec_group()}"), @"
+    error: a toolchain rule cannot declare `exec_groups`: it shares its user's platform
+    = help: declare the group on the rule that uses it, with `attrs.toolchain_dep(exec_group = …)`
+    ");
+    assert_snapshot!(bad("attrs = {}, target_compatible_with = select({'DEFAULT': []})"), @r#"
+    error: a rule's `target_compatible_with` is a list of labels, not `select({"DEFAULT": []})`
+    = help: a select belongs in a target's `target_compatible_with`
+    "#);
+    assert_snapshot!(bad_target("exec_group_compatible_with = {'link': []}"), @"
+    error: the rule has no execution group `link`
+    = help: groups are declared with `rule(exec_groups = {…})`
+    ");
 }

@@ -133,6 +133,7 @@ fn without_a_configuration_a_select_tests_buckconfig_only() {
       = note: in `root//:probe`
       = note: in the platform and modifiers of `root//:app`
       = help: a configuration target, and all that it depends on, can select on buckconfig only
+      = help: to see why: sika explain root//:app --target-platforms root//:probe
     "#);
 }
 
