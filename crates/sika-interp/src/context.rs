@@ -1,21 +1,31 @@
 //! What native functions know of the evaluation that calls them.
 
-use sika_core::{Cell, CellPath, Diagnostic, Label, Result};
+use std::cell::{self, RefCell};
+
+use sika_core::{Cell, CellPath, Diagnostic, Label, Place, Result};
 use starlark::PrintHandler;
 use starlark::any::ProvidesStaticType;
 use starlark::environment::Module;
 use starlark::eval::Evaluator;
 
+use crate::Interpreter;
 use crate::attrs::Site;
 use crate::error::{fail, raise};
+use crate::limits::{self, Watch};
 use crate::loading::{BuildFile, ModuleId, PackageFile};
-use crate::{Interpreter, limits};
 
 /// What `eval.extra` holds.
 #[derive(ProvidesStaticType)]
 pub(crate) struct Context<'i> {
     pub(crate) interpreter: &'i Interpreter,
     pub(crate) activity: Activity<'i>,
+    /// The running call at the top level of a plain build file, which Starlark's own stack does not hold.
+    pub(crate) plain_call: cell::Cell<Option<Place>>,
+    /// The module that a `.bzl` file turned out to need, and did not find ready.
+    pub(crate) missing: cell::Cell<Option<ModuleId>>,
+    /// Held back until the end, since an evaluation may be given up and done again.
+    printed: RefCell<Vec<String>>,
+    _watch: Watch,
 }
 
 #[derive(Clone, Copy)]
@@ -28,10 +38,43 @@ pub(crate) enum Activity<'i> {
     Function,
 }
 
+impl Activity<'_> {
+    /// The file that is loading.
+    fn file(self) -> Option<CellPath> {
+        match self {
+            Activity::Module(id) => Some(id.file),
+            Activity::PackageFile(file) => Some(file.path),
+            Activity::BuildFile(file) => Some(file.path()),
+            Activity::Function => None,
+        }
+    }
+}
+
 impl<'i> Context<'i> {
     /// For calling a frozen function after loading is over.
     pub(crate) fn for_function(interpreter: &'i Interpreter) -> Context<'i> {
-        Context { interpreter, activity: Activity::Function }
+        Context::new(interpreter, Activity::Function)
+    }
+
+    pub(crate) fn new(interpreter: &'i Interpreter, activity: Activity<'i>) -> Context<'i> {
+        Context {
+            interpreter,
+            activity,
+            plain_call: cell::Cell::default(),
+            missing: cell::Cell::default(),
+            printed: RefCell::default(),
+            _watch: Watch::start(activity.file()),
+        }
+    }
+
+    /// Forgets what was printed, since the evaluation will be done again.
+    pub(crate) fn abandon(&self) {
+        self.printed.take();
+    }
+
+    /// For a function that could tell a plain build file from a compiled one. Failing has the file compiled.
+    pub(crate) fn require_compiled(&self) -> starlark::Result<()> {
+        self.plain_call.get().map_or(Ok(()), |_| Err(fail("this file must be compiled")))
     }
 
     pub(crate) fn of<'a>(eval: &Evaluator<'_, 'a, 'i>) -> starlark::Result<&'a Context<'i>> {
@@ -44,21 +87,12 @@ impl<'i> Context<'i> {
         let mut eval = Evaluator::new(module);
         eval.extra = Some(self);
         eval.set_print_handler(self);
+        eval.set_check_cancelled(Box::new(limits::is_over));
         // These fail only on zero, or on a second call.
         let _ = eval.set_max_callstack_size(self.interpreter.call_depth);
         let _ = eval.set_max_tick_count(limits::STEPS);
         let _ = eval.set_max_heap_size(limits::HEAP_BYTES);
         eval
-    }
-
-    /// The file that is loading.
-    fn file(&self) -> Option<CellPath> {
-        match self.activity {
-            Activity::Module(id) => Some(id.file),
-            Activity::PackageFile(file) => Some(file.path),
-            Activity::BuildFile(file) => Some(file.path()),
-            Activity::Function => None,
-        }
     }
 
     /// The `.bzl` file whose top level is running. `function` is the caller, which works nowhere else.
@@ -102,7 +136,7 @@ impl<'i> Context<'i> {
 
     /// Where an attribute's default is written: labels are absolute, and there are no files.
     pub(crate) fn site_without_package(&self, function: &str) -> starlark::Result<Site<'i>> {
-        let file = self.file().ok_or_else(|| self.misplaced(function, "a file"))?;
+        let file = self.activity.file().ok_or_else(|| self.misplaced(function, "a file"))?;
         let project = &self.interpreter.project;
         Ok(Site::new(project, project.cell_scope(file.cell()).map_err(raise)?, None))
     }
@@ -110,7 +144,9 @@ impl<'i> Context<'i> {
     /// Reads an absolute label that was written in the file that is loading.
     pub(crate) fn label(&self, text: &str) -> Result<Label> {
         let project = &self.interpreter.project;
-        project.cell_scope(self.file().map_or(project.root_cell(), CellPath::cell))?.label(text)
+        project
+            .cell_scope(self.activity.file().map_or(project.root_cell(), CellPath::cell))?
+            .label(text)
     }
 
     fn misplaced(&self, function: &str, home: &str) -> starlark::Error {
@@ -131,7 +167,13 @@ impl<'i> Context<'i> {
 
 impl PrintHandler for Context<'_> {
     fn println(&self, text: &str) -> starlark::Result<()> {
-        (self.interpreter.options.print)(text);
+        self.printed.borrow_mut().push(text.to_owned());
         Ok(())
+    }
+}
+
+impl Drop for Context<'_> {
+    fn drop(&mut self) {
+        self.printed.get_mut().iter().for_each(|line| (self.interpreter.options.print)(line));
     }
 }

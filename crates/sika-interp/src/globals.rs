@@ -3,11 +3,14 @@
 use sika_core::Dialect;
 use starlark::environment::{Globals, GlobalsBuilder, LibraryExtension};
 
-use crate::{actions, analysis, attrs, builtins, configuration, plugins, providers, rule, select};
+use crate::{
+    actions, analysis, attrs, builtins, configuration, loading, plugins, providers, rule, select,
+};
 
 pub(crate) fn build(dialect: &'static Dialect) -> Globals {
     let mut globals = GlobalsBuilder::standard();
     register(&mut globals, dialect);
+    loading::register(&mut globals);
     globals.namespace_no_docs("__internal__", builtins::register_internal);
     // A prelude that hides a global reaches the original through this.
     globals.namespace_no_docs("__buck2_builtins__", |globals| register(globals, dialect));
@@ -17,7 +20,6 @@ pub(crate) fn build(dialect: &'static Dialect) -> Globals {
 fn register(globals: &mut GlobalsBuilder, dialect: &'static Dialect) {
     use LibraryExtension::*;
     let extensions = [
-        CallStack,
         Debug,
         EnumType,
         Filter,

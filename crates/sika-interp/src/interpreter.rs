@@ -25,11 +25,14 @@ pub struct Options {
     pub print: Arc<dyn Fn(&str) + Send + Sync>,
     /// Takes each file that was evaluated, with the time that it took, apart from the files that it loads.
     pub profile: Option<Arc<dyn Fn(CellPath, Duration) + Send + Sync>>,
+    /// Whether to run plain build files without compiling them, and to compile a prelude's functions only when they
+    /// are called. Without this all is slower, and a mistake in a prelude's unused function is found.
+    pub shortcuts: bool,
 }
 
 impl Default for Options {
     fn default() -> Options {
-        Options { print: Arc::new(|line| eprintln!("{line}")), profile: None }
+        Options { print: Arc::new(|line| eprintln!("{line}")), profile: None, shortcuts: true }
     }
 }
 

@@ -2,7 +2,10 @@
 //!
 //! The [`Interpreter`] reads only through its project, and hands out only plain data.
 
-#![allow(unsafe_code, reason = "the derives that Starlark values need implement unsafe traits")]
+#![allow(
+    unsafe_code,
+    reason = "for the derives that Starlark values need, and for `limits::guard`"
+)]
 #![allow(unexpected_cfgs, reason = "Starlark's macros test for systems that Rust does not know")]
 
 mod actions;
@@ -26,5 +29,5 @@ mod select;
 
 pub use analysis::AnalysedGraph;
 pub use interpreter::{Interpreter, Options};
-pub use limits::STACK_BYTES;
+pub use limits::{Metered, STACK_BYTES, guard_process};
 pub use loading::PackageSettings;

@@ -17,6 +17,7 @@ use starlark::values::{
 };
 use starlark::{starlark_complex_value, starlark_module, starlark_simple_value};
 
+use crate::context::Context;
 use crate::error::{fail, place_of};
 use crate::limits;
 
@@ -185,6 +186,7 @@ pub(crate) fn register(globals: &mut GlobalsBuilder) {
         eval: &mut Evaluator<'v, '_, '_>,
     ) -> starlark::Result<Selector<'v>> {
         let place = eval.call_stack_top_location().as_ref().and_then(place_of);
+        let place = place.or(Context::of(eval)?.plain_call.get());
         Ok(Selector::choice(branches.value, place))
     }
 

@@ -2,8 +2,11 @@
 
 mod cli;
 
+use mimalloc::MiMalloc;
+use sika_interp::Metered;
+
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: Metered<MiMalloc> = Metered(MiMalloc);
 
 fn main() -> std::process::ExitCode {
     cli::main()

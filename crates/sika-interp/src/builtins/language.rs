@@ -5,13 +5,14 @@ use sika_core::Diagnostic;
 use starlark::PrintHandler;
 use starlark::collections::SmallMap;
 use starlark::environment::GlobalsBuilder;
-use starlark::eval::Evaluator;
+use starlark::eval::{CallStack, Evaluator};
 use starlark::starlark_module;
-use starlark::values::none::NoneType;
-use starlark::values::{Heap, Value};
+use starlark::values::Value;
+use starlark::values::none::{NoneOr, NoneType};
+use starlark::values::structs::AllocStruct;
 
 use crate::context::Context;
-use crate::error::{fail, raise};
+use crate::error::{fail, place_of, raise};
 
 fn check_category(category: &str) -> starlark::Result<NoneType> {
     let is_word =
@@ -22,14 +23,24 @@ fn check_category(category: &str) -> starlark::Result<NoneType> {
     Err(fail(format_args!("the category `{category}` is not of the form `starlark_some_words`")))
 }
 
+fn calls(eval: &Evaluator) -> starlark::Result<CallStack> {
+    Context::of(eval)?.require_compiled()?;
+    let mut stack = eval.call_stack();
+    // A deferred function has a second frame, which no code called.
+    stack.frames.dedup_by(|inner, outer| inner.location.is_none() && inner.name == outer.name);
+    Ok(stack)
+}
+
 #[starlark_module]
 pub(super) fn register(globals: &mut GlobalsBuilder) {
     /// A list of the items without repeats, where only the very same object is a repeat.
     fn dedupe<'v>(
         #[starlark(require = pos)] items: Value<'v>,
-        heap: Heap<'v>,
+        eval: &mut Evaluator<'v, '_, '_>,
     ) -> starlark::Result<Vec<Value<'v>>> {
-        Ok(items.iterate(heap)?.unique_by(|item| item.identity()).collect())
+        // The compiler makes equal literals one object.
+        Context::of(eval)?.require_compiled()?;
+        Ok(items.iterate(eval.heap())?.unique_by(|item| item.identity()).collect())
     }
 
     /// Makes each entry of a dict a variable of the file that is loading, for other files to load.
@@ -37,10 +48,40 @@ pub(super) fn register(globals: &mut GlobalsBuilder) {
         symbols: SmallMap<&'v str, Value<'v>>,
         eval: &mut Evaluator<'v, '_, '_>,
     ) -> starlark::Result<NoneType> {
+        Context::of(eval)?.require_compiled()?;
         for (name, value) in symbols {
             eval.set_module_variable_at_some_point(name, value)?;
         }
         Ok(NoneType)
+    }
+
+    /// The calls that led here, as text, less the innermost `strip_frames`.
+    fn call_stack(
+        #[starlark(require = named, default = 0)] strip_frames: u32,
+        eval: &mut Evaluator,
+    ) -> starlark::Result<String> {
+        let mut stack = calls(eval)?;
+        stack.frames.truncate(stack.frames.len().saturating_sub(strip_frames as usize));
+        Ok(stack.to_string())
+    }
+
+    /// The call that is `n` levels further out, with its `func_name` and its caller's `module_path`, or `None`.
+    fn call_stack_frame<'v>(
+        #[starlark(require = pos)] n: u32,
+        eval: &mut Evaluator<'v, '_, '_>,
+    ) -> starlark::Result<Value<'v>> {
+        let Some(frame) = calls(eval)?.frames.into_iter().nth_back(n as usize) else {
+            return Ok(Value::new_none());
+        };
+        let project = &Context::of(eval)?.interpreter.project;
+        let path = frame
+            .location
+            .as_ref()
+            .and_then(place_of)
+            .map(|place| project.relative_path(place.file));
+        let fields =
+            [("func_name", NoneOr::Other(frame.name)), ("module_path", NoneOr::from_option(path))];
+        Ok(eval.heap().alloc(AllocStruct(fields)))
     }
 
     /// Prints a warning.

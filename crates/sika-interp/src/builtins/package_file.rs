@@ -36,10 +36,7 @@ fn root_file<'i>(
 
 fn add_modifiers(function: &str, labels: &[&str], eval: &Evaluator) -> starlark::Result<NoneType> {
     let file = Context::of(eval)?.package_file(function)?;
-    let place = outermost_call(eval, file.path)
-        .as_ref()
-        .and_then(place_of)
-        .unwrap_or(Place::line(file.path, 1));
+    let place = outermost_call(eval, file.path).unwrap_or(Place::line(file.path, 1));
     for text in labels {
         let label = file.relative.label(text).map_err(raise)?;
         file.said.borrow_mut().modifiers.push(PackageModifier { label, place });

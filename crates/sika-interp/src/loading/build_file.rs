@@ -2,6 +2,7 @@
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::sync::Arc;
+use std::time::Instant;
 
 use dupe::Dupe;
 use rustc_hash::FxHashMap;
@@ -13,10 +14,12 @@ use starlark::values::OwnedFrozenValue;
 
 use super::Inherited;
 use super::module::{Imported, freeze, variable};
-use super::source::{FileKind, Role};
+use super::plain::Plain;
+use super::source::{FileKind, Import, Role};
 use crate::Interpreter;
 use crate::attrs::{Shared, Site};
-use crate::context::Activity;
+use crate::context::{Activity, Context};
+use crate::limits;
 
 #[derive(Clone)]
 pub(crate) struct LoadedPackage {
@@ -133,36 +136,100 @@ impl BuildFile<'_> {
         self.targets.borrow_mut().push(Arc::new(target));
         Ok(())
     }
+
+    fn finish(&self, module: Module) -> Result<LoadedPackage> {
+        let functions = self.has_functions.get().then(|| freeze(module, self.path()).map(Arc::new));
+        let package = Arc::new(Package::new(self.info().dupe(), self.targets.take()));
+        Ok(LoadedPackage { package, functions: functions.transpose()? })
+    }
 }
 
 impl Interpreter {
     pub(crate) fn load_package(&self, package: CellPath) -> Result<LoadedPackage> {
         self.packages.get_or_compute(package, || {
             let listing = self.project.listing(package)?;
-            let path = listing.build_file();
-            let parsed = self.parse(path, FileKind::Build, package.cell())?;
-            let file = BuildFile {
-                package,
-                imported: self.import(&parsed.imports)?,
-                inherited: self.inherited(package)?,
-                site: Site::new(&self.project, self.project.scope(package)?, Some(listing.dupe())),
-                listing,
-                shared: RefCell::default(),
-                oncall: Cell::default(),
-                has_read_oncall: Cell::default(),
-                info: OnceCell::new(),
-                targets: RefCell::default(),
-                lines: RefCell::default(),
-                has_functions: Cell::default(),
-            };
-            let functions = self.timed(path, parsed.time, || {
-                Module::with_temp_heap(|module| {
-                    self.run(&module, parsed.ast, &file.imported, Activity::BuildFile(&file))?;
-                    file.has_functions.get().then(|| freeze(module, path).map(Arc::new)).transpose()
-                })
-            })?;
-            let package = Arc::new(Package::new(file.info().dupe(), file.targets.take()));
-            Ok(LoadedPackage { package, functions })
+            let text = self.read(listing.build_file())?;
+            let plain = self.options.shortcuts.then(|| self.load_plain(package, &listing, &text));
+            plain.flatten().unwrap_or_else(|| self.load_compiled(package, &listing, &text))
+        })
+    }
+
+    /// `None` leaves the file to Starlark, which is also what words its errors.
+    fn load_plain(
+        &self,
+        package: CellPath,
+        listing: &Arc<Listing>,
+        text: &str,
+    ) -> Option<Result<LoadedPackage>> {
+        let (path, start) = (listing.build_file(), Instant::now());
+        let plain = Plain::parse(path, text)?;
+        let time = start.elapsed();
+        let mut imports = self.implicit_imports(path, FileKind::Build).ok()?;
+        for load in &plain.loads {
+            imports.push(self.import_of(path, load, None, package.cell()).ok()?);
+        }
+        let file = self.begin(package, listing, &imports).ok()?;
+        self.timed(path, time, || {
+            Module::with_temp_heap(|module| {
+                let context = Context::new(self, Activity::BuildFile(&file));
+                let ran = plain.run(
+                    &file.imported,
+                    &self.globals,
+                    &context,
+                    &mut context.evaluator(&module),
+                );
+                match ran {
+                    Some(()) => Some(file.finish(module)),
+                    // A second try would take as long again.
+                    None if limits::is_out_of_time() => {
+                        Some(Err(limits::overrun().at(context.plain_call.get())))
+                    }
+                    None => {
+                        context.abandon();
+                        None
+                    }
+                }
+            })
+        })
+    }
+
+    fn load_compiled(
+        &self,
+        package: CellPath,
+        listing: &Arc<Listing>,
+        text: &str,
+    ) -> Result<LoadedPackage> {
+        let path = listing.build_file();
+        let parsed = self.parse(path, text.to_owned(), FileKind::Build, package.cell())?;
+        let file = self.begin(package, listing, &parsed.imports)?;
+        self.timed(path, parsed.time, || {
+            Module::with_temp_heap(|module| {
+                let context = Context::new(self, Activity::BuildFile(&file));
+                self.run(&module, parsed.ast, &file.imported, &context)?;
+                file.finish(module)
+            })
+        })
+    }
+
+    fn begin(
+        &self,
+        package: CellPath,
+        listing: &Arc<Listing>,
+        imports: &[Import],
+    ) -> Result<BuildFile<'_>> {
+        Ok(BuildFile {
+            package,
+            imported: self.import(imports)?,
+            inherited: self.inherited(package)?,
+            site: Site::new(&self.project, self.project.scope(package)?, Some(listing.dupe())),
+            listing: listing.dupe(),
+            shared: RefCell::default(),
+            oncall: Cell::default(),
+            has_read_oncall: Cell::default(),
+            info: OnceCell::new(),
+            targets: RefCell::default(),
+            lines: RefCell::default(),
+            has_functions: Cell::default(),
         })
     }
 }

@@ -4,7 +4,9 @@ use sika_core::{CellPath, Diagnostic, Result};
 use sika_project::ConfigValue;
 use starlark::environment::{FrozenModule, Module};
 use starlark::values::structs::StructRef;
+use starlark::values::{Heap, Value};
 
+use super::module::{Imported, variable};
 use super::source::{FileKind, Import, Role};
 use crate::Interpreter;
 
@@ -74,15 +76,56 @@ pub(super) fn import(
     role: &Role,
     imported: &FrozenModule,
 ) -> Result<()> {
-    if let Role::Prelude | Role::Include = role {
-        module.import_public_symbols(imported);
+    match role {
+        Role::Prelude | Role::Include => module.import_public_symbols(imported),
+        Role::Outline(names) => {
+            // Most are no variable at all, and `variable` would look for a near spelling of each.
+            for name in names.iter().filter(|name| !matches!(imported.get_option(name), Ok(None))) {
+                module
+                    .set(name, module.heap().access_owned_frozen_value(&variable(imported, name)?));
+            }
+        }
+        _ => {}
     }
     if let (Role::Prelude, FileKind::Build) = (role, kind)
-        && let Ok(Some(native)) = imported.get_option("native")
+        && let Some((_, fields)) = native(imported, module.heap())?
     {
-        let fields = StructRef::from_value(module.heap().access_owned_frozen_value(&native))
-            .ok_or_else(|| Diagnostic::error("the prelude's `native` must be a struct"))?;
         fields.iter().for_each(|(name, value)| module.set(&name, value));
     }
     Ok(())
+}
+
+/// What one name would be in a build file, after [`import`].
+pub(super) fn find<'v>(
+    imported: &Imported,
+    name: &str,
+    heap: Heap<'v>,
+) -> Result<Option<Value<'v>>> {
+    for (import, module) in imported.0.iter().rev() {
+        if let Role::Prelude = import.role
+            && let Some((native, _)) = native(module, heap)?
+            && let Ok(Some(field)) = native.get_attr(name, heap)
+        {
+            return Ok(Some(field));
+        }
+        if let Role::Prelude | Role::Include = import.role
+            && let Ok(Some(value)) = module.get_option(name)
+            && !name.starts_with('_')
+        {
+            return Ok(Some(heap.access_owned_frozen_value(&value)));
+        }
+    }
+    Ok(None)
+}
+
+/// The prelude's struct whose fields are globals in build files.
+fn native<'v>(
+    prelude: &FrozenModule,
+    heap: Heap<'v>,
+) -> Result<Option<(Value<'v>, StructRef<'v>)>> {
+    let Ok(Some(native)) = prelude.get_option("native") else { return Ok(None) };
+    let native = heap.access_owned_frozen_value(&native);
+    let fields = StructRef::from_value(native)
+        .ok_or_else(|| Diagnostic::error("the prelude's `native` must be a struct"))?;
+    Ok(Some((native, fields)))
 }

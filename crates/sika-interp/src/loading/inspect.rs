@@ -1,14 +1,18 @@
 //! Questions about single files, for `audit` and for editors.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use itertools::Itertools;
 use sika_core::{CellPath, Result};
 use sika_graph::Target;
 use sika_project::trace::{self, Trace};
+use starlark::environment::{FrozenModule, Module};
+use starlark::values::OwnedFrozenValue;
 
+use super::module::{freeze, variable};
 use super::source::{FileKind, Import};
-use super::{PackageSettings, package_file};
+use super::{PackageSettings, implicit, package_file};
 use crate::Interpreter;
 
 impl Interpreter {
@@ -18,9 +22,11 @@ impl Interpreter {
             |imports: &[Import]| imports.iter().map(|import| import.module.file).unique().collect();
         match self.kind_of(file) {
             FileKind::Module => {
-                Ok(files(self.prepare(self.module_id(file, file.cell())?)?.imports()))
+                Ok(files(self.prepare(self.module_id(file, file.cell())?, true)?.imports()))
             }
-            kind => Ok(files(&self.parse(file, kind, file.cell())?.imports)),
+            kind => Ok(files(
+                &self.parse(file, self.read(file)?.to_string(), kind, file.cell())?.imports,
+            )),
         }
     }
 
@@ -32,6 +38,46 @@ impl Interpreter {
     /// What the `PACKAGE` files in and above a folder say. It need not be a package.
     pub fn package_settings(&self, folder: CellPath) -> Result<PackageSettings> {
         Ok(self.inherited(folder)?.settings.clone())
+    }
+
+    /// Each name that `file` can use without a `load`, with its value. It need not exist, or parse. A value's
+    /// `documentation()` has a function's parameters, or a rule's attributes with their types.
+    pub fn globals_of(&self, file: CellPath) -> Result<BTreeMap<String, OwnedFrozenValue>> {
+        let kind = self.kind_of(file);
+        let imported = self.import(&self.implicit_imports(file, kind)?)?;
+        let names = Module::with_temp_heap(|module| {
+            module.frozen_heap().add_reference(self.globals.heap());
+            self.globals.iter().for_each(|(name, value)| module.set(name, value.to_value()));
+            for (import, frozen) in &imported.0 {
+                implicit::import(&module, kind, &import.role, frozen)?;
+            }
+            let names = module
+                .names_and_visibilities()
+                .map(|(name, _)| name.as_str().to_owned())
+                .collect_vec();
+            freeze(module, file).map(|frozen| (frozen, names))
+        });
+        let (module, names) = names?;
+        self.variables(&module, names.into_iter().filter(|name| !name.starts_with("__")))
+    }
+
+    /// Each name that `load(path, …)` can take in the file `from`, with its value.
+    pub fn exports_of(
+        &self,
+        from: CellPath,
+        path: &str,
+    ) -> Result<BTreeMap<String, OwnedFrozenValue>> {
+        let module = self.module(self.import_of(from, path, None, from.cell())?.module)?;
+        self.variables(&module, module.names().map(|name| name.as_str().to_owned()))
+    }
+
+    fn variables(
+        &self,
+        module: &FrozenModule,
+        names: impl Iterator<Item = String>,
+    ) -> Result<BTreeMap<String, OwnedFrozenValue>> {
+        let found = names.filter_map(|name| Some((variable(module, &name).ok()?, name)));
+        found.map(|(value, name)| Ok((name, self.undefer(value)?))).collect()
     }
 
     fn kind_of(&self, file: CellPath) -> FileKind {

@@ -9,11 +9,14 @@ use starlark::eval::FileLoader;
 use starlark::syntax::AstModule;
 use starlark::values::OwnedFrozenValue;
 
+use super::deferred::Split;
 use super::implicit;
+use super::schedule::Progress;
 use super::source::{FileKind, Import, Parsed, Role};
 use crate::Interpreter;
 use crate::context::{Activity, Context};
 use crate::error::{diagnose, fail};
+use crate::limits::Watch;
 
 /// A file that others load. As in Buck2, it is evaluated once for each cell whose build files reach it, since its
 /// top level reads that cell's buckconfig. The prelude's files are evaluated only for their own cell.
@@ -21,6 +24,15 @@ use crate::error::{diagnose, fail};
 pub(crate) struct ModuleId {
     pub(crate) file: CellPath,
     pub(crate) cell: Cell,
+    pub(super) part: Part,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Part {
+    /// What `load` gives: the whole file, or its outline.
+    Top,
+    /// The functions that its outline deferred.
+    Bodies,
 }
 
 /// A module that has been read.
@@ -34,6 +46,14 @@ impl Prepared {
         match self {
             Prepared::Starlark(parsed) => &parsed.imports,
             Prepared::Data(_) => &[],
+        }
+    }
+
+    pub(super) fn wait_for(&mut self, bodies: &[ModuleId]) {
+        if let Prepared::Starlark(parsed) = self {
+            parsed
+                .imports
+                .extend(bodies.iter().map(|&module| Import { module, role: Role::Bodies }));
         }
     }
 }
@@ -80,27 +100,42 @@ impl Interpreter {
         }
         let in_prelude =
             self.project.prelude().is_some_and(|prelude| prelude.cell() == file.cell());
-        Ok(ModuleId { file, cell: if in_prelude { file.cell() } else { cell } })
+        Ok(ModuleId { file, cell: if in_prelude { file.cell() } else { cell }, part: Part::Top })
     }
 
-    pub(super) fn prepare(&self, ModuleId { file, cell }: ModuleId) -> Result<Prepared> {
+    /// With `whole`, none of its functions is deferred.
+    pub(super) fn prepare(&self, id: ModuleId, whole: bool) -> Result<Prepared> {
+        let ModuleId { file, cell, part } = id;
+        let text = self.read(file)?;
         let malformed = |why: &dyn std::fmt::Display, line: usize| {
             Diagnostic::error(format_args!("`{file}` is malformed: {why}"))
                 .at(sika_core::Place::line(file, line.max(1) as u32))
         };
         match extension(file) {
-            "json" => serde_json::from_str(&self.read(file)?)
+            "json" => serde_json::from_str(&text)
                 .map(Prepared::Data)
                 .map_err(|why| malformed(&why, why.line())),
             "toml" => {
-                let text = self.read(file)?;
                 let table = toml::from_str(&text).map_err(|why: toml::de::Error| {
                     let before = why.span().and_then(|span| text.get(..span.start));
                     malformed(&why.message(), 1 + before.unwrap_or("").matches('\n').count())
                 })?;
                 Ok(Prepared::Data(json_of(toml::Value::Table(table))))
             }
-            _ => Ok(Prepared::Starlark(Box::new(self.parse(file, FileKind::Module, cell)?))),
+            _ => {
+                let (text, shared) = match part {
+                    Part::Top if whole || !self.defers(file, &text) => (text.to_string(), None),
+                    Part::Top => (Split::new(&text).outline(), None),
+                    Part::Bodies => {
+                        let (text, names) = Split::new(&text).bodies();
+                        (text, Some(Role::Outline(names)))
+                    }
+                };
+                let mut parsed = self.parse(file, text, FileKind::Module, cell)?;
+                let module = ModuleId { part: Part::Top, ..id };
+                parsed.imports.extend(shared.map(|role| Import { module, role }));
+                Ok(Prepared::Starlark(Box::new(parsed)))
+            }
         }
     }
 
@@ -109,28 +144,34 @@ impl Interpreter {
         id: ModuleId,
         prepared: Prepared,
         imported: &Imported,
-    ) -> Result<FrozenModule> {
+    ) -> Progress {
         Module::with_temp_heap(|module| match prepared {
             Prepared::Data(data) => {
+                let _watch = Watch::start(Some(id.file));
                 module.set("value", module.heap().alloc(data));
-                freeze(module, id.file)
+                Progress::Done(freeze(module, id.file))
             }
             Prepared::Starlark(parsed) => self.timed(id.file, parsed.time, || {
-                self.run(&module, parsed.ast, imported, Activity::Module(id))?;
-                freeze(module, id.file)
+                let context = Context::new(self, Activity::Module(id));
+                let ran = self.run(&module, parsed.ast, imported, &context);
+                if let Some(missing) = context.missing.get() {
+                    context.abandon();
+                    return Progress::Missing(missing);
+                }
+                Progress::Done(ran.and_then(|()| freeze(module, id.file)))
             }),
         })
     }
 
     /// Runs a file's top level in `module`.
-    pub(super) fn run<'i>(
-        &'i self,
+    pub(super) fn run(
+        &self,
         module: &Module,
         ast: AstModule,
         imported: &Imported,
-        activity: Activity<'i>,
+        context: &Context,
     ) -> Result<()> {
-        let kind = match activity {
+        let kind = match context.activity {
             Activity::BuildFile(_) => FileKind::Build,
             Activity::PackageFile(_) => FileKind::Package,
             _ => FileKind::Module,
@@ -138,10 +179,10 @@ impl Interpreter {
         for (import, frozen) in &imported.0 {
             implicit::import(module, kind, &import.role, frozen)?;
         }
-        let context = Context { interpreter: self, activity };
         let mut eval = context.evaluator(module);
         eval.set_loader(imported);
-        let error = eval.eval_module(ast, &self.globals).err().map(diagnose);
+        let error = eval.eval_module(ast, &self.globals).err();
+        let error = error.map(|error| self.suggest_load(diagnose(error)));
         // With no caller, it is the prelude's own top level that failed.
         let blame = |error: Diagnostic| self.blame_caller(error.clone()).at(error.place);
         error.map(blame).map_or(Ok(()), Err)

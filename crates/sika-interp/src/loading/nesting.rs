@@ -30,12 +30,14 @@ impl Level {
     }
 }
 
-pub(super) fn check(text: &str) -> Result<(), TooDeep> {
+/// Also says whether the text may multiply, having seen every operator.
+pub(super) fn check(text: &str) -> Result<bool, TooDeep> {
     let bytes = text.as_bytes();
     let (mut level, mut outer) = (Level::default(), Vec::new());
     // Each block that is open: its indentation and its depth.
     let mut blocks: Vec<(usize, usize)> = Vec::new();
     let (mut at, mut line) = (0, Some(0));
+    let mut multiplies = false;
     while let Some(&byte) = bytes.get(at) {
         let start = at;
         at += 1;
@@ -70,6 +72,11 @@ pub(super) fn check(text: &str) -> Result<(), TooDeep> {
                 level = Level { base: level.base, deepest, ..Level::default() };
             }
             b',' => {}
+            b'*' => {
+                multiplies |=
+                    !matches!(bytes[..start].trim_ascii_end().last(), Some(b'(' | b',' | b'*'));
+                level.operators += 1;
+            }
             b':' => level.binders = level.binders.saturating_sub(1),
             _ if is_word(byte) => {
                 at = find(bytes, at, |byte| !is_word(byte));
@@ -87,7 +94,7 @@ pub(super) fn check(text: &str) -> Result<(), TooDeep> {
             return Err(TooDeep { offset: text.floor_char_boundary(start) });
         }
     }
-    Ok(())
+    Ok(multiplies)
 }
 
 /// The depth of the statement that `rest` starts with. Each `elif` lies inside the branch before it.
@@ -102,7 +109,7 @@ fn enter_block(blocks: &mut Vec<(usize, usize)>, indent: usize, rest: &[u8]) -> 
     depth
 }
 
-fn is_word(byte: u8) -> bool {
+pub(super) fn is_word(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || byte == b'_'
 }
 
@@ -157,9 +164,9 @@ mod tests {
     fn length_is_not_depth() {
         let many = 10 * NESTING;
         for unit in ["f(a + b),", "lambda a, b: c,", "[a for a, b in c],", "'(((',", "# (((\n"] {
-            assert_eq!(check(&format!("x = [{}]", unit.repeat(many))), Ok(()), "{unit}");
+            assert_eq!(check(&format!("x = [{}]", unit.repeat(many))), Ok(false), "{unit}");
         }
-        assert_eq!(check(&"if a:\n  b = c + d\nelse:\n  pass\n".repeat(many)), Ok(()));
-        assert_eq!(check(&format!("'''\\'''{}'''", "(".repeat(many))), Ok(()));
+        assert_eq!(check(&"if a:\n  b = c + d\nelse:\n  pass\n".repeat(many)), Ok(false));
+        assert_eq!(check(&format!("'''\\'''{}'''", "(".repeat(many))), Ok(false));
     }
 }

@@ -15,7 +15,7 @@ use super::source::FileKind;
 use crate::Interpreter;
 use crate::attrs::visibility::{PRIVATE, PUBLIC};
 use crate::attrs::{Site, check_key, to_json};
-use crate::context::Activity;
+use crate::context::{Activity, Context};
 
 /// In order of preference.
 pub(super) const FILE_NAMES: [&str; 2] = ["BUCK_TREE", "PACKAGE"];
@@ -248,7 +248,8 @@ impl Interpreter {
         else {
             return Ok(parent);
         };
-        let parsed = self.parse(path, FileKind::Package, folder.cell())?;
+        let parsed =
+            self.parse(path, self.read(path)?.to_string(), FileKind::Package, folder.cell())?;
         let imported = self.import(&parsed.imports)?;
         let file = PackageFile {
             path,
@@ -260,7 +261,8 @@ impl Interpreter {
         };
         self.timed(path, parsed.time, || {
             Module::with_temp_heap(|module| {
-                self.run(&module, parsed.ast, &imported, Activity::PackageFile(&file))?;
+                let context = Context::new(self, Activity::PackageFile(&file));
+                self.run(&module, parsed.ast, &imported, &context)?;
                 file.finish(&freeze(module, path)?).map(Arc::new)
             })
         })

@@ -48,20 +48,25 @@ struct Node {
     prepared: Option<Prepared>,
     unfinished_imports: usize,
     importers: Vec<ModuleId>,
+    /// The bodies of deferred functions that its top level has been seen to call.
+    called: Vec<ModuleId>,
     result: Option<Result<FrozenModule>>,
     /// What reading it read. Once it is done, that with all that its imports and its evaluation did.
     trace: Arc<Trace>,
 }
 
 enum Job {
-    Read(ModuleId),
+    /// With whether to defer none of its functions.
+    Read(ModuleId, bool),
     /// With the traces of all that went before.
     Evaluate(ModuleId, Prepared, Result<Imported>, Vec<Arc<Trace>>),
 }
 
-enum Progress {
+pub(super) enum Progress {
     Read(Prepared),
     Done(Result<FrozenModule>),
+    /// It must start again once this module is done.
+    Missing(ModuleId),
 }
 
 impl Interpreter {
@@ -76,6 +81,13 @@ impl Interpreter {
         }
         state.request(id).trace.reuse();
         state.result(id).cloned().unwrap_or_else(|| Err(state.cycle_behind(id)))
+    }
+
+    /// For a job, which must not wait.
+    pub(super) fn module_if_done(&self, id: ModuleId) -> Option<Result<FrozenModule>> {
+        let state = self.modules.state.lock();
+        let node = state.nodes.get(&id)?;
+        node.result.clone().inspect(|_| node.trace.reuse())
     }
 
     pub(super) fn import(&self, imports: &[Import]) -> Result<Imported> {
@@ -96,8 +108,8 @@ impl Interpreter {
             match state.jobs.pop() {
                 Some(job) => {
                     state.running += 1;
-                    let (Job::Read(id) | Job::Evaluate(id, ..)) = job;
-                    let name = Digest::of(&(id.file, id.cell));
+                    let (Job::Read(id, _) | Job::Evaluate(id, ..)) = job;
+                    let name = Digest::of(&(id.file, id.cell, id.part as u8));
                     let perform = || trace::record(Some(name), || self.perform(id, job));
                     let (progress, trace) = MutexGuard::unlocked(&mut state, perform);
                     state.running -= 1;
@@ -115,12 +127,15 @@ impl Interpreter {
     fn perform(&self, id: ModuleId, job: Job) -> Progress {
         // Other threads wait for this job, so it must end even if Starlark has a bug.
         let progress = panic::catch_unwind(AssertUnwindSafe(|| match job {
-            Job::Read(id) => {
-                self.prepare(id).map_or_else(|error| Progress::Done(Err(error)), Progress::Read)
-            }
+            Job::Read(id, whole) => self
+                .prepare(id, whole)
+                .map_or_else(|error| Progress::Done(Err(error)), Progress::Read),
             Job::Evaluate(id, prepared, imported, traces) => {
                 traces.iter().for_each(Trace::reuse);
-                Progress::Done(imported.and_then(|imported| self.evaluate(id, prepared, &imported)))
+                match imported {
+                    Ok(imported) => self.evaluate(id, prepared, &imported),
+                    Err(error) => Progress::Done(Err(error)),
+                }
             }
         }));
         let crashed = || Diagnostic::error(format_args!("the interpreter crashed on {}", id.file));
@@ -135,14 +150,24 @@ impl State {
 
     fn request(&mut self, id: ModuleId) -> &mut Node {
         self.nodes.entry(id).or_insert_with(|| {
-            self.jobs.push(Job::Read(id));
+            self.jobs.push(Job::Read(id, false));
             Node::default()
         })
     }
 
     fn record(&mut self, id: ModuleId, progress: Progress) {
         match progress {
-            Progress::Read(prepared) => {
+            // A file that calls one of its own deferred functions cannot wait for them, since they wait for it.
+            Progress::Missing(bodies) if bodies.file == id.file => {
+                self.jobs.push(Job::Read(id, true))
+            }
+            Progress::Missing(bodies) => {
+                self.request(id).called.push(bodies);
+                self.request(bodies);
+                self.jobs.push(Job::Read(id, false));
+            }
+            Progress::Read(mut prepared) => {
+                prepared.wait_for(&self.request(id).called);
                 let imports: Arc<[Import]> = prepared.imports().into();
                 let mut unfinished = 0;
                 for import in imports.iter().rev() {

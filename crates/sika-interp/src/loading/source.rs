@@ -1,5 +1,6 @@
 //! Reads and parses a Starlark file, and finds what it loads.
 
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use sika_core::{Cell, CellPath, Diagnostic, Place, Result};
@@ -8,6 +9,7 @@ use starlark::syntax::{AstModule, Dialect, DialectTypes};
 use super::{ModuleId, annotations, nesting};
 use crate::Interpreter;
 use crate::error::{diagnose, place_of};
+use crate::limits::{Watch, product};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum FileKind {
@@ -39,6 +41,10 @@ pub(super) enum Role {
     Include,
     /// `[buildfile] package_includes`, with each name that stands for another.
     PackageInclude(Vec<(String, String)>),
+    /// The outline of a file's deferred functions, with the variables that they take from it.
+    Outline(Vec<Box<str>>),
+    /// The bodies of deferred functions that the file's top level calls.
+    Bodies,
 }
 
 impl Import {
@@ -48,28 +54,45 @@ impl Import {
 }
 
 impl Interpreter {
-    pub(super) fn read(&self, file: CellPath) -> Result<String> {
-        let text = self.project.read_source(file)?.ok_or_else(|| {
+    pub(super) fn read(&self, file: CellPath) -> Result<Arc<str>> {
+        self.project.read_source(file)?.ok_or_else(|| {
             let siblings = self.project.entries(file.parent().unwrap_or(file)).unwrap_or_default();
             Diagnostic::error(format_args!("there is no file `{file}`"))
                 .suggest(file.file_name(), siblings.iter().map(|entry| &*entry.name))
-        })?;
-        Ok(text.to_string())
+        })
     }
 
     /// `cell` is that of the build files that it is loaded for.
-    pub(super) fn parse(&self, file: CellPath, kind: FileKind, cell: Cell) -> Result<Parsed> {
-        let start = Instant::now();
-        let ast = self.parse_text(file, kind, self.read(file)?)?;
+    pub(super) fn parse(
+        &self,
+        file: CellPath,
+        text: String,
+        kind: FileKind,
+        cell: Cell,
+    ) -> Result<Parsed> {
+        let (start, _watch) = (Instant::now(), Watch::start(Some(file)));
+        let ast = self.parse_text(file, kind, text)?;
         let mut imports = self.implicit_imports(file, kind)?;
         for load in ast.loads() {
-            let place = place_of(&load.span);
-            let module = (self.project.resolve_load(file, load.module_id))
-                .and_then(|loaded| self.module_id(loaded, cell))
-                .map_err(|error| error.at(place))?;
-            imports.push(Import { module, role: Role::Load(load.module_id.into(), place) });
+            imports.push(self.import_of(file, load.module_id, place_of(&load.span), cell)?);
         }
         Ok(Parsed { ast, imports, time: start.elapsed() })
+    }
+
+    /// What `load(path, …)` stands for in `file`.
+    pub(super) fn import_of(
+        &self,
+        file: CellPath,
+        path: &str,
+        place: Option<Place>,
+        cell: Cell,
+    ) -> Result<Import> {
+        let module =
+            self.project.resolve_load(file, path).and_then(|loaded| self.module_id(loaded, cell));
+        Ok(Import {
+            module: module.map_err(|error| error.at(place))?,
+            role: Role::Load(path.into(), place),
+        })
     }
 
     fn parse_text(&self, file: CellPath, kind: FileKind, mut text: String) -> Result<AstModule> {
@@ -80,7 +103,8 @@ impl Interpreter {
                 .at(place(offset))
                 .hint(r"indent with spaces, and write `\t` for a tab in a string"));
         }
-        nesting::check(&text).map_err(|deep| Diagnostic::error(&deep).at(place(deep.offset)))?;
+        let multiplies = nesting::check(&text)
+            .map_err(|deep| Diagnostic::error(&deep).at(place(deep.offset)))?;
         let has_def = kind == FileKind::Module || self.dialect.def_in_build_files;
         if has_def && self.dialect.loose_annotations {
             text = annotations::drop_loose(text);
@@ -94,6 +118,10 @@ impl Interpreter {
             enable_f_strings: true,
             ..Dialect::Standard
         };
-        AstModule::parse(&file.to_string(), text, &dialect).map_err(diagnose)
+        let mut ast = AstModule::parse(&file.to_string(), text, &dialect).map_err(diagnose)?;
+        if multiplies {
+            product::check_products(&mut ast);
+        }
+        Ok(ast)
     }
 }

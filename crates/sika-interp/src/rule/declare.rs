@@ -22,7 +22,8 @@ pub(super) fn target<'v>(
     eval: &mut Evaluator<'v, '_, '_>,
 ) -> starlark::Result<()> {
     let rule = signature.symbol.name;
-    let file = Context::of(eval)?.build_file(&rule)?;
+    let context = Context::of(eval)?;
+    let file = context.build_file(&rule)?;
     if arguments.no_positional_args(eval.heap()).is_err() {
         return Err(raise(
             Diagnostic::error(format_args!("`{rule}` takes only named arguments"))
@@ -39,9 +40,8 @@ pub(super) fn target<'v>(
             file.keep_function(label, id, function, eval.module());
         }
     }
-    let line = outermost_call(eval, file.path())
-        .map_or(0, |call| call.file.find_line(call.span.begin()) + 1);
-    file.record(label, &table.rule, line as u32, written.into()).map_err(raise)
+    let call = context.plain_call.get().or_else(|| outermost_call(eval, file.path()));
+    file.record(label, &table.rule, call.map_or(0, |call| call.line), written.into()).map_err(raise)
 }
 
 impl Table {

@@ -85,6 +85,7 @@ fn run(console: &'static Console) -> Outcome {
         console.start_profile();
     }
     threads::start_workers(cli.flags.num_threads)?;
+    sika_interp::guard_process()?;
     let outcome = cli.command.run(console);
     let flushed = console.finish();
     outcome.and_then(|status| Ok(flushed.map(|()| status)?))

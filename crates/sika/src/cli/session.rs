@@ -68,6 +68,7 @@ impl Session {
             let options = sika_interp::Options {
                 print: Arc::new(move |line| printer.print(line)),
                 profile: Some(Arc::new(|file, time| console.add_file(file, time))),
+                ..Default::default()
             };
             Arc::new(Interpreter::new(self.project.clone(), options))
         })

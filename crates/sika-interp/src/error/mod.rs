@@ -1,10 +1,12 @@
 //! Carries diagnostics through Starlark, and turns Starlark's own errors into diagnostics.
 
+mod wording;
+
 use std::fmt::Display;
 
 use sika_core::{Cell, CellPath, Diagnostic, Frame, Name, Place};
 use starlark::ErrorKind;
-use starlark::codemap::FileSpan;
+use starlark::codemap::{FileSpan, Span};
 
 /// An error for a native function to return. Starlark adds the place and the call stack.
 pub(crate) fn raise(diagnostic: impl Into<Diagnostic>) -> starlark::Error {
@@ -31,8 +33,7 @@ pub(crate) fn diagnose(error: impl Into<starlark::Error>) -> Diagnostic {
         }
         _ => None,
     };
-    let diagnostic =
-        diagnostic.unwrap_or_else(|| Diagnostic::error(error.without_diagnostic())).at(place);
+    let diagnostic = diagnostic.unwrap_or_else(|| wording::reword(&error)).at(place);
     // The innermost call is often the very place that is shown.
     frames.pop_if(|frame| Some(frame.place) == diagnostic.place);
     diagnostic.called_from(frames)
@@ -41,15 +42,14 @@ pub(crate) fn diagnose(error: impl Into<starlark::Error>) -> Diagnostic {
 /// Files are parsed under their `cell//path`, which is how a span leads back to one.
 pub(crate) fn place_of(span: &FileSpan) -> Option<Place> {
     let (cell, path) = span.filename().split_once("//")?;
-    let resolved = span.resolve_span();
-    let (begin, end) = (resolved.begin, resolved.end);
-    let width = if begin.line == end.line { end.column - begin.column } else { 0 };
-    let (column, width) =
-        u16::try_from(begin.column).ok().zip(width.try_into().ok()).unwrap_or((0, 0));
-    Some(Place {
-        file: CellPath::new(Cell::new(cell), path),
-        line: begin.line as u32 + 1,
-        column,
-        width,
-    })
+    let line = span.file.find_line(span.span.begin());
+    let whole = span.file.line_span(line);
+    let end = if span.span.end() > whole.end() { span.span.begin() } else { span.span.end() };
+    // Far into a line there is nothing to underline, and counting characters for each select would take long.
+    let [column, width] = match u16::try_from(end.get() - whole.begin().get()) {
+        Ok(_) => [Span::new(whole.begin(), span.span.begin()), Span::new(span.span.begin(), end)]
+            .map(|part| span.file.source_span(part).chars().count() as u16),
+        Err(_) => [0, 0],
+    };
+    Some(Place { file: CellPath::new(Cell::new(cell), path), line: line as u32 + 1, column, width })
 }
