@@ -1,9 +1,11 @@
 //! Interning: one copy of each distinct value for the life of the process, compared by address.
 
+use std::cell::Cell;
 use std::cmp::Ordering;
 use std::fmt;
 use std::hash::{BuildHasher, Hash, Hasher};
 use std::ops::Deref;
+use std::thread::LocalKey;
 
 use allocative::{Allocative, Visitor};
 use dupe::Dupe;
@@ -31,9 +33,18 @@ impl<T: Hash> Table<T> {
     }
 }
 
+/// How many values of each type a thread remembers.
+pub const RECENT: usize = 512;
+
+/// The values that one thread interned last, with their hashes. The commonest are found here, without a lock that
+/// other threads want too.
+pub type Recent<T> = [Cell<(u64, Option<&'static T>)>; RECENT];
+
 /// A type with a [`Table`]. Implement it with [`internable!`](crate::internable).
 pub trait Internable: Hash + Eq + Send + Sync + Sized + 'static {
     fn table() -> &'static Table<Self>;
+
+    fn recent() -> &'static LocalKey<Recent<Self>>;
 }
 
 /// Gives a type its table, so that it can be [`Interned`].
@@ -44,6 +55,14 @@ macro_rules! internable {
             fn table() -> &'static $crate::intern::Table<Self> {
                 static TABLE: $crate::intern::Table<$type> = $crate::intern::Table::new();
                 &TABLE
+            }
+
+            fn recent() -> &'static std::thread::LocalKey<$crate::intern::Recent<Self>> {
+                thread_local! {
+                    static RECENT: $crate::intern::Recent<$type> =
+                        const { [const { std::cell::Cell::new((0, None)) }; $crate::intern::RECENT] };
+                }
+                &RECENT
             }
         }
     };
@@ -60,13 +79,20 @@ impl<T: Internable> Interned<T> {
     /// Interns without building the value unless it is new. `key` must hash as the value that it makes.
     pub fn lookup<K: Hash>(key: K, is: impl Fn(&K, &T) -> bool, make: impl FnOnce(K) -> T) -> Self {
         let hash = FxBuildHasher.hash_one(&key);
+        let index = hash as usize % RECENT;
+        if let (recent_hash, Some(recent)) = T::recent().with(|recent| recent[index].get())
+            && recent_hash == hash
+            && is(&key, recent)
+        {
+            return Interned(recent);
+        }
         // The table takes its bucket from the lowest bits and its tag from the highest.
         let mut shard = T::table().0[(hash >> 40) as usize % SHARDS].0.lock();
-        if let Some(found) = shard.find(hash, |found| is(&key, found)) {
-            return Interned(found);
-        }
-        let value: &'static T = Box::leak(Box::new(make(key)));
-        shard.insert_unique(hash, value, |value| FxBuildHasher.hash_one(value));
+        let value = shard.find(hash, |found| is(&key, found)).copied().unwrap_or_else(|| {
+            let value: &'static T = Box::leak(Box::new(make(key)));
+            *shard.insert_unique(hash, value, |value| FxBuildHasher.hash_one(value)).get()
+        });
+        T::recent().with(|recent| recent[index].set((hash, Some(value))));
         Interned(value)
     }
 }

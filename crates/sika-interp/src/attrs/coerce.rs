@@ -158,7 +158,7 @@ impl<'a> Coercer<'a> {
             match key.unpack_str() {
                 Some("DEFAULT") => default = Some(value),
                 Some(text) => {
-                    branches.push((self.key(text).map_err(|error| error.at(place))?, value))
+                    branches.push((self.site.key(text).map_err(|error| error.at(place))?, value))
                 }
                 None => return Err(Misfit::Type(AttrType::label(Edge::Label), key)),
             }
@@ -169,10 +169,6 @@ impl<'a> Coercer<'a> {
         }
         let select = Select { branches: branches.into(), default, place };
         Ok(Value::Select(self.share(select)))
-    }
-
-    fn key(&self, text: &str) -> sika_core::Result<Label> {
-        self.site.label(text).map_err(|error| error.suggest(text, ["DEFAULT"]))
     }
 
     fn share(&mut self, select: Select) -> Arc<Select> {

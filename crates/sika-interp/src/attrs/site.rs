@@ -4,7 +4,9 @@ use std::cell::RefCell;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
-use sika_core::{CellPath, Diagnostic, Dialect, Label, Name, Pattern, Result, TargetLabel};
+use sika_core::{
+    CellPath, Diagnostic, Dialect, Label, Name, Pattern, Result, TargetLabel, nearest,
+};
 use sika_graph::{Dep, DepKind, Edge, Source, Value};
 use sika_project::{Listing, Project, Scope, is_normal_path};
 
@@ -13,12 +15,12 @@ pub(crate) struct Site<'p> {
     scope: Scope,
     /// Only a build file has files.
     listing: Option<Arc<Listing>>,
-    labels: RefCell<FxHashMap<Box<str>, Label>>,
+    keys: RefCell<FxHashMap<Box<str>, Label>>,
 }
 
 impl<'p> Site<'p> {
     pub(crate) fn new(project: &'p Project, scope: Scope, listing: Option<Arc<Listing>>) -> Self {
-        Site { project, scope, listing, labels: RefCell::default() }
+        Site { project, scope, listing, keys: RefCell::default() }
     }
 
     pub(crate) fn dialect(&self) -> &'static Dialect {
@@ -30,12 +32,17 @@ impl<'p> Site<'p> {
     }
 
     pub(crate) fn label(&self, text: &str) -> Result<Label> {
-        let mut labels = self.labels.borrow_mut();
-        if let Some(label) = labels.get(text) {
+        self.scope.label(text).map_err(|error| self.suggest_label(error, text))
+    }
+
+    /// A select's key. Unlike a file's other labels, these are few and come again and again.
+    pub(super) fn key(&self, text: &str) -> Result<Label> {
+        let mut keys = self.keys.borrow_mut();
+        if let Some(label) = keys.get(text) {
             return Ok(*label);
         }
-        let label = self.scope.label(text).map_err(|error| self.suggest_label(error, text))?;
-        labels.insert(text.into(), label);
+        let label = self.scope.label(text).map_err(|error| or_keyword(error, text, "DEFAULT"))?;
+        keys.insert(text.into(), label);
         Ok(label)
     }
 
@@ -128,5 +135,14 @@ fn missing(path: &str, package: CellPath, listing: &Listing) -> Diagnostic {
         error.hint(format_args!("wildcards work only in `glob([\"{path}\"])`"))
     } else {
         error.suggest(path, listing.files())
+    }
+}
+
+/// If `text` looks like a slip for `keyword`, offers that in place of all that `error` says about labels.
+pub(super) fn or_keyword(error: Diagnostic, text: &str, keyword: &str) -> Diagnostic {
+    match nearest(text, [keyword]) {
+        Some(_) => Diagnostic::error(format_args!("`{text}` is neither a label nor `{keyword}`"))
+            .suggest(text, [keyword]),
+        None => error,
     }
 }

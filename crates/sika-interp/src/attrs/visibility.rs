@@ -14,6 +14,7 @@ use starlark::values::{NoSerialize, StarlarkValue, Value, starlark_value};
 use starlark::{starlark_module, starlark_simple_value};
 
 use super::coerce::{Coerced, Misfit, sequence};
+use super::site::or_keyword;
 use super::{AttrType, Site};
 use crate::error::{fail, raise};
 
@@ -31,7 +32,7 @@ pub(crate) fn coerce<'v>(given: Value<'v>, site: &Site) -> Coerced<'v, Interned<
             (Some("PUBLIC"), _) => public = true,
             (Some(text), _) => {
                 let pattern =
-                    site.pattern(text).map_err(|error| error.suggest(text, ["PUBLIC"]))?;
+                    site.pattern(text).map_err(|error| or_keyword(error, text, "PUBLIC"))?;
                 patterns.push(VisibilityPattern::Pattern(pattern));
             }
             (_, Some(glob)) => patterns.push(VisibilityPattern::NameGlob(glob.resolve(site)?)),

@@ -220,7 +220,7 @@ impl Interpreter {
         Ok(BuildFile {
             package,
             imported: self.import(imports)?,
-            inherited: self.inherited(package)?,
+            inherited: self.inherited_by(package, listing)?,
             site: Site::new(&self.project, self.project.scope(package)?, Some(listing.dupe())),
             listing: listing.dupe(),
             shared: RefCell::default(),

@@ -30,7 +30,8 @@ impl Interpreter {
         }
     }
 
-    /// All that went into a target's rule: the files of its code, and what they read as they loaded.
+    /// All that went into a target's rule: the files of its code, and what they read as they loaded. With
+    /// [`shortcuts`](crate::Options::shortcuts) it lacks the files that only a prelude's functions load.
     pub fn rule_trace(&self, target: &Target) -> Arc<Trace> {
         trace::record(None, || self.implementation(target)).1
     }

@@ -7,6 +7,7 @@ use dupe::Dupe;
 use indexmap::IndexMap;
 use sika_core::{CellPath, Diagnostic, Interned, Name, Result};
 use sika_graph::{Json, PackageModifier, Visibility};
+use sika_project::Listing;
 use starlark::environment::{FrozenModule, Module};
 use starlark::values::{OwnedFrozenValue, Value};
 
@@ -212,13 +213,10 @@ impl PackageFile<'_> {
 impl Interpreter {
     /// What holds in `folder`, from the `PACKAGE` files between it and the project's root, across cells.
     pub(crate) fn inherited(&self, folder: CellPath) -> Result<Arc<Inherited>> {
-        let above = |folder: &CellPath| {
-            folder.parent().or_else(|| {
-                let path = self.project.relative_path(*folder);
-                let parent = path.rsplit_once('/').map_or("", |(parent, _)| parent);
-                (!path.is_empty()).then(|| self.project.cell_path(parent))
-            })
-        };
+        if let Some(known) = self.folders.get(&folder) {
+            return known;
+        }
+        let above = |folder: &CellPath| self.folder_above(*folder);
         // Each takes its parent from the memo, and so depends on it. From the top down, that never recurses.
         let load = |folder| {
             self.folders.get_or_compute(folder, || {
@@ -236,13 +234,34 @@ impl Interpreter {
         load(folder)
     }
 
+    /// The same for a package. Most have no `PACKAGE` file, and then nothing need be remembered of their folder.
+    pub(super) fn inherited_by(
+        &self,
+        package: CellPath,
+        listing: &Listing,
+    ) -> Result<Arc<Inherited>> {
+        let has_own = FILE_NAMES.iter().any(|name| listing.has_file(name));
+        self.inherited(self.folder_above(package).filter(|_| !has_own).unwrap_or(package))
+    }
+
+    fn folder_above(&self, folder: CellPath) -> Option<CellPath> {
+        folder.parent().or_else(|| {
+            let path = self.project.relative_path(folder);
+            let parent = path.rsplit_once('/').map_or("", |(parent, _)| parent);
+            (!path.is_empty()).then(|| self.project.cell_path(parent))
+        })
+    }
+
     fn load_package_file(
         &self,
         folder: CellPath,
         parent: Arc<Inherited>,
     ) -> Result<Arc<Inherited>> {
         let project = &*self.project;
-        let is_there = |path| project.file_kind(path).map(|kind| kind.map(|_| path)).transpose();
+        let is_file = |kind: &sika_project::FileKind| *kind != sika_project::FileKind::Folder;
+        let is_there = |path| {
+            project.file_kind(path).map(|kind| kind.filter(is_file).map(|_| path)).transpose()
+        };
         let Some(path) =
             FILE_NAMES.into_iter().find_map(|name| is_there(folder.join(name))).transpose()?
         else {

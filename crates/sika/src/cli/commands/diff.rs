@@ -110,7 +110,10 @@ impl Args {
             project,
             side: Side { engine, tops },
         });
-        let rule_trace = |target: &_| session.interpreter().rule_trace(target);
+        let options =
+            sika_interp::Options { print: Arc::new(|_| ()), profile: None, shortcuts: false };
+        let whole = Interpreter::new(session.project.clone(), options);
+        let rule_trace = |target: &_| whole.rule_trace(target);
         let now = Side { engine, tops: &tops };
         let diff = RevisionDiff::new(revision.into(), edition, &session.project, now, &rule_trace);
         if self.targets {
