@@ -10,6 +10,10 @@ mod command_line;
 #[cfg(unix)]
 mod compare;
 mod examples;
+mod diff;
+mod duplicates;
+mod explain;
+mod graph;
 mod library;
 mod query;
 mod opaque;

@@ -68,7 +68,7 @@ pub struct Required {
 pub struct Step {
     pub source: ModifierSource,
     pub modifier: Modifier,
-    /// `None` for the command line and the buckconfig, and for a constructor's package modifiers.
+    /// `None` for the command line and the buckconfig.
     pub place: Option<Place>,
 }
 
@@ -128,8 +128,13 @@ impl Semantics {
                 typed.chain(platform).chain(package).chain(attributes).collect()
             }
             Modifiers::Constructor => {
-                let package = items(target.package.constructor_modifiers)
-                    .map(step(ModifierSource::Package, None));
+                let package =
+                    items(target.package.constructor_modifiers).enumerate().map(|(index, item)| {
+                        step(
+                            ModifierSource::Package,
+                            target.package.constructor_places.get(index).copied(),
+                        )(item)
+                    });
                 let attribute =
                     items(target_modifiers(target)).map(step(ModifierSource::Target, own));
                 platform.into_iter().chain(package).chain(attribute).chain(typed).collect()
@@ -240,11 +245,7 @@ impl Semantics {
 
 /// Each item of a list of modifiers that are data.
 fn items(list: Option<Json>) -> impl Iterator<Item = Modifier> {
-    let items = match list.map(Json::parse) {
-        Some(serde_json::Value::Array(items)) => items,
-        other => other.into_iter().collect(),
-    };
-    items.into_iter().map(|item| {
+    list.into_iter().flat_map(Json::items).map(|item| {
         Modifier::Text(item.as_str().map_or_else(|| Name::new(&item.to_string()), Name::new))
     })
 }

@@ -3,11 +3,12 @@
 use std::fmt::{Display, Write};
 
 use anstyle::{AnsiColor, Style};
+use itertools::Itertools;
 use sika_core::{CellPath, Place};
 use sika_project::Project;
 
 /// A cell wider than this pushes only its own row to the right.
-const WIDEST_COLUMN: usize = 64;
+const WIDEST_COLUMN: usize = 76;
 const LONGEST_VALUE: usize = 72;
 
 pub trait Answer {
@@ -31,6 +32,7 @@ pub(crate) enum Mark {
     Detail,
     Won,
     Lost,
+    Unsure,
     /// The next node of a path.
     Next,
     Added,
@@ -44,6 +46,7 @@ impl Mark {
             Mark::Detail => ("    ", Style::new()),
             Mark::Won => ("✓ ", AnsiColor::Green.on_default()),
             Mark::Lost => ("✗ ", AnsiColor::Red.on_default()),
+            Mark::Unsure => ("? ", AnsiColor::Yellow.on_default()),
             Mark::Next => ("→ ", Style::new()),
             Mark::Added => ("+ ", AnsiColor::Green.on_default()),
             Mark::Removed => ("- ", AnsiColor::Red.on_default()),
@@ -126,6 +129,17 @@ impl<'p> Page<'p> {
     /// How many of a list to show. One over the limit takes no more room than saying that it was left out.
     pub(crate) fn share(&self, most: usize, count: usize) -> usize {
         if self.options.all || count <= most + 1 { count } else { most }
+    }
+
+    /// The first few of a list on one line, and how many more there are.
+    pub(crate) fn few(
+        &self,
+        most: usize,
+        items: impl ExactSizeIterator<Item = impl Display>,
+    ) -> String {
+        let (all, shown) = (items.len(), self.share(most, items.len()));
+        let names = items.take(shown).join(", ");
+        if shown == all { names } else { format!("{names} and {} more", all - shown) }
     }
 
     /// A value, cut to fit beside its subject.

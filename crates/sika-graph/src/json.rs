@@ -18,6 +18,14 @@ impl Json {
         self.0.as_str()
     }
 
+    /// The items of a list, or else the value itself.
+    pub fn items(self) -> Vec<serde_json::Value> {
+        match self.parse() {
+            serde_json::Value::Array(items) => items,
+            other => vec![other],
+        }
+    }
+
     pub fn parse(self) -> serde_json::Value {
         // Only nesting beyond the parser's limit can fail, and loading refuses that.
         serde_json::from_str(self.as_str()).unwrap_or_default()

@@ -33,6 +33,8 @@ pub struct PackageInfo {
     pub modifiers: Vec<PackageModifier>,
     /// The modifiers for the project's constructor, where those are data.
     pub constructor_modifiers: Option<Json>,
+    /// For each of those, the outermost call of the `PACKAGE` file that added it.
+    pub constructor_places: Vec<Place>,
 }
 
 impl PackageInfo {
@@ -47,6 +49,7 @@ impl PackageInfo {
             visibility_caps: Vec::new(),
             modifiers: Vec::new(),
             constructor_modifiers: None,
+            constructor_places: Vec::new(),
         }
     }
 }

@@ -238,7 +238,9 @@ impl Answer for ConfigurationDiff<'_> {
         let (reconfigured, shared) = (count(self.reconfigured, "node"), count(self.shared, "node"));
         page.say(
             Mark::Plain,
-            format_args!("{reconfigured} with only another configuration, {shared} in both"),
+            format_args!(
+                "not listed: {reconfigured} with only another configuration, and {shared} in both"
+            ),
             None,
         );
 

@@ -4,6 +4,7 @@ mod attrs;
 mod configurations;
 mod inputs;
 mod pairing;
+mod reasons;
 mod revisions;
 
 use sika_configure::{Engine, NodeId, Status, TopLevel};

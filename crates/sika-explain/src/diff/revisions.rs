@@ -1,48 +1,24 @@
 //! `diff --base`: the targets that a change affects. Wherever there is doubt, a target counts as changed.
 
-use std::fmt;
 use std::sync::Arc;
 
 use indexmap::IndexMap;
 use itertools::Itertools;
-use rayon::prelude::*;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 use serde_json::{Value as Json, json};
-use sika_configure::{Execution, Matcher, Node, Status};
-use sika_core::{CellPath, ConfiguredLabel, Name, TargetLabel};
+use sika_configure::{Node, Status};
+use sika_core::TargetLabel;
 use sika_graph::{AsString, Target};
+use sika_project::Project;
 use sika_project::trace::Trace;
-use sika_project::{Input, Project};
 
-use super::attrs::Comparer;
-use super::inputs::{self, RuleCode};
+use super::reasons::{Reason, own_reasons, reconfiguration};
 use super::{Edition, Side};
-use crate::change::{self, Change};
 use crate::page::{Answer, Mark, Page};
 use crate::places;
-use crate::walk::{edges, nearest_below};
+use crate::walk::nearest_below;
 
 const MOST_TARGETS: usize = 12;
-const MOST_REASONS: usize = 2;
-
-/// What is new about one node itself.
-#[derive(Clone)]
-enum Reason {
-    /// The base has no such node.
-    New,
-    /// At the base it did not load or configure.
-    Broken,
-    /// It was incompatible, or is now.
-    Skipped(String),
-    Configuration(Vec<Change>),
-    Attributes(Vec<Name>),
-    Sources(Vec<CellPath>),
-    Rule,
-    RuleCode(Input),
-    ExecutionPlatform,
-    /// The same labels lead to other nodes.
-    Edges,
-}
 
 struct Entry<'e> {
     node: Node<'e>,
@@ -57,17 +33,6 @@ pub struct RevisionDiff<'e> {
     removed: Vec<Entry<'e>>,
     changed: Vec<Entry<'e>>,
     unchanged: usize,
-}
-
-/// A node as it prints. Two revisions may give one configuration other defaults, which makes it another value.
-type Key = (TargetLabel, &'static str, Option<&'static str>);
-
-fn key(label: ConfiguredLabel) -> Key {
-    (
-        label.target,
-        label.configuration.as_str(),
-        label.execution.map(|execution| execution.as_str()),
-    )
 }
 
 impl<'e> RevisionDiff<'e> {
@@ -157,137 +122,6 @@ impl<'e> RevisionDiff<'e> {
     pub fn targets(&self) -> Vec<TargetLabel> {
         let entries = self.added.iter().chain(&self.changed);
         entries.map(|entry| entry.node.label().target).sorted().dedup().collect()
-    }
-}
-
-/// For a top-level target whose configuration is another, before or after its incoming transition.
-fn reconfiguration(before: Node, after: Node) -> Option<Reason> {
-    let stages = [(before.actual(), after.actual()), (before, after)];
-    let (before, after) =
-        stages.into_iter().find(|(before, after)| key(before.label()) != key(after.label()))?;
-    let [before, after] =
-        [before, after].map(|node| (&**node.engine().semantics(), node.label().configuration));
-    Some(match before.1.as_str() == after.1.as_str() {
-        true => Reason::ExecutionPlatform,
-        false => Reason::Configuration(change::across(before, after)),
-    })
-}
-
-/// For each of `nodes`, how it differs from the node of the same label at the base.
-fn own_reasons(
-    base: Edition,
-    project: &Project,
-    now: Side,
-    nodes: &[Node],
-    rule_trace: &dyn Fn(&Target) -> Arc<Trace>,
-) -> Vec<Vec<Reason>> {
-    let old: FxHashMap<Key, Node> =
-        base.side.reach().nodes.into_iter().map(|node| (key(node.label()), node)).collect();
-    let mut code = RuleCode::new(base.project, rule_trace);
-    let code = nodes.iter().map(|node| code.change(node.target())).collect_vec();
-    let comparer = || Comparer {
-        matchers: [base.side, now].map(|side| Matcher::new(side.engine.semantics())),
-    };
-    let each = nodes.par_iter().zip(code).map_init(comparer, |comparer, (&node, code)| {
-        let Some(&before) = old.get(&key(node.label())) else { return vec![Reason::New] };
-        let mut attributes =
-            comparer.changes(before, node).into_iter().map(|change| change.name).collect_vec();
-        let oncall = before.target().package.oncall != node.target().package.oncall;
-        attributes.extend(oncall.then(|| Name::new("buck.oncall")));
-        let sources = sources(comparer, node)
-            .into_iter()
-            .filter(|&file| base.differs(project, file))
-            .collect_vec();
-        let same_rule = before.target().rule.symbol == node.target().rule.symbol;
-        let reasons = [
-            (!sources.is_empty()).then_some(Reason::Sources(sources)),
-            (!attributes.is_empty()).then_some(Reason::Attributes(attributes)),
-            if same_rule { code.map(Reason::RuleCode) } else { Some(Reason::Rule) },
-            (!before.executions().map(host).eq(node.executions().map(host)))
-                .then_some(Reason::ExecutionPlatform),
-        ];
-        let reasons = reasons.into_iter().flatten().collect_vec();
-        let ends = |node| edges(node).map(|edge| (edge.kind, key(edge.to.label())));
-        if reasons.is_empty() && !ends(before).eq(ends(node)) {
-            vec![Reason::Edges]
-        } else {
-            reasons
-        }
-    });
-    each.collect()
-}
-
-/// The source files in the branches that a node takes.
-fn sources(comparer: &mut Comparer, node: Node) -> Vec<CellPath> {
-    let mut files = Vec::new();
-    for (id, _) in node.target().live_attrs() {
-        comparer.value(1, node, id).collect_inputs(node.label().target.package(), &mut files);
-    }
-    let mut seen = FxHashSet::default();
-    files.retain(|&file| seen.insert(file));
-    files
-}
-
-/// All that a back end is told about where a group's actions run.
-fn host(execution: &Execution) -> impl PartialEq {
-    let host = execution.host.as_ref();
-    let platform = host.and_then(|host| host.platform());
-    let configuration = host.map(|host| host.configuration().as_str());
-    (execution.group, configuration, platform.map(|platform| (platform.label, &platform.executor)))
-}
-
-/// The first few of a list, and how many more there are.
-fn few<T: fmt::Display>(items: &[T], most: usize) -> String {
-    let shown = items.iter().take(most).join(", ");
-    match items.len().saturating_sub(most) {
-        0 => shown,
-        more => format!("{shown} and {more} more"),
-    }
-}
-
-impl Reason {
-    fn kind(&self) -> &'static str {
-        match self {
-            Reason::New => "new",
-            Reason::Broken => "broken_at_base",
-            Reason::Skipped(_) => "compatibility",
-            Reason::Configuration(_) => "configuration",
-            Reason::Attributes(_) => "attributes",
-            Reason::Sources(_) => "sources",
-            Reason::Rule | Reason::RuleCode(_) => "rule",
-            Reason::ExecutionPlatform => "execution_platform",
-            Reason::Edges => "dependencies",
-        }
-    }
-
-    fn details(&self, file: &dyn Fn(CellPath) -> String) -> Vec<String> {
-        match self {
-            Reason::Skipped(why) => vec![why.clone()],
-            Reason::Configuration(changes) => changes.iter().map(Change::to_string).collect(),
-            Reason::Attributes(names) => names.iter().map(Name::to_string).collect(),
-            Reason::Sources(files) => files.iter().copied().map(file).collect(),
-            Reason::RuleCode(Input::File(path)) => vec![file(*path)],
-            Reason::RuleCode(input) => vec![inputs::describe(*input)],
-            _ => Vec::new(),
-        }
-    }
-
-    fn describe(&self, page: &Page) -> String {
-        let details = self.details(&|file| page.path(file));
-        let details = few(&details, if page.shows_all() { usize::MAX } else { MOST_REASONS });
-        match self {
-            Reason::New => "new in this configuration".into(),
-            Reason::Broken => "it did not configure at the base".into(),
-            Reason::Skipped(_) => format!("compatibility: {details}"),
-            Reason::Configuration(_) if details.is_empty() => "the configuration's name".into(),
-            Reason::Configuration(_) => format!("configuration: {details}"),
-            Reason::Attributes(_) => format!("attribute {details}"),
-            Reason::Sources(_) => format!("source {details}"),
-            Reason::Rule => "another rule".into(),
-            Reason::RuleCode(_) => format!("rule code: {details}"),
-            Reason::ExecutionPlatform => "its execution platform".into(),
-            Reason::Edges => "the configuration of a dependency".into(),
-        }
     }
 }
 

@@ -17,7 +17,7 @@ pub enum How {
     Compatibility,
     Transition(TransitionId),
     /// A transition that sees all constraints at once, so that nothing tells which it looks at.
-    Unknown(TransitionId),
+    Unknown,
 }
 
 #[derive(Clone, Copy)]
@@ -120,7 +120,7 @@ fn reads_of(node: Node, runs: &mut Runs) -> Vec<Read> {
                 Some(settings) => reads.extend(
                     settings.into_iter().map(|read| (Some(read), How::Transition(id), place)),
                 ),
-                None => reads.push((None, How::Unknown(id), place)),
+                None => reads.push((None, How::Unknown, place)),
             }
         }
     }
@@ -170,7 +170,7 @@ impl How {
             How::Select(_) => "select",
             How::Compatibility => "compatibility",
             How::Transition(_) => "transition",
-            How::Unknown(_) => "unknown",
+            How::Unknown => "unknown",
         }
     }
 }
@@ -179,10 +179,10 @@ impl fmt::Display for Reader<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let target = self.node.label().target;
         match self.how {
-            How::Select(attribute) => write!(f, "read by a select in `{attribute}` of {target}"),
+            How::Select(attribute) => write!(f, "read by `{attribute}` of {target}"),
             How::Compatibility => write!(f, "read by a compatibility entry of {target}"),
             How::Transition(id) => write!(f, "read by the transition {id}"),
-            How::Unknown(id) => write!(f, "perhaps read by the transition {id}"),
+            How::Unknown => write!(f, "perhaps read by a transition of {target}"),
         }
     }
 }

@@ -214,13 +214,8 @@ impl Origin {
         }
         let unset = origins.iter().filter(|origin| origin.winner.is_none()).collect_vec();
         if !unset.is_empty() {
-            let shown = page.share(3, unset.len());
-            let names = unset[..shown].iter().map(|origin| origin.setting.label).join(", ");
-            let more = match unset.len() - shown {
-                0 => String::new(),
-                more => format!(" and {more} more (--all)"),
-            };
-            page.say(Mark::Plain, format_args!("not set: {names}{more}"), None);
+            let names = page.few(3, unset.iter().map(|origin| origin.setting.label));
+            page.say(Mark::Plain, format_args!("not set: {names}"), None);
         }
     }
 

@@ -16,7 +16,7 @@ use crate::selects::all_decisions;
 use crate::{change, places};
 
 /// A larger graph starts collapsed, and the viewer lays out the part that is open.
-const MOST_OPEN: usize = 150;
+const MOST_OPEN: usize = 100;
 const LONGEST_VALUE: usize = 2000;
 
 /// The facts of all nodes, each stored once: a subject, a remark and a place.

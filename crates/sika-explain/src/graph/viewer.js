@@ -303,6 +303,7 @@ $("zoom-in").onclick = () => zoom(1.3);
 $("zoom-out").onclick = () => zoom(1 / 1.3);
 $("fit").onclick = fit;
 $("reset").onclick = reset;
+window.onresize = () => selected || fit();
 
 document.title = `${data.title} – sika graph`;
 $("title").textContent = data.title;

@@ -34,9 +34,13 @@ fn root_file<'i>(
     Ok(file)
 }
 
+fn call_in(file: &PackageFile, eval: &Evaluator) -> Place {
+    outermost_call(eval, file.path).unwrap_or(Place::line(file.path, 1))
+}
+
 fn add_modifiers(function: &str, labels: &[&str], eval: &Evaluator) -> starlark::Result<NoneType> {
     let file = Context::of(eval)?.package_file(function)?;
-    let place = outermost_call(eval, file.path).unwrap_or(Place::line(file.path, 1));
+    let place = call_in(file, eval);
     for text in labels {
         let label = file.relative.label(text).map_err(raise)?;
         file.said.borrow_mut().modifiers.push(PackageModifier { label, place });
@@ -108,6 +112,9 @@ pub(super) fn register(globals: &mut GlobalsBuilder) {
     ) -> starlark::Result<NoneType> {
         let file = Context::of(eval)?.package_file("write_package_value")?;
         file.write_value(key, value, overwrite, eval.module()).map_err(raise)?;
+        if key == PackageSettings::MODIFIERS_KEY {
+            file.said.borrow_mut().constructor_place = Some(call_in(file, eval));
+        }
         Ok(NoneType)
     }
 
@@ -155,6 +162,7 @@ pub(super) fn register_constructor(globals: &mut GlobalsBuilder) {
         let file = Context::of(eval)?.package_file("set_modifiers")?;
         file.write_value(PackageSettings::MODIFIERS_KEY, modifiers, true, eval.module())
             .map_err(raise)?;
+        file.said.borrow_mut().constructor_place = Some(call_in(file, eval));
         Ok(NoneType)
     }
 

@@ -74,6 +74,7 @@ impl BuildFile<'_> {
                 visibility_caps: settings.visibility_caps.clone(),
                 modifiers: settings.modifiers.clone(),
                 constructor_modifiers: settings.constructor_modifiers(),
+                constructor_places: settings.constructor_places.clone(),
             })
         })
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use dupe::Dupe;
 use indexmap::IndexMap;
-use sika_core::{CellPath, Diagnostic, Interned, Name, Result};
+use sika_core::{CellPath, Diagnostic, Interned, Name, Place, Result};
 use sika_graph::{Json, PackageModifier, Visibility};
 use sika_project::Listing;
 use starlark::environment::{FrozenModule, Module};
@@ -32,6 +32,8 @@ pub struct PackageSettings {
     pub within_view: Interned<Visibility>,
     pub visibility_caps: Vec<Interned<Visibility>>,
     pub modifiers: Vec<PackageModifier>,
+    /// Where each of the modifiers for a constructor was added.
+    pub constructor_places: Vec<Place>,
 }
 
 impl PackageSettings {
@@ -77,6 +79,7 @@ impl Inherited {
             within_view: *PUBLIC,
             visibility_caps: Vec::new(),
             modifiers: Vec::new(),
+            constructor_places: Vec::new(),
         };
         Inherited { settings, values: IndexMap::new(), hooks: RootHooks::default() }
     }
@@ -112,6 +115,8 @@ pub(crate) struct Said {
     pub(crate) listed: Option<Interned<Visibility>>,
     pub(crate) enforces_intersection: bool,
     pub(crate) modifiers: Vec<PackageModifier>,
+    /// The call that wrote the modifiers for a constructor.
+    pub(crate) constructor_place: Option<Place>,
     keys: Vec<Name>,
     constructor_key: Option<Name>,
     has_naming: bool,
@@ -191,6 +196,15 @@ impl PackageFile<'_> {
                 (index, Some(_)) => settings.values[index] = entry,
                 (_, None) => settings.values.push(entry),
             }
+        }
+        if let Some(place) = said.constructor_place {
+            // A file writes the whole list, and starts it with what it inherits.
+            let [old, new] = [&self.parent.settings, &settings]
+                .map(|settings| settings.constructor_modifiers().map_or(Vec::new(), Json::items));
+            settings
+                .constructor_places
+                .truncate(old.iter().zip(&new).take_while(|(a, b)| a == b).count());
+            settings.constructor_places.resize(new.len(), place);
         }
         let constructor = said.constructor_key.map(|key| {
             let [stage0, stage1, aliases, extra_data] =

@@ -1,0 +1,218 @@
+//! `sika diff --base`: each way in which a target can change, and each way in which git can hold a file.
+
+use std::fs;
+use std::path::Path;
+use std::process::Command;
+
+use insta::assert_snapshot;
+
+use crate::explain::project_with;
+use crate::fixture::Fixture;
+
+/// Runs git without the user's settings.
+pub fn git(folder: &Path, arguments: &str) -> String {
+    let mut command = Command::new("git");
+    command
+        .env_clear()
+        .envs(std::env::vars_os().filter(|(name, _)| name == "PATH" || name == "SYSTEMROOT"));
+    command.env("GIT_CONFIG_NOSYSTEM", "1").args([
+        "-c",
+        "user.name=test",
+        "-c",
+        "user.email=test@example.invalid",
+    ]);
+    let output = command.args(arguments.split(' ')).current_dir(folder).output().unwrap();
+    assert!(
+        output.status.success(),
+        "git {arguments}: {}",
+        String::from_utf8_lossy(&output.stderr)
+    );
+    String::from_utf8(output.stdout).unwrap()
+}
+
+pub fn commit(folder: &Path) {
+    if !folder.join(".git").exists() {
+        git(folder, "init -q");
+    }
+    git(folder, "add -A");
+    git(folder, "commit -q --allow-empty -m step");
+}
+
+fn edit(fixture: &Fixture, path: &str, old: &str, new: &str) {
+    let text = fs::read_to_string(fixture.root().join(path)).unwrap();
+    assert!(text.contains(old), "{path} has no `{old}`");
+    fixture.write(path, text.replace(old, new));
+}
+
+fn affected(fixture: &Fixture, arguments: &str) -> String {
+    fixture
+        .ok(&format!("diff --base HEAD --targets {arguments}"))
+        .replace("root//", "")
+        .trim_end()
+        .replace('\n', " ")
+}
+
+/// Two targets, of which `a` has the sources `a.txt` and all in `data`.
+fn sources() -> Fixture {
+    Fixture::buck2(
+        r#"
+        -- BUCK --
+        lib(name = "a", srcs = ["a.txt"] + glob(["data/**"]))
+        lib(name = "b", srcs = ["b.txt"])
+        -- a.txt --
+        a
+        -- b.txt --
+        b
+        "#,
+    )
+}
+
+#[test]
+fn each_target_comes_with_its_reason() {
+    let fixture = project_with(&[
+        "lib(name = 'old')",
+        "lib(name = 'doc', srcs = glob(['*.md']))",
+        "lib(name = 'moved')",
+    ]);
+    fixture.write("more/a.md", "a");
+    commit(fixture.root());
+    fixture.write("more/a.md", "b");
+    edit(&fixture, "more/BUCK", "'old'", "'new'");
+    edit(&fixture, "more/BUCK", "'moved'", "'moved', default_cfg = ['//config:mode[dev]']");
+    edit(&fixture, "lib/BUCK", "-flto", "-flto=thin");
+    edit(&fixture, "lib/BUCK", "[\"//config:os[windows]\"]", "[]");
+    assert_snapshot!(fixture.run("diff --base HEAD --exit-code"), @"");
+    assert_eq!(
+        fixture.json("diff --base HEAD //more:doc --json")["changed"][0]["reasons"][0]["details"]
+            [0],
+        "root//more/a.md"
+    );
+}
+
+#[test]
+fn the_answer_is_for_the_platform_and_modifiers_given() {
+    let fixture = project_with(&[]);
+    commit(fixture.root());
+    edit(&fixture, "app/BUCK", "/O2", "/Ox");
+    assert_eq!(affected(&fixture, "//..."), "");
+    assert_eq!(affected(&fixture, "//... --target-platforms //config:win"), "");
+    assert_eq!(affected(&fixture, "//...?opt --target-platforms //config:win"), "app:app");
+}
+
+#[test]
+fn a_default_or_an_executor_changes_only_what_it_reaches() {
+    let fixture = project_with(&["lib(name = 'signed', tools = ['//lib:gdi'])"]);
+    commit(fixture.root());
+    edit(
+        &fixture,
+        "config/BUCK",
+        "platform = \":win\"",
+        "platform = \":win\", remote_enabled = True",
+    );
+    assert_eq!(affected(&fixture, "//..."), "more:signed");
+    commit(fixture.root());
+    edit(&fixture, "config/BUCK", "\":mode[dev]\": \"off\"", "\":mode[dev]\": \"thin\"");
+    assert_eq!(affected(&fixture, "//..."), "app:app lib:core lib:gen");
+}
+
+#[test]
+fn nothing_is_written() {
+    let fixture = sources();
+    commit(fixture.root());
+    // The same bytes at a later time: `git diff` would refresh the index.
+    fixture.write("a.txt", "a\n");
+    let index = || fs::read(fixture.root().join(".git/index")).unwrap();
+    let before = index();
+    assert_eq!(fixture.run("diff --base HEAD --exit-code").status, 0);
+    assert!(index() == before);
+    assert_eq!(git(fixture.root(), "status --porcelain --ignored"), "");
+}
+
+#[test]
+fn a_file_that_git_does_not_watch_is_not_missed() {
+    let fixture = sources().with("-- .gitignore --\n*.gen\n.buckconfig.local\n");
+    fixture.write(
+        ".buckconfig.local",
+        "[parser]\ntarget_platform_detector_spec = target:root//...->root//config:macos\n",
+    );
+    commit(fixture.root());
+    assert_eq!(affected(&fixture, "//:"), "");
+    fixture.write("data/x.gen", "ignored");
+    assert_eq!(affected(&fixture, "//:"), ":a");
+    git(fixture.root(), "update-index --assume-unchanged b.txt");
+    fixture.write("b.txt", "hidden");
+    assert_eq!(affected(&fixture, "//:"), ":a :b");
+}
+
+#[cfg(unix)]
+#[test]
+fn symlinks_are_followed_and_modes_count() {
+    use std::os::unix::fs::{PermissionsExt, symlink};
+    let fixture = sources().with("-- elsewhere/deep/x --\n1\n-- other/deep/x --\n1\n");
+    fs::create_dir(fixture.root().join("data")).unwrap();
+    let link = fixture.root().join("data/link");
+    symlink("../elsewhere", &link).unwrap();
+    symlink("..", fixture.root().join("elsewhere/deep/up")).unwrap();
+    let changes: [(&dyn Fn(), &str); 5] = [
+        (&|| fixture.write("other/deep/x", "2"), ""),
+        (&|| fixture.write("elsewhere/deep/x", "2"), ":a"),
+        (&|| fixture.write("elsewhere/deep/y", "new"), ":a"),
+        (&|| fs::remove_file(&link).and_then(|()| symlink("../other", &link)).unwrap(), ":a"),
+        (
+            &|| {
+                fs::set_permissions(fixture.root().join("b.txt"), PermissionsExt::from_mode(0o755))
+                    .unwrap()
+            },
+            ":b",
+        ),
+    ];
+    for (step, (change, expected)) in changes.into_iter().enumerate() {
+        commit(fixture.root());
+        change();
+        assert_eq!(affected(&fixture, "//:"), expected, "step {step}");
+    }
+}
+
+#[test]
+fn a_submodule_is_read_at_the_commit_that_the_base_pins() {
+    let fixture = sources();
+    let prelude = fixture.root().join("prelude");
+    commit(&prelude);
+    commit(fixture.root());
+    assert!(git(fixture.root(), "ls-tree HEAD prelude").starts_with("160000"));
+    fixture.write("prelude/notes.txt", "no code");
+    commit(&prelude);
+    assert_eq!(affected(&fixture, "//:"), "");
+    edit(
+        &fixture,
+        "prelude/prelude.bzl",
+        "return [DefaultInfo()]",
+        "return [DefaultInfo(), RunInfo()]",
+    );
+    commit(&prelude);
+    assert_eq!(affected(&fixture, "//:"), ":a :b");
+}
+
+#[test]
+fn a_base_that_is_broken_or_has_no_project_hides_nothing() {
+    let fixture = sources();
+    let above = fixture.root().parent().unwrap();
+    git(above, "init -q");
+    git(above, "commit -q --allow-empty -m empty");
+    assert_eq!(affected(&fixture, "//:"), ":a :b");
+    edit(&fixture, "BUCK", "lib(name = \"b\"", "oops(name = \"b\"");
+    commit(above);
+    assert!(fixture.fails("diff --base HEAD").contains("oops"));
+    edit(&fixture, "BUCK", "oops", "lib");
+    assert_snapshot!(fixture.run("diff --base HEAD //:"), @"");
+}
+
+#[test]
+fn a_revision_that_is_none_is_wrong_usage() {
+    let fixture = sources();
+    commit(fixture.root());
+    for revision in ["nowhere", "--output=x"] {
+        let run = fixture.run(&format!("diff --base={revision}"));
+        assert!(run.status == 2 && run.stderr.contains(revision), "{run}");
+    }
+}
