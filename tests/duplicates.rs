@@ -7,13 +7,40 @@ use crate::fixture::Fixture;
 
 #[test]
 fn copies_are_grouped_by_edge_with_what_reads_each_setting() {
-    assert_snapshot!(project().ok("duplicates //app:app"), @"");
+    assert_snapshot!(project().ok("duplicates //app:app"), @"
+    Configured more than once: 2 of 5 targets, making 3 extra nodes
+
+    2 extra nodes from root//lib:cc → root//lib:gen  lib/BUCK:6
+      edge     in `tools`, a tool for root//config:farm
+      copies   root//lib:core, root//lib:text
+      in       opt-linux#7b40241a0784b882
+      besides  linux#b029beef82dd39e9
+      ✓ root//config:mode[opt] vs dev  read by `flags` of root//lib:core  lib/BUCK:2
+      1 of the 2 copies read no setting that differs
+
+    1 extra node from root//app:app → root//lib:text  app/BUCK:2
+      edge     in `traced`, transition root//defs.bzl:trace
+      copies   root//lib:text
+      in       linux-yes#f391cda9bf4d3eb1
+      besides  linux#b029beef82dd39e9
+      ✗ root//config:trace[yes] vs no  nothing below reads it
+      no copy reads a setting that differs
+    ");
 }
 
 #[test]
 fn top_level_targets_split_a_graph_too() {
-    assert_snapshot!(project().ok("duplicates //lib:gen //lib:gen?windows"), @"");
-    assert_snapshot!(project().ok("duplicates //lib:gen"), @"");
+    assert_snapshot!(project().ok("duplicates //lib:gen //lib:gen?windows"), @"
+    Configured more than once: 3 of 3 targets, making 3 extra nodes
+
+    3 extra nodes from the top-level root//lib:gen  lib/BUCK:5
+      copies   root//lib:gen, root//lib:core, root//lib:text
+      in       windows#737b1bbe836872db
+      besides  linux#b029beef82dd39e9
+      ✗ root//config:os[windows] vs linux  nothing below reads it
+      no copy reads a setting that differs
+    ");
+    assert_snapshot!(project().ok("duplicates //lib:gen"), @"Configured more than once: none of 3 targets");
 }
 
 #[test]
@@ -70,5 +97,15 @@ fn a_forward_node_is_no_copy_and_a_buck2_transition_may_read_anything() {
         lib(name = "shared")
         "#,
     );
-    assert_snapshot!(fixture.ok("duplicates //:app"), @"");
+    assert_snapshot!(fixture.ok("duplicates //:app"), @"
+    Configured more than once: 1 of 4 targets, making 1 extra node
+
+    1 extra node from root//:app → root//:bundle  BUCK:2
+      edge     in `deps`, incoming transition root//defs.bzl:mac
+      copies   root//:shared
+      in       root//config:macos#cd13c9d431eeb7b0
+      besides  root//config:linux#dce0e59c9c98ba87
+      ? root//config:os-macos vs os-linux  perhaps read by a transition of root//:bundle  BUCK:4
+      no copy reads a setting that differs
+    ");
 }

@@ -22,7 +22,22 @@ pub fn project_with(targets: &[&str]) -> Fixture {
 
 #[test]
 fn the_overview_has_values_selects_and_the_execution_platform() {
-    assert_snapshot!(project().ok("explain //app:app"), @"");
+    assert_snapshot!(project().ok("explain //app:app"), @"
+    root//app:app (linux#b029beef82dd39e9)
+      `lib`, compatible  app/BUCK:2
+
+    Configuration
+      root//config:os[linux]  platform root//config:desktop  config/BUCK:6
+      root//config:mode[dev]  default                        config/BUCK:2
+      `target_platform_detector_spec` chose root//config:desktop  .buckconfig:9
+
+    Selects
+      deps   DEFAULT                 app/BUCK:4
+      flags  root//config:os[linux]  app/BUCK:5
+
+    Execution platform  config/BUCK:11
+      ✓ root//config:farm  the first that fits  config/BUCK:9
+    ");
 }
 
 #[test]
@@ -30,7 +45,26 @@ fn each_value_names_who_set_it_and_whom_it_overruled() {
     let fixture = project_with(&[
         "probe(name = 'p', default_cfg = ['//config:mode[dev]', '//config:os[linux]'], flags = select({'//config:lto[off]': []}))",
     ]);
-    assert_snapshot!(fixture.ok("explain //more:p?windows"), @"");
+    assert_snapshot!(fixture.ok("explain //more:p?windows"), @"
+    root//more:p (windows-yes#780f097fde96fe98)
+      `probe`, compatible  more/BUCK:2
+
+    Configuration
+      root//config:mode[dev]               target modifier                           more/BUCK:2
+          replaces root//config:mode[opt]  package modifier                          more/PACKAGE:1
+      root//config:os[windows]             command line
+          blocks root//config:os[linux]    target modifier                           more/BUCK:2
+          blocks root//config:os[linux]    platform root//config:desktop             config/BUCK:6
+      root//config:trace[yes]              incoming transition root//defs.bzl:trace  defs.bzl:8
+      root//config:lto[off]                default, selected by root//config:mode    config/BUCK:3
+      `target_platform_detector_spec` chose root//config:desktop                     .buckconfig:9
+
+    Selects
+      flags  root//config:lto[off]  more/BUCK:2
+
+    Execution platform  config/BUCK:11
+      ✓ root//config:farm  the first that fits  config/BUCK:9
+    ");
 }
 
 #[test]
@@ -39,7 +73,25 @@ fn an_incompatible_target_gets_its_chain() {
         "lib(name = 'ui', traced = [':widgets'])",
         "lib(name = 'widgets', deps = ['//lib:gdi'])",
     ]);
-    assert_snapshot!(fixture.ok("explain //more:ui"), @"");
+    assert_snapshot!(fixture.ok("explain //more:ui"), @"
+    root//more:ui (opt-linux#7b40241a0784b882)
+      `lib`, incompatible  more/BUCK:2
+
+    Incompatible
+      root//more:ui                                                       more/BUCK:2
+      → root//more:widgets  in `traced`, transition root//defs.bzl:trace  more/BUCK:3
+          root//config:trace[no] → root//config:trace[yes]
+      → root//lib:gdi       in `deps`                                     lib/BUCK:4
+      ✗ `target_compatible_with` needs root//config:os[windows]: this is root//config:os[linux]  lib/BUCK:4
+
+    Configuration
+      root//config:mode[opt]  package modifier               more/PACKAGE:1
+      root//config:os[linux]  platform root//config:desktop  config/BUCK:6
+      `target_platform_detector_spec` chose root//config:desktop  .buckconfig:9
+
+    Execution platform  config/BUCK:11
+      ✓ root//config:farm  the first that fits  config/BUCK:9
+    ");
 }
 
 #[test]
@@ -48,9 +100,40 @@ fn each_execution_platform_that_lost_has_its_reason() {
         "lib(name = 'signed', tools = ['//lib:gdi'])",
         "kit(name = 'unix', exec_compatible_with = ['//config:os[linux]'])",
         "lib(name = 'torn', tools = ['//lib:gdi'], toolchains = [':unix'])",
+        "kit(name = 'msvc', tools = ['//lib:gdi'])",
     ]);
-    assert_snapshot!(fixture.ok("explain //more:signed"), @"");
-    assert_snapshot!(fixture.ok("explain //more:torn"), @"");
+    assert_snapshot!(fixture.ok("explain //more:signed"), @"
+    root//more:signed (opt-linux#7b40241a0784b882)
+      `lib`, compatible  more/BUCK:2
+
+    Configuration
+      root//config:mode[opt]  package modifier               more/PACKAGE:1
+      root//config:os[linux]  platform root//config:desktop  config/BUCK:6
+      `target_platform_detector_spec` chose root//config:desktop  .buckconfig:9
+
+    Execution platform  config/BUCK:11
+      ✗ root//config:farm  the tool root//lib:gdi needs root//config:os[windows]  lib/BUCK:4
+      ✓ root//config:vm    the first that fits                                    config/BUCK:10
+    ");
+    assert_snapshot!(fixture.ok("explain //more:torn"), @"
+    root//more:torn (opt-linux#7b40241a0784b882)
+      `lib`, fails to configure  more/BUCK:4
+
+    Error: no execution platform fits, in `root//more:torn`  more/BUCK:4
+      help: add a platform that does to `[build] execution_platforms`
+
+    Configuration
+      root//config:mode[opt]  package modifier               more/PACKAGE:1
+      root//config:os[linux]  platform root//config:desktop  config/BUCK:6
+      `target_platform_detector_spec` chose root//config:desktop  .buckconfig:9
+
+    Execution platform  config/BUCK:11
+      ✗ root//config:farm  the tool root//lib:gdi needs root//config:os[windows]             lib/BUCK:4
+      ✗ root//config:vm    lacks root//config:os[linux], which root//more:unix needs to run  more/BUCK:3
+      none fits
+    ");
+    let toolchain = &fixture.json("explain //more:msvc --json")["execution"][0];
+    assert_eq!(toolchain["rejected"][0]["platform"], "root//config:farm");
 }
 
 #[test]
@@ -59,13 +142,43 @@ fn a_select_that_fails_in_a_dependency_shows_its_keys() {
         "lib(name = 'top', deps = [':unsure'])",
         "lib(name = 'unsure', flags = select({'//config:os[linux]': ['a'], '//config:mode[opt]': ['b']}))",
     ]);
-    assert_snapshot!(fixture.ok("explain //more:top"), @"");
+    assert_snapshot!(fixture.ok("explain //more:top"), @"
+    root//more:top (opt-linux#7b40241a0784b882)
+      `lib`, fails to configure  more/BUCK:2
+
+    Error: a select is ambiguous, in `flags` of `root//more:unsure`  more/BUCK:3
+      root//more:top                                                  more/BUCK:2
+      → root//more:unsure       in `deps`                             more/BUCK:3
+      ✗ root//config:os[linux]  matches, and no other key refines it  config/BUCK:1
+      ✗ root//config:mode[opt]  matches, and no other key refines it  config/BUCK:2
+      help: add a `config_setting` that lists the values of them all as a key, or nest the selects
+
+    Configuration
+      root//config:mode[opt]  package modifier               more/PACKAGE:1
+      root//config:os[linux]  platform root//config:desktop  config/BUCK:6
+      `target_platform_detector_spec` chose root//config:desktop  .buckconfig:9
+
+    Execution platform  config/BUCK:11
+      ✓ root//config:farm  the first that fits  config/BUCK:9
+    ");
 }
 
 #[test]
 fn a_modifier_that_fails_leaves_the_steps_before_it() {
     let fixture = project_with(&["lib(name = 'odd', default_cfg = ['//config:os'])"]);
-    assert_snapshot!(fixture.ok("explain //more:odd --attr flags"), @"");
+    assert_snapshot!(fixture.ok("explain //more:odd --attr flags"), @"
+    root//more:odd
+      `lib`, fails to configure  more/BUCK:2
+
+    Error: `root//config:os` is a setting, so it cannot be a modifier  more/BUCK:2
+      in the platform and modifiers of `root//more:odd`
+      help: name one of its values: root//config:os[linux], root//config:os[windows]
+
+    Configuration so far
+      root//config:mode[opt]  package modifier               more/PACKAGE:1
+      root//config:os[linux]  platform root//config:desktop  config/BUCK:6
+      `target_platform_detector_spec` chose root//config:desktop  .buckconfig:9
+    ");
 }
 
 #[test]
@@ -82,13 +195,58 @@ fn cycles_and_missing_targets_are_explained_too() {
 
 #[test]
 fn an_attribute_shows_why_each_key_lost() {
-    assert_snapshot!(project().ok("explain //app:app?opt --attr flags"), @"");
+    assert_snapshot!(project().ok("explain //app:app?opt --attr flags"), @r#"
+    root//app:app (opt-linux#7b40241a0784b882)
+      `lib`, compatible  app/BUCK:2
+
+    Value of `flags`
+      "-O2"
+
+    Select  app/BUCK:5
+      ✗ root//config:os[linux]    matches, but root//config:linux-opt refines it  config/BUCK:1
+      ✓ root//config:linux-opt    ["-O2"]                                         config/BUCK:5
+      ✗ root//config:os[windows]  this is root//config:os[linux]                  config/BUCK:1
+
+    Not reached
+      a select in a branch that is not taken  app/BUCK:8
+
+    Settings tested
+      root//config:mode[opt]  command line
+      root//config:os[linux]  platform root//config:desktop  config/BUCK:6
+    "#);
 }
 
 #[test]
 fn a_dependency_has_a_path_for_each_configuration() {
-    assert_snapshot!(project().ok("explain //app:app --dep //lib:text"), @"");
-    assert_snapshot!(project().ok("explain //app:app --dep //lib:gdi"), @"");
+    assert_snapshot!(project().ok("explain //app:app --dep //lib:text"), @"
+    root//app:app (linux#b029beef82dd39e9)
+      `lib`, compatible  app/BUCK:2
+      it reaches root//lib:text in 3 configurations
+
+    root//lib:text (linux#b029beef82dd39e9)
+      root//app:app                app/BUCK:2
+      → root//lib:text  in `deps`  lib/BUCK:3
+
+    root//lib:text (linux-yes#f391cda9bf4d3eb1)
+      root//app:app                                                   app/BUCK:2
+      → root//lib:text  in `traced`, transition root//defs.bzl:trace  lib/BUCK:3
+          root//config:trace[no] → root//config:trace[yes]
+
+    root//lib:text (opt-linux#7b40241a0784b882)
+      root//app:app                                               app/BUCK:2
+      → root//lib:cc    in `toolchains`, a toolchain              lib/BUCK:6
+      → root//lib:gen   in `tools`, a tool for root//config:farm  lib/BUCK:5
+          root//config:mode[dev] → root//config:mode[opt]
+      → root//lib:text  in `deps`                                 lib/BUCK:3
+    ");
+    assert_snapshot!(project().ok("explain //app:app --dep //lib:gdi"), @"
+    root//app:app (linux#b029beef82dd39e9)
+      `lib`, compatible  app/BUCK:2
+      it does not depend on root//lib:gdi in this configuration
+
+    Named, but not depended on here
+      root//app:app  in `deps`  app/BUCK:2
+    ");
 }
 
 #[test]
@@ -140,7 +298,22 @@ fn a_constructors_values_are_traced_to_its_inputs() {
         lib(name = "app", labels = select({"//config:os-macos": ["mac"], "//config:os-linux": []}))
         "#,
     );
-    assert_snapshot!(fixture.ok("explain //:app -m root//:opt"), @"");
+    assert_snapshot!(fixture.ok("explain //:app -m root//:opt"), @"
+    root//:app (made#7bc47f5e85f22757)
+      `lib`, compatible  BUCK:3
+
+    Configuration
+      root//:opt                          command line
+      root//config:os-macos               package modifier             PACKAGE:3
+          replaces root//config:os-linux  platform root//config:linux  config/BUCK:4
+      `target_platform_detector_spec` chose root//config:linux         .buckconfig:7
+
+    Selects
+      labels  root//config:os-macos  BUCK:3
+
+    Execution platform  config/BUCK:6
+      ✓ root//config:linux  the first that fits  config/BUCK:4
+    ");
 }
 
 #[test]
@@ -156,7 +329,7 @@ fn errors_and_skips_end_with_a_command_that_works() {
     };
     let error = fixture.fails(&format!("-C more cquery :picky?dev {flags}"));
     assert!(error.trim_end().lines().last().unwrap().contains("sika explain"), "{error}");
-    assert_snapshot!(command(error.clone()), @"");
+    assert_snapshot!(command(error.clone()), @r"explain 'root//more:picky?root//config:mode[dev]' --target-platforms root//config:desktop -C more -c 'a.b=it'\''s so'");
     assert!(fixture.ok(&command(error)).contains("no branch of a select matches"));
     let skip = command(fixture.run("configure //lib/... -m opt").stderr);
     assert!(fixture.ok(&skip).contains("root//lib:gdi (opt-linux#"), "{skip}");

@@ -10,7 +10,31 @@ use crate::fixture::Fixture;
 
 #[test]
 fn constraints_nodes_and_attributes_are_listed_with_their_selects() {
-    assert_snapshot!(project().ok("diff //app:app //app:app?windows,opt"), @"");
+    assert_snapshot!(project().ok("diff //app:app //app:app?windows,opt"), @r#"
+    From A to B
+      A: root//app:app (linux#b029beef82dd39e9)
+      B: root//app:app (opt-windows#11f4d3176cf0dc94)
+      not listed: 3 nodes with only another configuration, and 3 nodes in both
+
+    Constraints
+      root//config:mode[dev] → root//config:mode[opt]    config/BUCK:2
+      root//config:os[linux] → root//config:os[windows]  config/BUCK:1
+
+    Only in B: 1 node
+      + root//lib:gdi  from root//app:app  app/BUCK:2
+
+    Attributes
+      `deps` of root//app:app  app/BUCK:2
+          + "root//lib:gdi"
+          select: DEFAULT → root//config:os[windows]  app/BUCK:4
+      `flags` of root//app:app  app/BUCK:2
+          - "-g"
+          + "/O2"
+          select: root//config:os[linux] → root//config:os[windows]  app/BUCK:5
+      `flags` of root//lib:core  lib/BUCK:2
+          + "-flto"
+          select: DEFAULT → root//config:lto[thin]  lib/BUCK:2
+    "#);
 }
 
 #[test]
@@ -19,12 +43,34 @@ fn one_change_in_many_targets_is_told_once() {
         "FLAGS = select({'//config:mode[dev]': ['-g'], '//config:mode[opt]': []})",
         "[lib(name = 'l%d' % n, flags = FLAGS + ['-D%d' % n]) for n in range(30)]",
     ]);
-    assert_snapshot!(fixture.ok("diff //more:?dev //more:"), @"");
+    assert_snapshot!(fixture.ok("diff //more:?dev //more:"), @r#"
+    From A to B
+      A: //more:?dev
+      B: //more:
+
+    Constraints
+      root//config:mode[dev] → root//config:mode[opt]  config/BUCK:2
+
+    Attributes
+      `flags` of root//more:l0 and 29 more  more/BUCK:3
+          - "-g"
+          select: root//config:mode[dev] → root//config:mode[opt]  more/BUCK:2
+    "#);
 }
 
 #[test]
 fn a_side_that_is_incompatible_is_an_answer() {
-    assert_snapshot!(project().ok("diff //lib:gdi?windows //lib:gdi"), @"");
+    assert_snapshot!(project().ok("diff //lib:gdi?windows //lib:gdi"), @"
+    From A to B
+      A: root//lib:gdi (windows#737b1bbe836872db)
+      B: root//lib:gdi (linux#b029beef82dd39e9), incompatible
+
+    Constraints
+      root//config:os[windows] → root//config:os[linux]  config/BUCK:1
+
+    Only in A: 1 node
+      - root//lib:gdi  the other skips it: root//lib:gdi needs root//config:os[windows]  lib/BUCK:4
+    ");
 }
 
 #[test]
@@ -36,7 +82,21 @@ fn platforms_are_compared_where_there_are_no_modifiers() {
         lib(name = "tool")
         "#,
     );
-    assert_snapshot!(fixture.ok("diff //:app --to-platform //config:macos"), @"");
+    assert_snapshot!(fixture.ok("diff //:app --to-platform //config:macos"), @r#"
+    From A to B
+      A: root//:app (root//config:linux#dce0e59c9c98ba87)
+      B: root//:app (root//config:macos#cd13c9d431eeb7b0)
+      not listed: 1 node in both
+
+    Constraints
+      root//config:os-linux → root//config:os-macos  config/BUCK:1
+
+    Attributes
+      `labels` of root//:app  BUCK:1
+          - "elf"
+          + "macho"
+          select: root//config:os-linux → DEFAULT  BUCK:1
+    "#);
     let answer = fixture.json("diff //:app --to-platform //config:macos --json");
     assert_eq!(answer["attributes"][0]["selects"][0]["after"], "DEFAULT");
 }

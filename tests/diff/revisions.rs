@@ -81,7 +81,25 @@ fn each_target_comes_with_its_reason() {
     edit(&fixture, "more/BUCK", "'moved'", "'moved', default_cfg = ['//config:mode[dev]']");
     edit(&fixture, "lib/BUCK", "-flto", "-flto=thin");
     edit(&fixture, "lib/BUCK", "[\"//config:os[windows]\"]", "[]");
-    assert_snapshot!(fixture.run("diff --base HEAD --exit-code"), @"");
+    assert_snapshot!(fixture.run("diff --base HEAD --exit-code"), @"
+    Since HEAD: 2 added, 1 removed, 4 changed, 3 unchanged
+
+    Added
+      + root//lib:gdi   was skipped: root//lib:gdi needs root//config:os[windows]  lib/BUCK:4
+      + root//more:new                                                             more/BUCK:2
+
+    Removed
+      - root//more:old  more/BUCK:2
+
+    Changed
+      root//more:doc    source more/a.md                                                more/BUCK:3
+      root//more:moved  configuration: root//config:mode[opt] → root//config:mode[dev]  more/BUCK:4
+
+    Changed through a dependency
+      root//app:app  root//lib:core: attribute flags  app/BUCK:2
+      root//lib:cc   root//lib:core: attribute flags  lib/BUCK:6
+    -- status 1 --
+    ");
     assert_eq!(
         fixture.json("diff --base HEAD //more:doc --json")["changed"][0]["reasons"][0]["details"]
             [0],
@@ -204,7 +222,13 @@ fn a_base_that_is_broken_or_has_no_project_hides_nothing() {
     commit(above);
     assert!(fixture.fails("diff --base HEAD").contains("oops"));
     edit(&fixture, "BUCK", "oops", "lib");
-    assert_snapshot!(fixture.run("diff --base HEAD //:"), @"");
+    assert_snapshot!(fixture.run("diff --base HEAD //:"), @"
+    Since HEAD: 0 added, 0 removed, 2 changed, 0 unchanged
+
+    Changed
+      root//:a  it did not configure at the base  BUCK:1
+      root//:b  it did not configure at the base  BUCK:2
+    ");
 }
 
 #[test]

@@ -28,12 +28,68 @@ fn awkward_project() -> Fixture {
 
 #[test]
 fn dot_has_colours_a_legend_and_a_style_for_each_kind_of_edge() {
-    assert_snapshot!(project().ok("graph //app:app --format dot"), @"");
+    assert_snapshot!(project().ok("graph //app:app --format dot"), @r##"
+    digraph sika {
+      rankdir=LR;
+      edge [fontname=monospace, fontsize=10];
+      node [shape=box, style="rounded,filled", fontname=monospace];
+      n0 [label="//app:app", tooltip="root//app:app (linux#b029beef82dd39e9)", fillcolor="#cfe3f7"];
+      n1 [label="//lib:core", tooltip="root//lib:core (linux#b029beef82dd39e9)", fillcolor="#cfe3f7"];
+      n2 [label="//lib:text", tooltip="root//lib:text (linux#b029beef82dd39e9)", fillcolor="#cfe3f7"];
+      n3 [label="//lib:text", tooltip="root//lib:text (linux-yes#f391cda9bf4d3eb1)", fillcolor="#fbdcb0"];
+      n4 [label="//lib:cc", tooltip="root//lib:cc (linux#b029beef82dd39e9) (opt-linux#7b40241a0784b882)", fillcolor="#cfe3f7"];
+      n5 [label="//lib:gen", tooltip="root//lib:gen (opt-linux#7b40241a0784b882)", fillcolor="#c6ead3"];
+      n6 [label="//lib:core", tooltip="root//lib:core (opt-linux#7b40241a0784b882)", fillcolor="#c6ead3"];
+      n7 [label="//lib:text", tooltip="root//lib:text (opt-linux#7b40241a0784b882)", fillcolor="#c6ead3"];
+      n0 -> n1 [style=solid, color="#7b8794", fontcolor="#7b8794"];
+      n0 -> n2 [style=solid, color="#7b8794", fontcolor="#7b8794"];
+      n0 -> n3 [style=bold, color="#9c36b5", fontcolor="#9c36b5", label="transition"];
+      n0 -> n4 [style=dotted, color="#1c7ed6", fontcolor="#1c7ed6", label="toolchain"];
+      n4 -> n5 [style=dashed, color="#d9730d", fontcolor="#d9730d", label="exec"];
+      n5 -> n6 [style=solid, color="#7b8794", fontcolor="#7b8794"];
+      n5 -> n7 [style=solid, color="#7b8794", fontcolor="#7b8794"];
+      subgraph cluster_legend {
+        label="configurations";
+        fontname=monospace;
+        c0 [label="linux#b029beef82dd39e9", fillcolor="#cfe3f7"];
+        c1 [label="linux-yes#f391cda9bf4d3eb1", fillcolor="#fbdcb0"];
+        c2 [label="opt-linux#7b40241a0784b882", fillcolor="#c6ead3"];
+      }
+    }
+    "##);
 }
 
 #[test]
 fn mermaid_has_them_too() {
-    assert_snapshot!(project().ok("graph //app:app --format mermaid"), @"");
+    assert_snapshot!(project().ok("graph //app:app --format mermaid"), @r#"
+    flowchart LR
+      n0("//app:app"):::k0
+      n1("//lib:core"):::k0
+      n2("//lib:text"):::k0
+      n3("//lib:text"):::k1
+      n4("//lib:cc"):::k0
+      n5("//lib:gen"):::k2
+      n6("//lib:core"):::k2
+      n7("//lib:text"):::k2
+      n0 --> n1
+      n0 --> n2
+      n0 == transition ==> n3
+      n0 -. toolchain .-> n4
+      n4 -. exec .-> n5
+      n5 --> n6
+      n5 --> n7
+      subgraph configurations
+        c0("linux#35;b029beef82dd39e9"):::k0
+        c1("linux-yes#35;f391cda9bf4d3eb1"):::k1
+        c2("opt-linux#35;7b40241a0784b882"):::k2
+      end
+      classDef k0 fill:#cfe3f7,color:#1f2933;
+      classDef k1 fill:#fbdcb0,color:#1f2933;
+      classDef k2 fill:#c6ead3,color:#1f2933;
+      linkStyle 4 stroke:#d9730d,fill:none;
+      linkStyle 3 stroke:#1c7ed6,fill:none;
+      linkStyle 2 stroke:#9c36b5,fill:none;
+    "#);
 }
 
 #[test]

@@ -139,6 +139,9 @@ pub struct Engine {
     ids: FxHashMap<ConfiguredLabel, NodeId>,
     #[allocative(skip)]
     pub(crate) executions: FxHashMap<Interned<Requirements>, Arc<Execution>>,
+    /// The choices that top-level toolchains made for themselves.
+    #[allocative(skip)]
+    pub(crate) own_choices: FxHashMap<NodeId, Execution>,
     /// How many nodes transitions have made of each target.
     moved: FxHashMap<TargetLabel, u32>,
     #[allocative(skip)]
@@ -164,6 +167,7 @@ impl Engine {
             slots: Vec::new(),
             ids: FxHashMap::default(),
             executions: FxHashMap::default(),
+            own_choices: FxHashMap::default(),
             moved: FxHashMap::default(),
             warnings: IndexSet::default(),
             adviser: None,

@@ -133,16 +133,18 @@ impl Engine {
         Ok(())
     }
 
-    /// The host alone, without configuring anything for it but what the choice needs.
+    /// The choice alone, without configuring anything for it but what the choice needs.
     pub(crate) fn choose_host(
         &mut self,
         requirements: Interned<Requirements>,
-    ) -> Result<Option<Host>, Wait> {
-        match self.host(requirements, &mut Execution::default()) {
-            Ok(host) => Ok(host),
-            Err(Stop::Wait(wait)) => Err(wait),
-            Err(Stop::Problem(_)) => Ok(None),
-        }
+    ) -> Result<Execution, Wait> {
+        let mut execution = Execution::default();
+        execution.host = match self.host(requirements, &mut execution) {
+            Ok(host) => host,
+            Err(Stop::Wait(wait)) => return Err(wait),
+            Err(Stop::Problem(_)) => None,
+        };
+        Ok(execution)
     }
 
     /// `None` if edges failed, which it leaves in `execution`.

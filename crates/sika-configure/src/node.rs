@@ -87,6 +87,11 @@ impl<'e> Node<'e> {
         self.slot().execution.iter().chain(named).map(|execution| &**execution)
     }
 
+    /// How it chose its execution platform, if it is a top-level toolchain. Any other toolchain takes its user's.
+    pub fn own_choice(self) -> Option<&'e Execution> {
+        self.engine.own_choices.get(&self.id)
+    }
+
     /// Where the actions of the default group run.
     pub fn host(self) -> &'e Host {
         self.actual()

@@ -244,16 +244,18 @@ impl Engine {
             (Status::Ready, Some(requirements)) => requirements,
             _ => Interned::new(Requirements::none(label)),
         };
-        let host: Option<Host> = loop {
+        let choice = loop {
             match self.choose_host(requirements) {
-                Ok(host) => break host,
+                Ok(choice) => break choice,
                 Err(wait) => self.settle(&wait),
             }
         };
         // Without a host it is linked with no inherited one, so that it chooses again, and fails with the reason.
-        let execution = host.as_ref().map_or_else(Configuration::unbound, Host::configuration);
+        let execution =
+            choice.host.as_ref().map_or_else(Configuration::unbound, Host::configuration);
         let id = self.id(ConfiguredLabel { execution: Some(execution), ..label });
         self.settle(&[id]);
+        self.own_choices.insert(id, choice);
         id
     }
 

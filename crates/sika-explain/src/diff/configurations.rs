@@ -17,8 +17,8 @@ use crate::places;
 use crate::selects::decisions;
 use crate::walk::Edge;
 
-const MOST_NODES: usize = 8;
-const MOST_EDITS: usize = 6;
+const MOST_NODES: usize = 5;
+const MOST_EDITS: usize = 5;
 const MOST_ITEMS: usize = 4;
 
 /// A select that goes another way.
@@ -115,10 +115,9 @@ impl<'e> ConfigurationDiff<'e> {
                 (_, Some(reason)) => {
                     (format!("the other skips it: {reason}"), node.target().place())
                 }
-                (Some(edge), _) => (
-                    format!("from {} {edge}", edge.from.label().target),
-                    edge.from.target().place(),
-                ),
+                (Some(edge), _) => {
+                    (format!("from {}", edge.from.label().target), edge.from.target().place())
+                }
                 _ => ("top-level".into(), node.target().place()),
             };
             page.row(mark, node.label().target, why, place);
@@ -235,14 +234,15 @@ impl Answer for ConfigurationDiff<'_> {
                 _ => page.say(Mark::Plain, format_args!("{name}: {}", self.names[side]), None),
             }
         }
-        let (reconfigured, shared) = (count(self.reconfigured, "node"), count(self.shared, "node"));
-        page.say(
-            Mark::Plain,
-            format_args!(
-                "not listed: {reconfigured} with only another configuration, and {shared} in both"
-            ),
-            None,
-        );
+        let unlisted =
+            [(self.reconfigured, "with only another configuration"), (self.shared, "in both")];
+        let unlisted = unlisted
+            .into_iter()
+            .filter(|(nodes, _)| *nodes > 0)
+            .map(|(nodes, what)| format!("{} {what}", count(nodes, "node")));
+        if let text @ [_, ..] = &unlisted.collect_vec()[..] {
+            page.say(Mark::Plain, format_args!("not listed: {}", text.join(", and ")), None);
+        }
 
         if !self.constraints.is_empty() {
             page.heading("Constraints", None);

@@ -27,8 +27,11 @@ pub enum Reason {
     New,
     /// At the base it did not load or configure.
     Broken,
-    /// It was incompatible, or is now.
-    Skipped(String),
+    /// It was incompatible, or is `now`.
+    Skipped {
+        now: bool,
+        why: String,
+    },
     Configuration(Vec<Change>),
     Attributes(Vec<Name>),
     Sources(Vec<CellPath>),
@@ -129,7 +132,7 @@ impl Reason {
         match self {
             Reason::New => "new",
             Reason::Broken => "broken_at_base",
-            Reason::Skipped(_) => "compatibility",
+            Reason::Skipped { .. } => "compatibility",
             Reason::Configuration(_) => "configuration",
             Reason::Attributes(_) => "attributes",
             Reason::Sources(_) => "sources",
@@ -141,7 +144,7 @@ impl Reason {
 
     pub fn details(&self, file: &dyn Fn(CellPath) -> String) -> Vec<String> {
         match self {
-            Reason::Skipped(why) => vec![why.clone()],
+            Reason::Skipped { why, .. } => vec![why.clone()],
             Reason::Configuration(changes) => changes.iter().map(Change::to_string).collect(),
             Reason::Attributes(names) => names.iter().map(Name::to_string).collect(),
             Reason::Sources(files) => files.iter().copied().map(file).collect(),
@@ -157,7 +160,8 @@ impl Reason {
         match self {
             Reason::New => "new in this configuration".into(),
             Reason::Broken => "it did not configure at the base".into(),
-            Reason::Skipped(_) => format!("compatibility: {details}"),
+            Reason::Skipped { now: true, .. } => format!("now skipped: {details}"),
+            Reason::Skipped { .. } => format!("was skipped: {details}"),
             Reason::Configuration(_) if details.is_empty() => "the configuration's name".into(),
             Reason::Configuration(_) => format!("configuration: {details}"),
             Reason::Attributes(_) => format!("attribute {details}"),

@@ -58,8 +58,10 @@ impl<'e> RevisionDiff<'e> {
             base.into_iter().flat_map(|base| base.side.roots()).map(by_request).collect();
         let new: IndexMap<_, _> = now.roots().map(by_request).collect();
         let is_ready = |node: &Node| node.status() == Status::Ready;
-        let skipped = |node: Node| {
-            Vec::from_iter(node.incompatibility().map(|why| Reason::Skipped(why.to_string())))
+        let skipped = |node: Node, now| {
+            Vec::from_iter(
+                node.incompatibility().map(|why| Reason::Skipped { now, why: why.to_string() }),
+            )
         };
         let own = |node, reasons| Entry { node, through: None, reasons };
 
@@ -82,7 +84,9 @@ impl<'e> RevisionDiff<'e> {
                 None | Some((_, Status::Failed)) => {
                     diff.changed.push(own(node, vec![Reason::Broken]))
                 }
-                Some((before, Status::Incompatible)) => diff.added.push(own(node, skipped(before))),
+                Some((before, Status::Incompatible)) => {
+                    diff.added.push(own(node, skipped(before, false)))
+                }
                 Some((before, _)) => {
                     match (reconfiguration(before, node), culprits[reach.position(node.actual())]) {
                         (Some(reason), _) => diff.changed.push(own(node, vec![reason])),
@@ -103,7 +107,7 @@ impl<'e> RevisionDiff<'e> {
         for (name, &before) in old.iter().filter(|(_, node)| is_ready(node)) {
             match new.get(name) {
                 Some(node) if is_ready(node) => {}
-                Some(&node) => diff.removed.push(own(node, skipped(node))),
+                Some(&node) => diff.removed.push(own(node, skipped(node, true))),
                 None => diff.removed.push(own(before, Vec::new())),
             }
         }

@@ -139,9 +139,10 @@ impl<'e> Split<'e> {
         );
         page.some(Mark::Plain, MOST_SETTINGS, &self.settings, |page, (change, reader)| {
             let setting = match (change.before, change.after) {
-                (Some(before), Some(after)) => format!("{after}, not {}", before.short_name()),
-                (None, Some(after)) => format!("{after}, not unset"),
-                (before, None) => format!("no {}", before.unwrap_or(change.setting.label.into())),
+                (Some(before), Some(after)) => format!("{after} vs {}", before.short_name()),
+                (None, Some(after)) => format!("{after} vs unset"),
+                (Some(before), None) => format!("unset vs {before}"),
+                (None, None) => change.setting.label.to_string(),
             };
             match reader {
                 Some(reader @ Reader { how: How::Unknown, .. }) => {

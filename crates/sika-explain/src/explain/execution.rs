@@ -20,7 +20,9 @@ pub struct Trial<'e> {
 impl<'e> Trial<'e> {
     pub fn all(node: Node<'e>) -> Vec<Trial<'e>> {
         let searched = node.executions().filter(|_| !node.label().configuration.is_unbound());
-        searched.map(|execution| Trial { node, execution }).collect()
+        searched
+            .map(|execution| Trial { node, execution: node.own_choice().unwrap_or(execution) })
+            .collect()
     }
 
     pub fn group(&self) -> Option<Name> {
@@ -68,6 +70,9 @@ impl<'e> Trial<'e> {
         match &self.execution.host {
             Some(Host::Platform(platform)) => {
                 let why = match self.execution.rejected.len() {
+                    _ if self.node.is_toolchain() && self.node.own_choice().is_none() => {
+                        "that of its user"
+                    }
                     rejected if rejected >= candidates => "the fallback, since none fits",
                     _ if candidates == 1 => "the only one listed",
                     _ => "the first that fits",

@@ -226,6 +226,8 @@ function select(node) {
     ...section("Depends on", links(node.deps, (arrow) => [arrow.to, kind(arrow)])),
     ...section("Used by", links(node.users, (arrow) => [arrow.from, kind(arrow)])));
   $("panel").scrollTop = 0;
+  const covered = view.x + (node.x + node.width + TOGGLE) * view.scale + 20 - $("stage").clientWidth;
+  if (covered > 0) look(view.x - covered, view.y, view.scale);
 }
 
 function search() {
