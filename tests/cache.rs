@@ -268,6 +268,40 @@ fn a_second_run_repeats_the_prints_and_has_nothing_to_add() {
 }
 
 #[test]
+fn an_edit_behind_a_constructor_or_a_prelude_function_is_seen() {
+    let fixture = Fixture::buck2(
+        r#"
+        -- PACKAGE --
+        load("@prelude//:constructor.bzl", "install")
+        install()
+        -- prelude/constructor.bzl --
+        load(":names.bzl", "PLATFORM")
+        def _first(legacy_platform, **_rest):
+            return [], legacy_platform
+        def _second(refs, params):
+            return PlatformInfo(label = PLATFORM, configuration = params.configuration)
+        def install():
+            set_cfg_constructor(stage0 = _first, stage1 = _second, key = "buck.cfg_modifiers")
+        -- a/BUCK --
+        load("@prelude//:long.bzl", "label")
+        lib(name = "x", labels = [label()])
+        "#,
+    );
+    // A long file's functions are compiled only when they are called, and only then are their loads read.
+    let padding = "# Padding.\n".repeat(500);
+    fixture.write(
+        "prelude/long.bzl",
+        format!("load(':label.bzl', 'LABEL')\n{padding}def label():\n    return LABEL\n"),
+    );
+    for (platform, label) in [("one", "first"), ("two", "first"), ("two", "second")] {
+        fixture.write("prelude/names.bzl", format!("PLATFORM = '{platform}'"));
+        fixture.write("prelude/label.bzl", format!("LABEL = '{label}'"));
+        let answer = fixture.ok("cquery //a:x -a labels -m any");
+        assert!(answer.contains(&format!("({platform}#")) && answer.contains(label), "{answer}");
+    }
+}
+
+#[test]
 fn a_damaged_cache_changes_nothing() {
     let fixture = Fixture::native(PROJECT);
     let mut random = Rng::with_seed(1);

@@ -16,6 +16,7 @@ mod explain;
 mod graph;
 mod library;
 mod query;
+mod saved_files;
 mod opaque;
 mod prelude_configuration;
 mod providers;

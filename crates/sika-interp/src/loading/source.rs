@@ -118,10 +118,24 @@ impl Interpreter {
             enable_f_strings: true,
             ..Dialect::Standard
         };
-        let mut ast = AstModule::parse(&file.to_string(), text, &dialect).map_err(diagnose)?;
+        // Only a file that fails as it stands is tidied, since in a string those spaces are text.
+        let tidied = without_spaces_after_backslash(&text);
+        let mut ast = match (AstModule::parse(&file.to_string(), text, &dialect), tidied) {
+            (Err(_), Some(tidied)) => return self.parse_text(file, kind, tidied),
+            (parsed, _) => parsed.map_err(diagnose)?,
+        };
         if multiplies {
             product::check_products(&mut ast);
         }
         Ok(ast)
     }
+}
+
+/// Spaces that nobody can see keep a `\` from joining its line to the next. `None` if there are none.
+fn without_spaces_after_backslash(text: &str) -> Option<String> {
+    fn tidy(line: &str) -> &str {
+        Some(line.trim_end_matches(' ')).filter(|line| line.ends_with('\\')).unwrap_or(line)
+    }
+    let is_untidy = text.contains("\\ ") && text.split('\n').any(|line| tidy(line) != line);
+    is_untidy.then(|| text.split('\n').map(tidy).collect::<Vec<_>>().join("\n"))
 }
