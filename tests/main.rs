@@ -20,4 +20,5 @@ mod saved_files;
 mod opaque;
 mod prelude_configuration;
 mod providers;
+mod lsp;
 mod targets;

@@ -77,6 +77,11 @@ impl Interpreter {
         }
     }
 
+    /// Lets a package be loaded anew, after an edit to its build file. What its targets' rules answered stays.
+    pub fn forget_package(&self, package: CellPath) {
+        self.packages.forget(&package);
+    }
+
     /// The rule or transition that `symbol` names, as build files of `cell` see it.
     pub(crate) fn exported(&self, symbol: Symbol, cell: Cell) -> Result<OwnedFrozenValue> {
         let file = symbol

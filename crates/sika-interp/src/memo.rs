@@ -29,6 +29,10 @@ impl<K: Eq + Hash + Debug, V: Clone> Memo<K, V> {
         self.0.get(key)?.get().map(take)
     }
 
+    pub(crate) fn forget(&self, key: &K) {
+        self.0.remove(key);
+    }
+
     /// Waits if another thread is at it. So `compute` must not come back to this key by any route, nor wait for
     /// rayon, which may run a task that asks for it: find cycles first, and compute from the leaves up.
     pub(crate) fn get_or_compute(&self, key: K, compute: impl FnOnce() -> V) -> V {

@@ -15,6 +15,7 @@ mod duplicates;
 mod explain;
 mod graph;
 mod init;
+mod lsp;
 mod root;
 mod run;
 mod targets;
@@ -45,6 +46,7 @@ pub enum Command {
     #[command(subcommand)]
     Audit(audit::Command),
     Compare(compare::Args),
+    Lsp(lsp::Args),
     Completion(completion::Args),
     // Scripts written for Buck2 tidy up after themselves.
     #[command(hide = true, alias = "killall")]
@@ -72,6 +74,7 @@ impl Command {
             Command::Root(args) => args.run(console),
             Command::Audit(command) => command.run(console),
             Command::Compare(args) => args.run(console),
+            Command::Lsp(args) => args.run(),
             Command::Completion(args) => args.run(console),
             Command::Kill => {
                 console.note("Buck2's `kill` has nothing to do: sika has no daemon");

@@ -1,0 +1,321 @@
+//! The language server, over the protocol.
+
+use std::io::BufReader;
+use std::process::{Child, ChildStdin, ChildStdout, Stdio};
+
+use lsp_server::{Message, Notification, Request};
+use serde_json::{Value, json};
+
+use crate::fixture::Fixture;
+
+const PROJECT: &str = r#"
+    -- config/BUCK --
+    constraint(name = "os", default = "linux", values = [
+        "linux",
+        "macos",
+        "windows",
+    ])
+    -- rules.bzl --
+    node = rule(impl = lambda _: [DefaultInfo()], doc = "Does nothing.", attrs = {
+        "deps": attrs.list(attrs.dep(), default = [], doc = "What it needs."),
+        "note": attrs.string(default = ""),
+    })
+
+    def pair(name: str):
+        """Makes two targets."""
+        node(name = name, deps = [":" + name + "-core"], visibility = ["PUBLIC"])
+        node(name = name + "-core")
+    -- lib é/BUCK --
+    -- lib/BUCK --
+    load("//:rules.bzl", "pair")
+
+    pair(name = "zip")
+    -- app/BUCK --
+"#;
+
+const LOAD: &str = "load('//:rules.bzl', 'node', 'pair')\n";
+
+struct Editor {
+    fixture: Fixture,
+    server: Child,
+    input: ChildStdin,
+    output: BufReader<ChildStdout>,
+    /// The document being typed in, and where its `|` was.
+    file: String,
+    cursor: Value,
+}
+
+impl Editor {
+    fn start(fixture: Fixture, options: Value) -> Editor {
+        let mut server =
+            fixture.command("lsp").stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        let (input, output) =
+            (server.stdin.take().unwrap(), BufReader::new(server.stdout.take().unwrap()));
+        let mut editor =
+            Editor { fixture, server, input, output, file: String::new(), cursor: Value::Null };
+        editor
+            .request("initialize", json!({"capabilities": {}, "initializationOptions": options}))
+            .unwrap();
+        editor.notify("initialized", json!({}));
+        editor
+    }
+
+    fn new() -> Editor {
+        Editor::start(Fixture::native(PROJECT), Value::Null)
+    }
+
+    fn uri(&self, file: &str) -> String {
+        format!(
+            "file://{}/{}",
+            self.fixture.root().display(),
+            file.replace(' ', "%20").replace('é', "%C3%A9")
+        )
+    }
+
+    fn notify(&mut self, method: &str, params: Value) {
+        Message::from(Notification::new(method.into(), params)).write(&mut self.input).unwrap();
+    }
+
+    fn request(&mut self, method: &str, params: Value) -> Result<Value, i32> {
+        Message::from(Request::new(1.into(), method.into(), params))
+            .write(&mut self.input)
+            .unwrap();
+        loop {
+            if let Message::Response(response) =
+                Message::read(&mut self.output).unwrap().expect("the server runs")
+            {
+                return response.response_result.map_err(|error| error.code);
+            }
+        }
+    }
+
+    /// Replaces a document's text, without saving it, and gives its diagnostics. A `|` marks the cursor.
+    fn write(&mut self, file: &str, text: &str) -> Vec<String> {
+        let before = text.split('|').next().unwrap();
+        let column = before.rsplit('\n').next().unwrap().encode_utf16().count();
+        self.cursor = json!({"line": before.matches('\n').count(), "character": column});
+        let (uri, text) = (self.uri(file), text.replace('|', ""));
+        // Whatever the server still had to say comes before this answer.
+        self.request("sync", Value::Null).unwrap_err();
+        if std::mem::replace(&mut self.file, file.to_owned()) == file {
+            self.notify(
+                "textDocument/didChange",
+                json!({"textDocument": {"uri": uri}, "contentChanges": [{"text": text}]}),
+            );
+        } else {
+            self.notify(
+                "textDocument/didOpen",
+                json!({"textDocument": {"uri": uri, "text": text}}),
+            );
+        }
+        self.diagnostics(file)
+    }
+
+    fn diagnostics(&mut self, file: &str) -> Vec<String> {
+        loop {
+            match Message::read(&mut self.output).unwrap().expect("the server runs") {
+                Message::Notification(published) if published.params["uri"] == self.uri(file) => {
+                    let line = |found: &Value| {
+                        format!(
+                            "{} [{}] {}",
+                            span(&found["range"]),
+                            found["severity"],
+                            found["message"].as_str().unwrap()
+                        )
+                    };
+                    return published.params["diagnostics"]
+                        .as_array()
+                        .unwrap()
+                        .iter()
+                        .map(line)
+                        .collect();
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// Types the text below a `load` in `app/BUCK`, and asks about the cursor.
+    fn ask(&mut self, method: &str, text: &str) -> Value {
+        self.write("app/BUCK", &format!("{LOAD}{text}"));
+        let params = json!({"textDocument": {"uri": self.uri("app/BUCK")}, "position": self.cursor, "context": {"includeDeclaration": false}});
+        self.request(&format!("textDocument/{method}"), params).unwrap()
+    }
+
+    fn place(&self, location: &Value) -> String {
+        format!(
+            "{}:{}",
+            location["uri"].as_str().unwrap().replace(&self.uri(""), ""),
+            span(&location["range"])
+        )
+    }
+
+    fn definition(&mut self, text: &str) -> String {
+        let location = self.ask("definition", text);
+        self.place(&location)
+    }
+
+    fn completions(&mut self, text: &str) -> Vec<String> {
+        let items = self.ask("completion", text);
+        items
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|item| item["textEdit"]["newText"].as_str().unwrap().to_owned())
+            .collect()
+    }
+
+    fn hover(&mut self, text: &str) -> String {
+        self.ask("hover", text)["contents"]["value"].as_str().unwrap().to_owned()
+    }
+}
+
+impl Drop for Editor {
+    fn drop(&mut self) {
+        let _ = self.server.kill();
+        let _ = self.server.wait();
+    }
+}
+
+fn span(range: &Value) -> String {
+    format!(
+        "{}:{}-{}",
+        range["start"]["line"], range["start"]["character"], range["end"]["character"]
+    )
+}
+
+#[test]
+fn diagnostics_follow_unsaved_text() {
+    let mut editor = Editor::new();
+    let mut first = |text: &str| editor.write("app/BUCK", &format!("{LOAD}{text}")).join("\n");
+    assert!(first("node(name = 'a',, )").starts_with("1:16-17 [1] "));
+    assert!(first("nod(name = 'a')").starts_with("1:0-3 [1] "));
+    assert!(first("node(name = 'a', dep = [])").contains("did you mean `deps`?"));
+    assert!(first("node(name = 'a', note = 1)").contains("`note`"));
+    assert_eq!(
+        first("node(name = 'a', note = 'é🦌', deps = ['//lib:zap'])"),
+        "1:40-49 [1] there is no target `root//lib:zap`\ndid you mean `zip`?"
+    );
+    assert!(
+        first("node(name = 'a', deps = ['//lib:zip-core'])")
+            .contains("is not visible to `root//app:a`")
+    );
+    assert_eq!(first("node(name = 'a', deps = ['//lib:zip'])"), "");
+}
+
+#[test]
+fn a_select_is_told_the_values_that_it_misses_unless_its_target_rules_them_out() {
+    let mut editor = Editor::new();
+    let select = "note = select({'//config:os[linux]': ''})";
+    assert_eq!(
+        editor.write("app/BUCK", &format!("{LOAD}node(name = 'a', {select})")),
+        [
+            "1:24-30 [2] no branch for root//config:os[macos], root//config:os[windows], and no `DEFAULT`"
+        ]
+    );
+    let limited = format!(
+        "{LOAD}node(name = 'a', {select}, target_compatible_with = ['//config:os[linux]'])"
+    );
+    assert_eq!(editor.write("app/BUCK", &limited), [""; 0]);
+}
+
+#[test]
+fn an_unsaved_edit_to_one_file_shows_in_another() {
+    let mut editor = Editor::new();
+    assert_eq!(editor.write("lib é/BUCK", &format!("{LOAD}pair(name = 'a')")), [""; 0]);
+    assert_eq!(
+        editor.write("rules.bzl", "node = 1\ndef pair(name):\n    fail('not yet')\n"),
+        [""; 0]
+    );
+    let found = editor.diagnostics("lib é/BUCK").join("\n");
+    assert!(found.starts_with("1:0-16 [1] ") && found.ends_with("at root//rules.bzl:3"), "{found}");
+}
+
+#[test]
+fn hovers_and_marks_are_for_the_chosen_modifiers() {
+    let text = "node(name = 'a', note = sel|ect({'//config:os[macos]': 'm', 'DEFAULT': 'd'}))";
+    let mut editor =
+        Editor::start(Fixture::native(PROJECT), json!({"modifiers": ["//config:os[windows]"]}));
+    assert_eq!(
+        editor.hover(text),
+        "Takes `DEFAULT` in `windows`.\n\n- `root//config:os[macos]`: the value is `root//config:os[windows]`"
+    );
+    assert_eq!(
+        editor.write("app/BUCK", &format!("{LOAD}{text}")),
+        ["1:32-57 [4] not taken in windows"]
+    );
+    editor.notify(
+        "workspace/didChangeConfiguration",
+        json!({"settings": {"sika": {"modifiers": ["//config:os[macos]"]}}}),
+    );
+    assert_eq!(editor.diagnostics("app/BUCK"), ["1:59-73 [4] not taken in macos"]);
+
+    let target = editor.hover("node(name = '|a', target_compatible_with = ['//config:os[linux]'])");
+    assert!(target.starts_with("`node` `root//app:a`\n\nConfigured as `macos#"), "{target}");
+    assert!(target.ends_with("**Incompatible**: it needs `root//config:os[linux]`"), "{target}");
+}
+
+#[test]
+fn hovers_and_signatures_show_documentation() {
+    let mut editor = Editor::new();
+    assert_eq!(
+        editor.hover("pa|ir(name = 'a')"),
+        "```python\npair(\n    name: str,\n)\n```\nMakes two targets."
+    );
+    assert!(editor.hover("node(name = 'a', de|ps = [])").contains("What it needs."));
+    let help = editor.ask("signatureHelp", "node(name = 'a', deps = [|");
+    let active =
+        &help["signatures"][0]["parameters"][help["activeParameter"].as_u64().unwrap() as usize];
+    assert!(active["label"].as_str().unwrap().starts_with("deps"), "{help}");
+}
+
+#[test]
+fn definitions_are_found_while_the_file_has_errors() {
+    let mut editor = Editor::new();
+    assert_eq!(editor.definition("pa|ir(name = "), "rules.bzl:5:4-8");
+    assert_eq!(editor.definition("load('//:ru|les.bzl', 'x'"), "rules.bzl:0:0-0");
+    assert_eq!(editor.definition("x = ['🦌', '//config:os[mac|os]'"), "config/BUCK:2:5-10");
+    assert_eq!(editor.definition("x = '$(location //lib:z|ip)' +"), "lib/BUCK:2:13-16");
+    assert_eq!(editor.definition("x = '//lib:zip-c|ore' +"), "lib/BUCK:2:0-18");
+    assert!(editor.definition("constr|aint(").starts_with("buck-out/sika/prelude/"));
+}
+
+#[test]
+fn references_include_those_that_macros_make() {
+    let mut editor = Editor::new();
+    let found =
+        editor.ask("references", "node(name = 'a', deps = ['//lib:zip', '//lib:zip-c|ore'])");
+    let places: Vec<_> =
+        found.as_array().unwrap().iter().map(|location| editor.place(location)).collect();
+    assert_eq!(places, ["app/BUCK:1:39-53", "lib/BUCK:2:0-18"]);
+}
+
+#[test]
+fn completion_knows_what_is_still_lacking() {
+    let mut editor = Editor::new();
+    assert!(editor.completions("cons|").contains(&"constraint".to_owned()));
+    let attributes = editor.completions("node(name = 'a', |");
+    assert!(
+        attributes.contains(&"deps = ".to_owned()) && !attributes.contains(&"name = ".to_owned())
+    );
+    assert_eq!(editor.completions("node(deps = ['//lib:|"), ["//lib:zip", "//lib:zip-core"]);
+    assert!(editor.completions("node(deps = ['//|").contains(&"//config".to_owned()));
+    assert_eq!(editor.completions("load('//:rules.bzl', '|"), ["node", "pair"]);
+    assert_eq!(
+        editor.completions("node(note = select({'//config:os[macos]': 'm', '|'}))"),
+        ["//config:os[linux]", "//config:os[windows]", "DEFAULT"]
+    );
+    editor.ask("completion", "node(name = 'first')\n|");
+    assert_eq!(editor.completions("node(name = 'first')\nnode(deps = [':|"), [":first"]);
+}
+
+#[test]
+fn it_serves_the_buck2_dialect_and_ends_when_told() {
+    let mut editor = Editor::start(Fixture::buck2("-- app/BUCK --"), Value::Null);
+    let found = editor.write("app/BUCK", "node(name = 'a', deps = [':b'])");
+    assert!(found[0].starts_with("0:26-28 [1] there is no target `root//app:b`"), "{found:?}");
+    assert_eq!(editor.request("textDocument/hover", json!({})), Err(-32602));
+    assert_eq!(editor.request("shutdown", Value::Null), Ok(Value::Null));
+    editor.notify("exit", Value::Null);
+    assert!(editor.server.wait().unwrap().success());
+}
