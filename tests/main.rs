@@ -22,3 +22,5 @@ mod prelude_configuration;
 mod providers;
 mod lsp;
 mod targets;
+mod check;
+mod configure;

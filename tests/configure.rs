@@ -1,0 +1,82 @@
+//! `sika configure` and `sika audit cfg-modifiers`: what they print, and how they fail.
+
+use insta::assert_snapshot;
+use serde_json::json;
+
+use crate::fixture::Fixture;
+
+const PROJECT: &str = r#"
+    -- BUCK --
+    lib(name = "app", deps = [":core"], toolchains = [":cc"], labels = select({"//config:os-linux": ["elf"], "DEFAULT": []}))
+    lib(name = "core", tools = [":generator"])
+    lib(name = "generator", target_compatible_with = ["//config:os-macos"])
+    toolchain(name = "cc")
+    lib(name = "cocoa", deps = [":generator"])
+    -- broken/BUCK --
+    lib(name = "top", deps = [":middle"])
+    lib(name = "middle", deps = [":botom"])
+    lib(name = "bottom")
+    lib(name = "hen", deps = [":egg"])
+    lib(name = "egg", deps = [":hen"])
+"#;
+
+#[test]
+fn the_json_is_the_whole_hand_over() {
+    let graph = Fixture::buck2(PROJECT).json("configure //: --json");
+    let name = |platform: &str| {
+        let mut names = graph["configurations"].as_object().unwrap().keys();
+        names.find(|name| name.starts_with(&format!("root//config:{platform}#"))).unwrap().clone()
+    };
+    let (linux, macos) = (name("linux"), name("macos"));
+    assert_eq!(graph["configurations"][&macos], json!({"root//config:os": "root//config:os-macos"}));
+    assert_eq!(graph["execution_platforms"]["root//config:macos"]["configuration"], json!(macos));
+    assert_eq!(
+        graph["skipped"][0],
+        json!({
+            "target": format!("root//:cocoa ({linux})"),
+            "chain": [format!("root//:cocoa ({linux})"), format!("root//:generator ({linux})")],
+            "unsatisfied": ["root//config:os-macos"],
+        })
+    );
+    let app = &graph["nodes"][format!("root//:app ({linux})")];
+    assert_eq!(app["deps"], json!([format!("root//:core ({linux})")]));
+    assert_eq!(app["toolchain_deps"], json!([format!("root//:cc ({linux}) ({linux})")]));
+    assert_eq!(app["attrs"]["labels"], json!(["elf"]));
+    assert_eq!(app["output_dir"], json!(format!("buck-out/sika/gen/root/{}/__app__", &linux[linux.len() - 16..])));
+    let core = &graph["nodes"][format!("root//:core ({linux})")];
+    assert_eq!((&core["execution_platform"], &core["exec_deps"]), (&json!("root//config:macos"), &json!([format!("root//:generator ({macos})")])));
+}
+
+#[test]
+fn an_error_shows_its_line_and_the_chain_that_led_there() {
+    assert_snapshot!(Fixture::buck2(PROJECT).run("configure //broken:top"), @"");
+}
+
+#[test]
+fn keep_going_reports_each_fault_once_and_prints_the_rest() {
+    assert_snapshot!(Fixture::buck2(PROJECT).run("configure //broken: --keep-going"), @"");
+}
+
+#[test]
+fn an_incompatible_literal_is_an_error_unless_it_may_be_skipped() {
+    let fixture = Fixture::buck2(PROJECT);
+    assert_snapshot!(fixture.run("configure :cocoa"), @"");
+    assert_eq!(fixture.ok("configure :cocoa --skip-incompatible-targets"), "");
+}
+
+#[test]
+fn the_audit_shows_what_each_modifier_did() {
+    let fixture = Fixture::native(
+        r#"
+        -- PACKAGE --
+        add_default_cfg(":fast")
+        -- BUCK --
+        constraint(name = "mode", values = ["dev", "opt"], default = "dev")
+        constraint(name = "link", values = ["static", "shared"], default = "static")
+        config_setting(name = "fast", constraint_values = [":mode[opt]", ":link[shared]"])
+        cfg_override(name = "unlink", impl = lambda cfg, refs: [cfg.pop(refs.link), cfg][1], refs = {"link": ":link"})
+        filegroup(name = "app", default_cfg = [":unlink"])
+        "#,
+    );
+    assert_snapshot!(fixture.run("audit cfg-modifiers ':app?:mode[dev]'"), @"");
+}
