@@ -52,7 +52,10 @@ node(name = 'older', target_compatible_with = ['//config:os[plan9]'])",
     ");
     assert_eq!(fixture.run("check :old").status, 0);
     assert_eq!(fixture.run("check :old --deny warnings").status, 1);
-    assert_eq!(fixture.json("check :old :older --vary //config:os --format json")["findings"], json!([]));
+    assert_eq!(
+        fixture.json("check :old :older --vary //config:os --format json")["findings"],
+        json!([])
+    );
 }
 
 #[test]
@@ -84,7 +87,10 @@ fn forty_switches_are_checked_exactly() {
     );
     let run = fixture.run("check :n0 --platforms //config:linux --format json");
     let outcome: serde_json::Value = serde_json::from_str(&run.stdout).unwrap();
-    assert_eq!((&outcome["configurations"], &outcome["exact"]), (&json!("36472996377170786403"), &json!(true)));
+    assert_eq!(
+        (&outcome["configurations"], &outcome["exact"]),
+        (&json!("36472996377170786403"), &json!(true))
+    );
     assert_eq!(outcome["findings"][0]["target"], "root//:n39");
     assert_eq!(outcome["findings"][0]["witness"][1].as_str().unwrap().matches("[on]").count(), 40);
 }
@@ -92,10 +98,16 @@ fn forty_switches_are_checked_exactly() {
 #[test]
 fn a_baseline_hides_what_it_lists_wherever_that_moves() {
     let fixture = project("fast_only('old')");
-    assert!(fixture.ok("check --write-baseline known.json").contains("with 1 more in the baseline"));
-    fixture.write("BUCK", "load(':rules.bzl', 'fast_only')\n\nfast_only('new')\nfast_only('old')\n");
+    assert!(
+        fixture.ok("check --write-baseline known.json").contains("with 1 more in the baseline")
+    );
+    fixture
+        .write("BUCK", "load(':rules.bzl', 'fast_only')\n\nfast_only('new')\nfast_only('old')\n");
     let run = fixture.run("check --baseline known.json");
-    assert!(run.status == 1 && run.stdout.contains("root//:new") && !run.stdout.contains("root//:old"), "{run}");
+    assert!(
+        run.status == 1 && run.stdout.contains("root//:new") && !run.stdout.contains("root//:old"),
+        "{run}"
+    );
 
     let stored = r#"{"version": 1, "findings": [
         {"target": "root//:new", "kind": "unresolved-select", "attribute": "note", "subject": "root//config:mode[dev]"}]}"#;
@@ -107,22 +119,63 @@ fn a_baseline_hides_what_it_lists_wherever_that_moves() {
 
 #[test]
 fn users_text_stays_text_in_annotations_and_sarif() {
-    let fixture = project("node(name = 'a', note = select({'DEFAULT': select_fail('100%\\n::error::[x]')}))");
+    let fixture =
+        project("node(name = 'a', note = select({'DEFAULT': select_fail('100%\\n::error::[x]')}))");
     let github = fixture.run("check --format github").stdout;
     assert!(github.starts_with("::error file=BUCK,line=2,title=unresolved-select::"), "{github}");
     assert!(github.contains("100%25%0A::error::[x]") && github.lines().count() == 2, "{github}");
 
-    let sarif: serde_json::Value = serde_json::from_str(&fixture.run("check --format sarif").stdout).unwrap();
+    let sarif: serde_json::Value =
+        serde_json::from_str(&fixture.run("check --format sarif").stdout).unwrap();
     let result = &sarif["runs"][0]["results"][0];
-    assert_eq!(result["locations"][0]["physicalLocation"], json!({"artifactLocation": {"uri": "BUCK"}, "region": {"startLine": 2}}));
+    assert_eq!(
+        result["locations"][0]["physicalLocation"],
+        json!({"artifactLocation": {"uri": "BUCK"}, "region": {"startLine": 2}})
+    );
     assert!(result["message"]["text"].as_str().unwrap().contains(r"\[x\]"));
 }
 
 #[test]
 fn a_bad_space_is_an_error_that_says_what_to_name() {
     let fixture = project("node(name = 'a')");
-    assert!(fixture.fails("check --vary '//config:mode[opt]'").contains("name its setting, `root//config:mode`"));
+    assert!(
+        fixture
+            .fails("check --vary '//config:mode[opt]'")
+            .contains("name its setting, `root//config:mode`")
+    );
     assert!(fixture.fails("check --platforms //:").contains("there is no platform in `root//:`"));
+}
+
+#[test]
+fn a_package_that_does_not_load_leaves_the_rest_checked() {
+    let run = project("fast_only('a')").with("-- bad/BUCK --\nnope(").run("check");
+    assert!(
+        run.status == 3
+            && run.stderr.contains("bad/BUCK")
+            && run.stdout.contains("unresolved-select"),
+        "{run}"
+    );
+    assert!(
+        run.stdout.ends_with("not exact: 1 of the packages or targets named did not load\n"),
+        "{run}"
+    );
+}
+
+#[test]
+fn a_tool_that_fails_for_want_of_a_platform_is_blamed_on_its_user() {
+    let fixture = Fixture::buck2(
+        r#"
+        -- BUCK --
+        lib(name = "tool", labels = select({"//config:os-linux": [], "DEFAULT": []}))
+        lib(name = "app", tools = [":tool"], exec_compatible_with = ["//config:os-linux", "//config:os-macos"])
+        "#,
+    );
+    let text = fixture.run("check :app").stdout;
+    assert!(
+        text.starts_with("BUCK:2: error[no-execution-platform]: root//:app")
+            && text.contains("1 error,"),
+        "{text}"
+    );
 }
 
 const SWITCHES: &str = r#"
@@ -136,8 +189,15 @@ const SWITCHES: &str = r#"
 #[test]
 fn without_a_constructor_only_the_platforms_vary() {
     let run = Fixture::buck2(SWITCHES).run("check :app");
-    assert!(run.stdout.contains("$ sika configure root//:app --target-platforms root//config:macos"), "{run}");
-    assert!(run.stdout.contains("only the platforms vary") && run.stdout.ends_with("2 configurations; exact\n"), "{run}");
+    assert!(
+        run.stdout.contains("$ sika configure root//:app --target-platforms root//config:macos"),
+        "{run}"
+    );
+    assert!(
+        run.stdout.contains("only the platforms vary")
+            && run.stdout.ends_with("2 configurations; exact\n"),
+        "{run}"
+    );
 }
 
 #[test]
@@ -160,7 +220,10 @@ fn past_its_budget_a_constructor_is_sampled_and_the_result_says_so() {
     );
     let witness = "$ sika configure 'root//:app?root//:on2+root//:on6'";
     let sampled = fixture.run("check :app --platforms //config:linux --budget 40").stdout;
-    assert!(sampled.contains(witness) && sampled.contains("256 configurations; not exact: only"), "{sampled}");
+    assert!(
+        sampled.contains(witness) && sampled.contains("256 configurations; not exact: only"),
+        "{sampled}"
+    );
     assert!(sampled.contains("which hold every pair of values"), "{sampled}");
     let whole = fixture.run("check :app --platforms //config:linux").stdout;
     assert!(whole.contains(witness) && whole.ends_with("256 configurations; exact\n"), "{whole}");

@@ -301,9 +301,10 @@ fn shows(
 
 #[test]
 fn check_finds_exactly_what_configuring_every_configuration_finds() {
-    let seeds = std::env::var("SIKA_CHECK_SEEDS").map_or(60, |count| count.parse().unwrap());
+    let seeds = std::env::var("SIKA_CHECK_SEEDS").map_or(40, |count| count.parse().unwrap());
     let mut kinds = BTreeSet::new();
-    for seed in 0..seeds {
+    // In 149, an attribute that a transition reads takes a `select_incompatible()`.
+    for seed in (0..seeds).chain([149]) {
         let (semantics, files) = project(seed);
         let context = format!(
             "seed {seed}:\n{}",

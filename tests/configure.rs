@@ -28,7 +28,10 @@ fn the_json_is_the_whole_hand_over() {
         names.find(|name| name.starts_with(&format!("root//config:{platform}#"))).unwrap().clone()
     };
     let (linux, macos) = (name("linux"), name("macos"));
-    assert_eq!(graph["configurations"][&macos], json!({"root//config:os": "root//config:os-macos"}));
+    assert_eq!(
+        graph["configurations"][&macos],
+        json!({"root//config:os": "root//config:os-macos"})
+    );
     assert_eq!(graph["execution_platforms"]["root//config:macos"]["configuration"], json!(macos));
     assert_eq!(
         graph["skipped"][0],
@@ -42,9 +45,15 @@ fn the_json_is_the_whole_hand_over() {
     assert_eq!(app["deps"], json!([format!("root//:core ({linux})")]));
     assert_eq!(app["toolchain_deps"], json!([format!("root//:cc ({linux}) ({linux})")]));
     assert_eq!(app["attrs"]["labels"], json!(["elf"]));
-    assert_eq!(app["output_dir"], json!(format!("buck-out/sika/gen/root/{}/__app__", &linux[linux.len() - 16..])));
+    assert_eq!(
+        app["output_dir"],
+        json!(format!("buck-out/sika/gen/root/{}/__app__", &linux[linux.len() - 16..]))
+    );
     let core = &graph["nodes"][format!("root//:core ({linux})")];
-    assert_eq!((&core["execution_platform"], &core["exec_deps"]), (&json!("root//config:macos"), &json!([format!("root//:generator ({macos})")])));
+    assert_eq!(
+        (&core["execution_platform"], &core["exec_deps"]),
+        (&json!("root//config:macos"), &json!([format!("root//:generator ({macos})")]))
+    );
 }
 
 #[test]

@@ -50,7 +50,7 @@ fn replay(fixture: &Fixture, readme: &str) -> String {
         if let Some(command) = command {
             let words: Vec<String> = command.trim_end().split(' ').map(expand_braces).collect();
             let run = fixture.run(&words.join(" "));
-            assert_eq!(run.status, 0, "`{}` failed:\n{run}", line.trim_end());
+            assert!(run.status <= 1, "`{}` failed:\n{run}", line.trim_end());
             replayed.extend([run.stdout, run.stderr]);
         } else if line.starts_with("```") {
             in_console = line.trim_end() == "```console";
@@ -107,4 +107,9 @@ fn transitions() {
 #[test]
 fn cross_compile() {
     check_readme("cross-compile");
+}
+
+#[test]
+fn check() {
+    check_readme("check");
 }

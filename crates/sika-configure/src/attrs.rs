@@ -51,11 +51,11 @@ impl Semantics {
         target: &Target,
         id: AttrId,
         configuration: Configuration,
-    ) -> Option<Value> {
+    ) -> Result<Value, Problem> {
         let mut matcher = Matcher::new(self);
         let mut attrs = Attrs::new(&mut matcher, target, configuration, &Unlinked);
         attrs.in_transition = true;
-        attrs.attr(id).ok()
+        attrs.attr(id)
     }
 
     /// The attributes that a transition reads.

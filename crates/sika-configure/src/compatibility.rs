@@ -6,6 +6,7 @@ use itertools::Itertools;
 use sika_core::{ConfiguredLabel, Diagnostic, Label, Name, Place, Result};
 
 use crate::NodeId;
+use crate::fault::describe_chain;
 
 /// Why a node is incompatible by its own attributes.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -20,7 +21,11 @@ pub enum Reason {
 #[derive(Clone, Debug)]
 pub(crate) enum Cause {
     Own(Reason),
-    Dependency(NodeId),
+    /// The first incompatible dependency, and the end of the chain that goes on from it.
+    Dependency {
+        next: NodeId,
+        culprit: NodeId,
+    },
 }
 
 /// The way from an incompatible target to the reason.
@@ -28,6 +33,8 @@ pub(crate) enum Cause {
 pub struct Incompatibility {
     /// From the target, along the first incompatible dependency in label order, to the one with a reason of its own.
     pub chain: Vec<ConfiguredLabel>,
+    /// Whether nodes before the last were left out.
+    pub has_gap: bool,
     pub reason: Reason,
     /// Where that last one is declared.
     pub place: Option<Place>,
@@ -67,8 +74,13 @@ impl Incompatibility {
         let mut error =
             Diagnostic::error(format_args!("`{}` is incompatible", self.target())).at(self.place);
         if self.chain.len() > 1 {
-            error = error
-                .note(format_args!("it depends on\n{}", crate::fault::describe_chain(&self.chain)));
+            let shown = describe_chain(&self.chain[..self.chain.len() - usize::from(self.has_gap)]);
+            let end = if self.has_gap {
+                format!("\n  … → {}", self.culprit())
+            } else {
+                String::new()
+            };
+            error = error.note(format_args!("it depends on\n{shown}{end}"));
         }
         error.note(format_args!("`{}` {}", self.culprit().target, self.reason))
     }
@@ -89,7 +101,11 @@ impl fmt::Display for Reason {
 /// One line: `root//:app → root//:sdk needs root//config:os[windows]`.
 impl fmt::Display for Incompatibility {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let names: Vec<String> = self.chain.iter().map(|node| node.target.to_string()).collect();
-        write!(f, "{} {}", crate::fault::shortened(names).join(" → "), self.reason)
+        let mut names: Vec<String> =
+            self.chain.iter().map(|node| node.target.to_string()).collect();
+        if self.has_gap {
+            names.insert(names.len() - 1, "…".to_owned());
+        }
+        write!(f, "{} {}", names.join(" → "), self.reason)
     }
 }

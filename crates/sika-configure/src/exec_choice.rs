@@ -190,17 +190,14 @@ impl Engine {
                 Ok(Some(Host::Platform(Arc::clone(platform))))
             }
             None if !list.strict => Ok(Some(Host::Nowhere)),
-            _ => {
-                let rejected = execution
-                    .rejected
-                    .iter()
-                    .map(|(platform, why)| (platform.label, self.describe(*why)));
-                Err(Stop::Problem(Problem::NoExecutionPlatform {
-                    group: requirements.group,
-                    rejected: rejected.collect(),
-                }))
-            }
+            _ => Err(Stop::Problem(self.no_platform_fits(execution))),
         }
+    }
+
+    pub(crate) fn no_platform_fits(&self, execution: &Execution) -> Problem {
+        let rejected =
+            execution.rejected.iter().map(|(platform, why)| (platform.label, self.describe(*why)));
+        Problem::NoExecutionPlatform { group: execution.group, rejected: rejected.collect() }
     }
 
     /// A node's own requirements and those of its toolchains at any depth, with the toolchain edges that failed.
@@ -319,7 +316,7 @@ impl Engine {
             Rejection::Tool { tool, toolchain } => {
                 let why = self
                     .node(tool)
-                    .incompatibility()
+                    .brief_incompatibility()
                     .map(|why| why.to_string())
                     .unwrap_or_default();
                 (format!("the tool {why}"), toolchain)

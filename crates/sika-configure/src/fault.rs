@@ -157,7 +157,7 @@ pub(crate) fn describe_chain(chain: &[ConfiguredLabel]) -> String {
 }
 
 /// Leaves out the middle of a list too long to read.
-pub(crate) fn shortened(mut items: Vec<String>) -> Vec<String> {
+fn shortened(mut items: Vec<String>) -> Vec<String> {
     const AT_EACH_END: usize = 20;
     if items.len() > 2 * AT_EACH_END + 1 {
         let middle = AT_EACH_END..items.len() - AT_EACH_END;

@@ -10,7 +10,7 @@ use crate::compatibility::Cause;
 use crate::engine::{Failure, State};
 use crate::exec_platform::{Requirements, Use};
 use crate::plan::add_once;
-use crate::{Engine, Execution, Fault, Link, LinkKind, NodeId, Problem};
+use crate::{Engine, Execution, Fault, Host, Link, LinkKind, NodeId, Problem};
 
 /// The nodes that must be settled before a question can be asked again.
 pub(crate) type Wait = Vec<NodeId>;
@@ -115,7 +115,7 @@ impl Engine {
         if let Some(actual) = self.slot(id).forward() {
             return Ok(match self.slot(actual).state {
                 State::Ready => State::Ready,
-                State::Incompatible(_) => State::Incompatible(Box::new(Cause::Dependency(actual))),
+                State::Incompatible(_) => self.incompatible_through(actual),
                 _ => State::Failed(Box::new(Failure { faults: Vec::new(), below: vec![actual] })),
             });
         }
@@ -141,14 +141,19 @@ impl Engine {
         executions.iter().for_each(|execution| self.judge_execution(id, execution, &mut verdict));
         self.record(id, executions.into_iter());
         Ok(match verdict.incompatible.iter().min_by_key(|&&dep| self.slot(dep).label.to_string()) {
-            Some(&dep) if !verdict.stranded => {
-                State::Incompatible(Box::new(Cause::Dependency(dep)))
-            }
+            Some(&dep) if !verdict.stranded => self.incompatible_through(dep),
             _ if verdict.failure.faults.is_empty() && verdict.failure.below.is_empty() => {
                 State::Ready
             }
             _ => State::Failed(Box::new(verdict.failure)),
         })
+    }
+
+    fn incompatible_through(&self, next: NodeId) -> State {
+        State::Incompatible(Box::new(Cause::Dependency {
+            next,
+            culprit: self.node(next).culprit().id,
+        }))
     }
 
     fn record(&mut self, id: NodeId, mut executions: impl Iterator<Item = Arc<Execution>>) {
@@ -191,11 +196,17 @@ impl Engine {
         for &(holder, link) in &execution.broken {
             self.judge(holder.unwrap_or(id), link, verdict);
         }
+        let failed_before = verdict.failure.below.len();
         execution
             .toolchains
             .iter()
             .chain(&execution.tools)
             .for_each(|&link| self.judge(id, link, verdict));
+        // A list may let a node go without a platform, but few tools work there: then that is the fault to mend.
+        let went_without = execution.host == Some(Host::Nowhere) && !execution.rejected.is_empty();
+        if went_without && verdict.failure.below.len() > failed_before {
+            verdict.failure.faults.extend(self.fault(id, None, self.no_platform_fits(execution)));
+        }
     }
 
     /// Adds what one edge of `holder` brings.

@@ -265,7 +265,7 @@ impl<'e> Node<'e> {
     pub fn incompatible_chain(self) -> impl Iterator<Item = Node<'e>> {
         let first = Some(self.actual()).filter(|node| node.status() == Status::Incompatible);
         std::iter::successors(first, |node| match node.cause()? {
-            Cause::Dependency(dep) => Some(node.engine.node(*dep).actual()),
+            Cause::Dependency { next, .. } => Some(node.engine.node(*next).actual()),
             Cause::Own(_) => None,
         })
     }
@@ -277,12 +277,30 @@ impl<'e> Node<'e> {
         }
     }
 
+    /// The last node of that chain.
+    pub(crate) fn culprit(self) -> Node<'e> {
+        match self.cause() {
+            Some(Cause::Dependency { culprit, .. }) => self.engine.node(*culprit),
+            _ => self,
+        }
+    }
+
     pub fn incompatibility(self) -> Option<Incompatibility> {
-        let chain: Vec<Node> = self.incompatible_chain().collect();
-        let culprit = chain.last()?;
+        self.incompatibility_within(usize::MAX)
+    }
+
+    /// The same for a message, in constant time: of a long chain it has only the start and the last node.
+    pub fn brief_incompatibility(self) -> Option<Incompatibility> {
+        self.incompatibility_within(20)
+    }
+
+    fn incompatibility_within(self, length: usize) -> Option<Incompatibility> {
+        let culprit = self.culprit();
         let Cause::Own(reason) = culprit.cause()? else { return None };
+        let mut before = self.incompatible_chain().take_while(|node| node.id != culprit.id).fuse();
+        let chain = before.by_ref().take(length).chain([culprit]).map(Node::label).collect();
         let (reason, place) = (reason.clone(), Some(culprit.target().place()));
-        Some(Incompatibility { chain: chain.into_iter().map(Node::label).collect(), reason, place })
+        Some(Incompatibility { chain, has_gap: before.next().is_some(), reason, place })
     }
 
     /// Every fault that makes it fail, nearest first.

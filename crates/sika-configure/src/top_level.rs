@@ -147,7 +147,7 @@ impl Engine {
                 Status::Incompatible => {
                     selection
                         .errors
-                        .extend(node.incompatibility().map(|why| advise(why.to_error())));
+                        .extend(node.brief_incompatibility().map(|why| advise(why.to_error())));
                     continue;
                 }
                 Status::Failed => {

@@ -50,7 +50,7 @@ impl View {
         let Some(id) = target.incoming_transition() else { return Ok(requested) };
         let inputs = semantics.transition_inputs(target, id)?.into_iter();
         let inputs: Option<Vec<Value>> =
-            inputs.map(|attr| semantics.resolve_alone(target, attr, requested)).collect();
+            inputs.map(|attr| semantics.resolve_alone(target, attr, requested).ok()).collect();
         let inputs = inputs.ok_or_else(|| {
             Diagnostic::error("an attribute that its transition reads does not resolve")
         })?;

@@ -130,7 +130,7 @@ impl<'a> Configured<'a> {
         let node = self.engine.node(node);
         let error = match node.status() {
             Status::Ready => return Ok(id(node.id)),
-            Status::Incompatible => node.incompatibility().map(|reason| reason.to_error()),
+            Status::Incompatible => node.brief_incompatibility().map(|reason| reason.to_error()),
             Status::Failed => node.reports().first().map(|report| report.to_diagnostic()),
         };
         Err(error.unwrap_or_else(|| Diagnostic::error(format_args!("cannot configure `{label}`"))))

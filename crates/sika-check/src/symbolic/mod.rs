@@ -4,6 +4,11 @@
 //! rules for all that is not a set operation. What comes out is, for each fault, the set of points where a checked
 //! target fails by it. The engine then runs on the cheapest point of each.
 
+#![expect(
+    clippy::mutable_key_type,
+    reason = "a set hashes by its id, not by the store that it points to"
+)]
+
 mod graph;
 mod link;
 mod modifiers;

@@ -125,6 +125,7 @@ impl<'g, 's> Planning<'g, 's> {
             split,
         );
         moved.failed.into_iter().for_each(|failed| self.fail(failed & points));
+        moved.refused.into_iter().for_each(|refused| self.refuse(refused & points));
         moved.worlds
     }
 

@@ -143,6 +143,11 @@ impl<'s> Set<'s> {
         self.id == EMPTY
     }
 
+    /// The empty set of the same space.
+    pub fn none(self) -> Set<'s> {
+        self.sets.empty()
+    }
+
     pub fn contains(self, at: &BddValuation) -> bool {
         self.sets.diagrams.borrow()[self.id as usize].eval_in(at)
     }

@@ -1,11 +1,11 @@
 //! Transitions from world to world. Each runs once for each combination of what it reads.
 
 use std::collections::BTreeMap;
-use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
-use sika_configure::{TransitionOutput, Transitioned};
-use sika_core::{Cell, Configuration, Name};
+use sika_configure::resolve::Refusal;
+use sika_configure::{Problem, TransitionOutput, Transitioned};
+use sika_core::{Cell, Configuration, Name, Result};
 use sika_graph::{AttrId, Target, TransitionId, Value};
 
 use super::sets::{Probe, Set};
@@ -20,6 +20,8 @@ pub(super) struct Moved<'s> {
     pub worlds: Vec<WorldId>,
     /// Where it fails, for each reason.
     pub failed: Vec<Set<'s>>,
+    /// Where an attribute that it reads takes a `select_incompatible()`.
+    pub refused: Vec<Set<'s>>,
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -31,7 +33,7 @@ struct Call<'s> {
 }
 
 #[derive(Default)]
-pub(super) struct Transitions<'s>(FxHashMap<Call<'s>, Rc<Moved<'s>>>);
+pub(super) struct Transitions<'s>(FxHashMap<Call<'s>, Moved<'s>>);
 
 impl<'s> Transitions<'s> {
     /// Applies a transition for a target. `split` says whether it has to be a split, or must not be.
@@ -44,14 +46,15 @@ impl<'s> Transitions<'s> {
         split: bool,
     ) -> Moved<'s> {
         let Ok(attrs) = worlds.semantics.transition_inputs(target, id) else {
-            return Moved { worlds: Vec::new(), failed: vec![worlds.get(from).domain] };
+            return Moved { failed: vec![worlds.get(from).domain], ..Moved::default() };
         };
-        let mut failed = Vec::new();
+        let mut moved = Moved::default();
         let call =
-            Call { id, split, from, inputs: inputs(worlds, target, &attrs, from, &mut failed) };
-        let moved = self.0.entry(call).or_insert_with_key(|call| Rc::new(call.answer(worlds)));
-        failed.extend(&moved.failed);
-        Moved { worlds: moved.worlds.clone(), failed }
+            Call { id, split, from, inputs: inputs(worlds, target, &attrs, from, &mut moved) };
+        let answer = self.0.entry(call).or_insert_with_key(|call| call.answer(worlds));
+        moved.failed.extend(&answer.failed);
+        moved.worlds.clone_from(&answer.worlds);
+        moved
     }
 }
 
@@ -65,7 +68,7 @@ pub(super) fn changes_inputs<'s>(
 ) -> Set<'s> {
     let attrs = worlds.semantics.transition_inputs(target, id).unwrap_or_default();
     let [before, after] =
-        [from, to].map(|world| inputs(worlds, target, &attrs, world, &mut Vec::new()));
+        [from, to].map(|world| inputs(worlds, target, &attrs, world, &mut Moved::default()));
     let pairs = before.iter().flat_map(|before| after.iter().map(move |after| (before, after)));
     let changed = worlds.sets.union(
         pairs
@@ -79,8 +82,8 @@ fn configuration<'s>(
     worlds: &Worlds<'s>,
     world: &World<'s>,
     probe: &Probe<'s>,
-) -> Option<Configuration> {
-    worlds.semantics.configuration_of_values(world.peek(probe)).ok()
+) -> Result<Configuration> {
+    worlds.semantics.configuration_of_values(world.peek(probe))
 }
 
 fn inputs<'s>(
@@ -88,7 +91,7 @@ fn inputs<'s>(
     target: &Target,
     attrs: &[AttrId],
     id: WorldId,
-    failed: &mut Vec<Set<'s>>,
+    stopped: &mut Moved<'s>,
 ) -> Inputs<'s> {
     let world = worlds.get(id);
     let mut forks = Vec::new();
@@ -97,16 +100,18 @@ fn inputs<'s>(
     }
     let resolve = |probe: &Probe<'s>| {
         probe.depend_on(forks.iter().copied());
-        let resolved = attrs.iter().map(|&attr| {
-            worlds.semantics.resolve_alone(target, attr, configuration(worlds, &world, probe)?)
-        });
-        resolved.collect::<Option<Vec<Value>>>()
+        let resolve = |&attr: &AttrId| {
+            let configuration = configuration(worlds, &world, probe).map_err(Problem::Other)?;
+            worlds.semantics.resolve_alone(target, attr, configuration)
+        };
+        attrs.iter().map(resolve).collect::<Result<Vec<Value>, Problem>>()
     };
     let mut inputs = Vec::new();
     for (region, values) in world.domain.explore(resolve) {
         match values {
-            Some(values) => inputs.push((region, values)),
-            None => failed.push(region),
+            Ok(values) => inputs.push((region, values)),
+            Err(Problem::Refused(Refusal::Incompatible(_))) => stopped.refused.push(region),
+            Err(_) => stopped.failed.push(region),
         }
     }
     inputs
@@ -147,7 +152,11 @@ impl<'s> Call<'s> {
         }
         // All of these are one finding, which one witness shows.
         let failed = vec![worlds.sets.union(failed)];
-        Moved { worlds: outputs.into_iter().map(|world| worlds.intern(world)).collect(), failed }
+        Moved {
+            worlds: outputs.into_iter().map(|world| worlds.intern(world)).collect(),
+            failed,
+            refused: Vec::new(),
+        }
     }
 
     fn run(
@@ -189,7 +198,7 @@ impl<'s> Call<'s> {
         attrs: &[Value],
         probe: &Probe<'s>,
     ) -> Option<Vec<TransitionOutput>> {
-        let input = configuration(worlds, from, probe);
+        let input = configuration(worlds, from, probe).ok();
         let result =
             input.map(|input| worlds.semantics.frontend.apply_transition(self.id, input, attrs));
         match &result {

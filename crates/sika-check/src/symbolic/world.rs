@@ -77,7 +77,7 @@ impl<'s> World<'s> {
 
     /// The points, of those that both have, at which two worlds hold different values.
     pub fn differs_from(&self, other: &World<'s>) -> Set<'s> {
-        let nowhere = self.domain - self.domain;
+        let nowhere = self.domain.none();
         let only_in = |one: &World<'s>, other: &World<'s>| {
             one.held().fold(nowhere, |found, (held, set)| {
                 found | (set - other.held.get(&held).copied().unwrap_or(nowhere))

@@ -28,6 +28,19 @@ fn the_chain_follows_the_first_incompatible_dependency_and_hides_a_missing_one()
 }
 
 #[test]
+fn a_message_has_only_the_ends_of_a_long_chain() {
+    let mut fake = Fake::new(&Dialect::NATIVE);
+    fake.node("n0", vec![("target_compatible_with", entries(&["os[windows]"]))]);
+    (1..100)
+        .for_each(|n| fake.node(&format!("n{n}"), vec![("deps", deps(&[&format!("n{}", n - 1)]))]));
+    let (mut engine, _) = fake.engine();
+    let top = configure(&mut engine, "n99", None);
+    assert_eq!(engine.node(top).incompatibility().unwrap().chain.len(), 100);
+    let brief = engine.node(top).brief_incompatibility().unwrap().to_string();
+    assert!(brief.ends_with("root//:n80 → … → root//:n0 needs root//:os[windows]"), "{brief}");
+}
+
+#[test]
 fn who_is_skipped_depends_on_the_command_and_the_dialect() {
     let skipped = |dialect, pattern, skip| {
         let fake = std::sync::Arc::new(project(dialect));

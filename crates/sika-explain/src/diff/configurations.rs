@@ -73,7 +73,7 @@ impl<'e> ConfigurationDiff<'e> {
                 entry: reaches[side].entries[reaches[side].position(node)],
                 skipped: others
                     .get(&node.id)
-                    .and_then(|other| Some(other.incompatibility()?.to_string())),
+                    .and_then(|other| Some(other.brief_incompatibility()?.to_string())),
             });
             lone.collect()
         });

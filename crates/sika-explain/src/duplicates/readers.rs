@@ -156,7 +156,7 @@ fn read_by_transition(
     }
     let inputs = semantics.transition_inputs(target, id).ok()?.into_iter();
     let attrs = inputs
-        .map(|attr| semantics.resolve_alone(target, attr, input))
+        .map(|attr| semantics.resolve_alone(target, attr, input).ok())
         .collect::<Option<Vec<_>>>()?;
     let run = |(_, _, attrs): &(_, _, Vec<Value>)| {
         semantics.frontend.apply_transition(id, input, attrs).ok()?.reads

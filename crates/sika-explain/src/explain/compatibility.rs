@@ -18,7 +18,7 @@ pub struct Chain<'e> {
 impl<'e> Chain<'e> {
     pub fn of(node: Node<'e>) -> Option<Chain<'e>> {
         Some(Chain {
-            reason: node.incompatibility()?.reason,
+            reason: node.brief_incompatibility()?.reason,
             nodes: node.incompatible_chain().collect(),
         })
     }
@@ -70,7 +70,7 @@ impl<'e> Chain<'e> {
 
     /// `root//:tool → root//:sdk needs root//config:os[windows]`
     pub fn summary(&self) -> String {
-        self.nodes[0].incompatibility().map(|why| why.to_string()).unwrap_or_default()
+        self.nodes[0].brief_incompatibility().map(|why| why.to_string()).unwrap_or_default()
     }
 
     pub fn json(&self) -> Json {

@@ -136,7 +136,7 @@ impl Session {
     pub fn report_skipped(&self, engine: &mut Engine, skipped: &[NodeId]) {
         engine.take_warnings().iter().for_each(|warning| self.console.report(warning));
         for node in skipped.iter().map(|&id| engine.node(id)) {
-            let Some(reason) = node.incompatibility() else { continue };
+            let Some(reason) = node.brief_incompatibility() else { continue };
             let advice =
                 node.request().map(|asked| self.follow_up.advice(node.label().target, asked));
             let advice = advice.map(|advice| format!("; {advice}")).unwrap_or_default();

@@ -64,7 +64,12 @@ impl Args {
         let matched = expand(&**project, &*session.frontend(), &session.patterns(&self.patterns)?);
         let (targets, errors): (Vec<_>, Vec<_>) =
             matched.into_iter().map(|matched| matched.targets).partition_result();
-        Failure::if_any(errors.into_iter().unique().collect())?;
+        let unloaded = errors.len();
+        let errors = errors.into_iter().unique().collect_vec();
+        if targets.is_empty() {
+            Failure::if_any(errors.clone())?;
+        }
+        errors.iter().for_each(|error| console.report(error));
         let targets = targets.into_iter().flatten().unique_by(|target| target.label).collect_vec();
 
         let space = self.survey(session, &semantics)?.space()?;
@@ -73,6 +78,10 @@ impl Args {
             progress: &|done, total| console.progress.show_bar(done, total),
         };
         let mut outcome = sika_check::check(&semantics, &targets, &space, &options)?;
+        outcome.gaps.extend(
+            (unloaded > 0)
+                .then(|| format!("{unloaded} of the packages or targets named did not load")),
+        );
         if let Some(path) = &self.write_baseline {
             write_baseline(path, baseline.insert(Baseline::of(&outcome)))?;
         }
@@ -95,7 +104,7 @@ impl Args {
         }
         let found =
             outcome.findings.iter().any(|finding| finding.kind.is_error() || self.deny.is_some());
-        Ok(if found { Status::Found } else { Status::Success })
+        Ok(if found && unloaded == 0 { Status::Found } else { Status::failed_if(unloaded > 0) })
     }
 
     fn survey<'a>(&self, session: &Session, semantics: &'a Semantics) -> Result<Survey<'a>> {
