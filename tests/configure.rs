@@ -58,18 +58,76 @@ fn the_json_is_the_whole_hand_over() {
 
 #[test]
 fn an_error_shows_its_line_and_the_chain_that_led_there() {
-    assert_snapshot!(Fixture::buck2(PROJECT).run("configure //broken:top"), @"");
+    assert_snapshot!(Fixture::buck2(PROJECT).run("configure //broken:top"), @r#"
+    -- stderr --
+    error: there is no target `root//broken:botom`
+     --> broken/BUCK:2:1
+      |
+    2 | lib(name = "middle", deps = [":botom"])
+      | ^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^
+      |
+      = note: root//broken/BUCK declares no target named `botom`
+      = note: `root//broken:botom` is named in `deps` of `root//broken:middle`
+      = note: the configuration is root//config:linux#dce0e59c9c98ba87
+      = note: it is reached from
+                  root//broken:top (root//config:linux#dce0e59c9c98ba87)
+                → root//broken:middle
+      = help: did you mean `bottom`?
+      = help: to see why: sika explain root//broken:top
+    -- status 3 --
+    "#);
 }
 
 #[test]
 fn keep_going_reports_each_fault_once_and_prints_the_rest() {
-    assert_snapshot!(Fixture::buck2(PROJECT).run("configure //broken: --keep-going"), @"");
+    assert_snapshot!(Fixture::buck2(PROJECT).run("configure //broken: --keep-going"), @r#"
+    root//broken:bottom (root//config:linux#dce0e59c9c98ba87)
+    -- stderr --
+    error: these targets depend on each other in a cycle
+     --> broken/BUCK:5:1
+      |
+    5 | lib(name = "egg", deps = [":hen"])
+      | ^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^
+      |
+      = note:     root//broken:egg (root//config:linux#dce0e59c9c98ba87)
+                → root//broken:hen
+                → root//broken:egg
+      = help: remove one of these dependencies
+      = help: to see why: sika explain root//broken:egg
+    error: there is no target `root//broken:botom`
+     --> broken/BUCK:2:1
+      |
+    2 | lib(name = "middle", deps = [":botom"])
+      | ^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^
+      |
+      = note: root//broken/BUCK declares no target named `botom`
+      = note: `root//broken:botom` is named in `deps` of `root//broken:middle`
+      = note: the configuration is root//config:linux#dce0e59c9c98ba87
+      = help: did you mean `bottom`?
+      = help: to see why: sika explain root//broken:middle
+    configured 1 target: 1 node in 1 configuration; 2 errors
+    -- status 3 --
+    "#);
 }
 
 #[test]
 fn an_incompatible_literal_is_an_error_unless_it_may_be_skipped() {
     let fixture = Fixture::buck2(PROJECT);
-    assert_snapshot!(fixture.run("configure :cocoa"), @"");
+    assert_snapshot!(fixture.run("configure :cocoa"), @r#"
+    -- stderr --
+    error: `root//:cocoa (root//config:linux#dce0e59c9c98ba87)` is incompatible
+     --> BUCK:3:1
+      |
+    3 | lib(name = "generator", target_compatible_with = ["//config:os-macos"])
+      | ^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^
+      |
+      = note: it depends on
+                  root//:cocoa (root//config:linux#dce0e59c9c98ba87)
+                → root//:generator
+      = note: `root//:generator` needs root//config:os-macos
+      = help: to see why: sika explain root//:cocoa
+    -- status 3 --
+    "#);
     assert_eq!(fixture.ok("configure :cocoa --skip-incompatible-targets"), "");
 }
 
@@ -87,5 +145,12 @@ fn the_audit_shows_what_each_modifier_did() {
         filegroup(name = "app", default_cfg = [":unlink"])
         "#,
     );
-    assert_snapshot!(fixture.run("audit cfg-modifiers ':app?:mode[dev]'"), @"");
+    assert_snapshot!(fixture.run("audit cfg-modifiers ':app?:mode[dev]'"), @"
+    root//:app (empty#af1349b9f5f9a1a6)
+      required  root//:mode[dev]                   sets it
+      package   root//:fast       root//PACKAGE:1  sets root//:link[shared]
+                                                   cannot set root//:mode[opt]: root//:mode is required
+      target    root//:unlink     root//BUCK:5     unsets root//:link
+      = no values
+    ");
 }

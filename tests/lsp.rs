@@ -312,8 +312,8 @@ fn completion_knows_what_is_still_lacking() {
 #[test]
 fn it_serves_the_buck2_dialect_and_ends_when_told() {
     let mut editor = Editor::start(Fixture::buck2("-- app/BUCK --"), Value::Null);
-    let found = editor.write("app/BUCK", "node(name = 'a', deps = [':b'])");
-    assert!(found[0].starts_with("0:26-28 [1] there is no target `root//app:b`"), "{found:?}");
+    let found = editor.write("app/BUCK", "lib(name = 'a', deps = [':b'])");
+    assert!(found[0].starts_with("0:25-27 [1] there is no target `root//app:b`"), "{found:?}");
     assert_eq!(editor.request("textDocument/hover", json!({})), Err(-32602));
     assert_eq!(editor.request("shutdown", Value::Null), Ok(Value::Null));
     editor.notify("exit", Value::Null);

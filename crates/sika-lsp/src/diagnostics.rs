@@ -68,7 +68,10 @@ impl View {
             error.place.filter(|place| !is_here(place)).map(|place| format!("\nat {place}"));
         let range =
             here.map(|place| self.document.range(self.document.span_of(place))).unwrap_or_default();
-        new(range, DiagnosticSeverity::ERROR, words(error) + &elsewhere.unwrap_or_default())
+        // The notes say which attribute is meant, which a range over the whole call does not.
+        let message =
+            [&error.message].into_iter().chain(&error.notes).chain(&error.hints).join("\n");
+        new(range, DiagnosticSeverity::ERROR, message + &elsewhere.unwrap_or_default())
     }
 
     fn bad_labels(&self, target: &Target) -> Vec<lsp_types::Diagnostic> {
