@@ -60,7 +60,8 @@ impl<'e> RevisionDiff<'e> {
         let is_ready = |node: &Node| node.status() == Status::Ready;
         let skipped = |node: Node, now| {
             Vec::from_iter(
-                node.brief_incompatibility().map(|why| Reason::Skipped { now, why: why.to_string() }),
+                node.brief_incompatibility()
+                    .map(|why| Reason::Skipped { now, why: why.to_string() }),
             )
         };
         let own = |node, reasons| Entry { node, through: None, reasons };
