@@ -1,0 +1,5 @@
+#include "greeting/greeting.h"
+
+extern const char kGreeting[];
+
+std::string Greeting() { return std::string(kGreeting) + "!"; }

@@ -1,0 +1,3 @@
+import compat
+
+print("built for Python", compat.VERSION)

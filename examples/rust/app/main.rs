@@ -1,0 +1,7 @@
+use shapes::Square;
+
+fn main() {
+    for side in std::env::args().filter_map(|word| word.parse().ok()) {
+        println!("{}", Square(side).area());
+    }
+}

@@ -1,0 +1,5 @@
+//! Areas of shapes.
+
+mod square;
+
+pub use square::Square;
