@@ -1,0 +1,77 @@
+//! The programs that the tests of building need, and what Ninja says it ran.
+
+use std::io::Write;
+use std::process::Command;
+use std::{env, io, thread};
+
+use crate::fixture::{Fixture, Run};
+
+/// Whether these are all on the `PATH`, with Ninja. If not, it says that the test is left out; where `CI` is set, it
+/// fails instead.
+pub fn have(programs: &[&str]) -> bool {
+    let found = |program: &&&str| {
+        let lookup = Command::new("/bin/sh").args(["-c", "command -v \"$0\"", program]).output();
+        lookup.is_ok_and(|output| output.status.success())
+    };
+    let Some(missing) = ["ninja"].iter().chain(programs).find(|program| !found(program)) else {
+        return true;
+    };
+    assert!(env::var_os("CI").is_none(), "CI must provide `{missing}`");
+    let test = thread::current().name().unwrap_or("a test").to_owned();
+    // The harness would hide what `eprintln!` prints.
+    writeln!(io::stderr(), "LEFT OUT: {test} needs `{missing}`, which is not on the PATH").unwrap();
+    false
+}
+
+/// Whether a line of stderr is Ninja's account of its progress.
+pub fn is_progress(line: &str) -> bool {
+    action_in(line).is_some() || line.starts_with("ninja: no work to do")
+}
+
+fn action_in(line: &str) -> Option<&str> {
+    let (count, action) = line.strip_prefix('[')?.split_once("] ")?;
+    count.split('/').all(|number| number.parse::<u32>().is_ok()).then_some(action)
+}
+
+impl Run {
+    /// The actions that ran, sorted, as `name category identifier`.
+    pub fn actions(&self) -> Vec<String> {
+        let shorten = |action: &str| {
+            let (label, rest) = action.split_once(" (").unwrap();
+            let (name, step) = (label.split_once(':').unwrap().1, rest.split_once(") (").unwrap().1);
+            format!("{name} {}", step.strip_suffix(')').unwrap())
+        };
+        let mut actions: Vec<_> = self.stderr.lines().filter_map(action_in).map(shorten).collect();
+        actions.sort();
+        actions
+    }
+}
+
+impl Fixture {
+    /// What `sika init` writes, with these files added or replaced.
+    pub fn initialised(files: &str) -> Fixture {
+        let fixture = Fixture::new("");
+        fixture.ok("init");
+        fixture.with(files)
+    }
+
+    /// The actions that a successful build ran.
+    #[track_caller]
+    pub fn rebuilt(&self, arguments: &str) -> Vec<String> {
+        let run = self.run(&format!("build {arguments}"));
+        assert_eq!(run.status, 0, "`sika build {arguments}` failed:\n{run}");
+        run.actions()
+    }
+
+    /// Builds a target, and gives the absolute path of its one output.
+    #[track_caller]
+    pub fn output(&self, target: &str) -> std::path::PathBuf {
+        self.root().join(self.ok(&format!("build --show-simple-output {target}")).trim_end_matches('\n'))
+    }
+
+    /// Builds a target, and reads its one output.
+    #[track_caller]
+    pub fn built(&self, target: &str) -> String {
+        std::fs::read_to_string(self.output(target)).unwrap()
+    }
+}
