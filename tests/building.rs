@@ -271,9 +271,9 @@ const SLOW: &str = r#"
     one
     "#;
 
+#[cfg(unix)]
 #[test]
 fn an_interrupted_build_is_finished_by_the_next() {
-    use std::io::{BufRead, BufReader};
     use std::os::unix::process::CommandExt;
     use std::process::Stdio;
 
@@ -281,29 +281,21 @@ fn an_interrupted_build_is_finished_by_the_next() {
         return;
     }
     let project = Fixture::native(SLOW);
-    let pipes = ["started", "resume"].map(|name| project.root().join(name));
+    let pipes = ["started", "never"].map(|name| project.root().join(name));
     assert!(Command::new("mkfifo").args(&pipes).status().unwrap().success());
-    for signal in ["INT", "KILL"] {
+    // As Ctrl-C does, as a timeout does to a whole group, and to sika alone.
+    for (signal, group) in [("INT", "-"), ("KILL", "-"), ("TERM", "")] {
         // From Ninja's log alone, the half-written output would look finished.
         fs::remove_file(project.output("//:slow")).unwrap();
-        project.write("hold", r#"echo > "$OLDPWD/started"; read < "$OLDPWD/resume""#);
+        project.write("hold", r#"echo > "$OLDPWD/started"; read < "$OLDPWD/never""#);
         let mut build = project.command("build //:slow");
         let mut build = build.process_group(0).stderr(Stdio::null()).spawn().unwrap();
         fs::read(&pipes[0]).unwrap();
-        let kill = format!("kill -s {signal} -- -{}", build.id());
+        let kill = format!("kill -s {signal} -- {group}{}", build.id());
         assert!(Command::new("/bin/sh").args(["-c", &kill]).status().unwrap().success());
         assert!(!build.wait().unwrap().success());
         fs::remove_file(project.root().join("hold")).unwrap();
 
-        let mut next = project.command("build //:slow").stderr(Stdio::piped()).spawn().unwrap();
-        if signal == "KILL" {
-            // The action has outlived Ninja, and is still going to write.
-            let mut line = String::new();
-            BufReader::new(next.stderr.as_mut().unwrap()).read_line(&mut line).unwrap();
-            assert!(line.starts_with("waiting for another build"), "{line}");
-            fs::write(&pipes[1], "\n").unwrap();
-        }
-        assert!(next.wait_with_output().unwrap().status.success());
         assert_eq!(project.built("//:slow"), "one\nrest\n");
     }
 }
@@ -364,6 +356,31 @@ fn a_remote_platform_is_refused_before_anything_runs() {
     let error = project.fails("build //:remote");
     assert!(error.contains("`root//:farm`, which is not `local_enabled`") && error.contains("root//:remote"), "{error}");
     assert!(!project.root().join("buck-out/sika/gen").exists());
+}
+
+#[test]
+fn a_download_is_checked_against_its_digest() {
+    if !have(&["curl"]) {
+        return;
+    }
+    let project = Fixture::native(
+        r#"
+        -- rules.bzl --
+        def _fetch(ctx):
+            file = ctx.actions.download_file("file", ctx.attrs.url, sha256 = sha256(ctx.attrs.text))
+            return [DefaultInfo(default_output = file)]
+        fetch = rule(impl = _fetch, attrs = {"url": attrs.string(), "text": attrs.string()})
+        -- BUCK --
+        load(":rules.bzl", "fetch")
+        fetch(name = "right", url = "file://ROOT/served", text = "here\n")
+        fetch(name = "wrong", url = "file://ROOT/served", text = "other")
+        -- served --
+        here
+        "#,
+    );
+    edit(&project, "BUCK", "ROOT", project.root().to_str().unwrap());
+    assert_eq!(project.built("//:right"), "here\n");
+    assert!(project.fails("build //:wrong").contains("error: the sha256 of file://<root>/served is "));
 }
 
 #[test]

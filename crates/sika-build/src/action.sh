@@ -26,6 +26,14 @@ rm -rf "$stamp" "$stamp.started" "$BUCK_SCRATCH_PATH" $old && mkdir "$BUCK_SCRAT
 # The stamp carries the time of the start, so a source that is edited meanwhile counts as newer.
 : >"$stamp.started"
 
+# Ninja gives each action a process group, which killing sika's group would not reach. Descriptor 8 ends with sika.
+watcher=
+if { true <&8; } 2>/dev/null; then
+    { read -r _ <&8; kill -s KILL -- -$$; } >/dev/null 2>&1 &
+    watcher=$!
+    trap 'kill $watcher' EXIT
+fi
+
 if [ "$mode" = assemble ]; then
     while [ $# -gt 0 ]; do
         [ -d "${3%/*}" ] || mkdir -p "${3%/*}" || exit
@@ -38,7 +46,7 @@ if [ "$mode" = assemble ]; then
     done
 else
     # Descriptor 9 holds the build's lock, which a daemon that the program starts must not keep.
-    (exec "$@" 9<&-) || exit
+    (exec "$@" 8<&- 9>&-) || exit
 fi
 
 for output in $outputs; do
@@ -47,4 +55,5 @@ for output in $outputs; do
         exit 1
     fi
 done
+[ -z "$watcher" ] || kill $watcher
 exec mv -f "$stamp.started" "$stamp"

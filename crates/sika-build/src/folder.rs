@@ -13,9 +13,10 @@ const FOLDER: &str = "buck-out/sika";
 const LOCK: &str = "lock";
 const MANIFEST: &str = "buck-out/sika/build.ninja";
 
-/// Starts Ninja with the lock, which comes as stdin, on descriptor 9. Each running action inherits it from there. If
-/// they outlive a killed sika, the next build waits for them, and does not write the same files at the same time.
-const START: &str = r#"command -v ninja >/dev/null || exit 111; exec ninja "$@" 9<&0 </dev/null"#;
+/// Starts Ninja with two more descriptors, which each action's script inherits: 8 is a pipe that ends when sika does,
+/// and 9 is the lock. So the actions of a killed sika stop, and the next build does not start before they have.
+const START: &str =
+    r#"command -v ninja >/dev/null || exit 111; exec ninja "$@" 8<&0 9>&1 </dev/null >&2"#;
 /// Not the shell's 127, which newer versions of Ninja pass on from an action.
 const NOT_FOUND: i32 = 111;
 
@@ -37,16 +38,20 @@ pub struct Folder {
 
 impl Folder {
     /// Calls `on_wait` before it waits for another build to end.
-    pub fn lock(project_root: &Path, on_wait: impl FnOnce()) -> Result<Folder, Error> {
+    pub fn lock(project_root: &Path, on_wait: impl Fn()) -> Result<Folder, Error> {
         let folder = project_root.join(FOLDER);
         fs::create_dir_all(&folder).at(&folder)?;
         let path = folder.join(LOCK);
-        let lock = File::options().read(true).append(true).create(true).open(&path).at(&path)?;
+        let lock = File::options().append(true).create(true).open(&path).at(&path)?;
         match lock.try_lock() {
             Ok(()) => {}
             Err(TryLockError::WouldBlock) => {
                 on_wait();
                 lock.lock().at(&path)?;
+                // A `clean` takes the lock's file with it.
+                if !path.exists() {
+                    return Folder::lock(project_root, on_wait);
+                }
             }
             Err(TryLockError::Error(error)) => return Err(error).at(&path),
         }
@@ -68,7 +73,8 @@ impl Folder {
         ninja.args(["-c", START, "sh"]);
         ninja.args(["-f", MANIFEST, "-j", &options.jobs.to_string()]);
         ninja.args(options.keep_going.then_some("-k0")).args(options.show_commands.then_some("-v"));
-        ninja.current_dir(&self.root).stdin(self.lock).stdout(io::stderr());
+        let (lifeline, _alive) = io::pipe().map_err(Error::NoShell)?;
+        ninja.current_dir(&self.root).stdin(lifeline).stdout(self.lock);
         let status = ninja.status().map_err(Error::NoShell)?;
         match status.code() {
             Some(0) => Ok(()),
@@ -78,7 +84,7 @@ impl Folder {
     }
 
     /// Removes the output folder of the project at `project_root`, once no build uses it.
-    pub fn clean(project_root: &Path, on_wait: impl FnOnce()) -> Result<(), Error> {
+    pub fn clean(project_root: &Path, on_wait: impl Fn()) -> Result<(), Error> {
         let folder = project_root.join(FOLDER);
         if !folder.exists() {
             return Ok(());

@@ -15,7 +15,7 @@ use starlark::environment::{Methods, MethodsBuilder};
 use starlark::values::list::UnpackList;
 use starlark::values::none::NoneOr;
 use starlark::values::{
-    Heap, NoSerialize, ProvidesStaticType, StarlarkPagablePanic, StarlarkValue, Value,
+    Heap, NoSerialize, ProvidesStaticType, StarlarkValue, Value,
     starlark_value,
 };
 use starlark::{methods_static, starlark_module, starlark_simple_value};
@@ -24,7 +24,7 @@ use super::claims::check_path;
 use crate::error::raise;
 use crate::providers::label::LabelValue;
 
-#[derive(Clone, Debug, ProvidesStaticType, Allocative, StarlarkPagablePanic)]
+#[derive(Clone, Debug, ProvidesStaticType, Allocative)]
 pub(crate) struct ArtifactValue {
     file: Artifact,
     /// How long the end of the path is that rules see.
@@ -215,7 +215,7 @@ fn artifact_methods(builder: &mut MethodsBuilder) {
     }
 }
 
-#[derive(Clone, Debug, ProvidesStaticType, NoSerialize, Allocative, StarlarkPagablePanic)]
+#[derive(Clone, Debug, ProvidesStaticType, NoSerialize, Allocative)]
 pub(super) struct OutputArtifact(pub(super) ArtifactValue);
 starlark_simple_value!(OutputArtifact);
 

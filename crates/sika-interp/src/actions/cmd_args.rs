@@ -15,7 +15,7 @@ use starlark::values::none::NoneOr;
 use starlark::values::tuple::UnpackTuple;
 use starlark::values::{
     AllocValue, Coerce, Freeze, FreezeResult, Freezer, FrozenValue, Heap, NoSerialize,
-    ProvidesStaticType, StarlarkPagablePanic, StarlarkValue, Trace, Value, ValueLifetimeless,
+    ProvidesStaticType, StarlarkValue, Trace, Value, ValueLifetimeless,
     ValueLike, starlark_value,
 };
 use starlark::{methods_static, starlark_module, starlark_simple_value};
@@ -38,10 +38,10 @@ pub(super) struct Parts<V: ValueLifetimeless> {
     pub(super) options: Option<Box<Options>>,
 }
 
-#[derive(Debug, Trace, ProvidesStaticType, Allocative, StarlarkPagablePanic)]
+#[derive(Debug, Trace, ProvidesStaticType, Allocative)]
 struct CmdArgs<'v>(RefCell<Parts<Value<'v>>>);
 
-#[derive(Debug, ProvidesStaticType, Allocative, StarlarkPagablePanic)]
+#[derive(Debug, ProvidesStaticType, Allocative)]
 struct FrozenCmdArgs(Parts<FrozenValue>);
 
 /// A `cmd_args`, frozen or not.
@@ -261,7 +261,7 @@ pub(super) fn register(globals: &mut GlobalsBuilder) {
     }
 }
 
-#[derive(Debug, ProvidesStaticType, NoSerialize, Allocative, StarlarkPagablePanic)]
+#[derive(Debug, ProvidesStaticType, NoSerialize, Allocative)]
 pub(super) struct Inputs(Vec<Artifact>);
 starlark_simple_value!(Inputs);
 

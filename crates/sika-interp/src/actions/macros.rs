@@ -11,7 +11,7 @@ use starlark::environment::{Methods, MethodsBuilder};
 use starlark::values::dict::DictRef;
 use starlark::values::list::ListRef;
 use starlark::values::{
-    Coerce, Freeze, Heap, ProvidesStaticType, StarlarkPagablePanic, StarlarkValue, Trace, Value,
+    Coerce, Freeze, Heap, ProvidesStaticType, StarlarkValue, Trace, Value,
     ValueLifetimeless, ValueLike, starlark_value,
 };
 use starlark::{methods_static, starlark_complex_value, starlark_module};
@@ -142,7 +142,7 @@ impl<'v> Expander<'_, 'v> {
 }
 
 /// One argument, made of text and of what macros stand for.
-#[derive(Debug, Trace, Freeze, Coerce, ProvidesStaticType, Allocative, StarlarkPagablePanic)]
+#[derive(Debug, Trace, Freeze, Coerce, ProvidesStaticType, Allocative)]
 #[repr(C)]
 pub(super) struct StringWithMacrosGen<V: ValueLifetimeless> {
     parts: Vec<V>,

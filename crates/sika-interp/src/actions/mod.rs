@@ -5,20 +5,24 @@
 
 mod argument;
 mod artifact;
+mod assemble;
 mod claims;
 mod cmd_args;
+mod declare;
+mod download;
 mod files;
 mod json;
 mod macros;
-mod methods;
 mod options;
 mod outputs;
 mod registry;
 mod render;
+mod run;
 mod tag;
 mod transitive_set;
 mod traversal;
 mod unsupported;
+mod write;
 
 pub(crate) use argument::AsArg;
 pub(crate) use artifact::ArtifactValue;
@@ -38,8 +42,9 @@ pub(crate) fn register(globals: &mut GlobalsBuilder) {
     name_type::<ArtifactValue>(globals, &["Artifact"]);
     name_type::<artifact::OutputArtifact>(globals, &["OutputArtifact"]);
     name_type::<cmd_args::Inputs>(globals, &["CommandLineInputs"]);
+    name_type::<download::DigestConfig>(globals, &["DigestConfig"]);
     name_type::<macros::StringWithMacros>(globals, &["ResolvedStringWithMacros"]);
-    name_type::<methods::DirEntry>(globals, &["AssembledDirEntry"]);
+    name_type::<assemble::DirEntry>(globals, &["AssembledDirEntry"]);
     name_type::<tag::Tag>(globals, &["ArtifactTag"]);
     name_type::<tag::Tagged>(globals, &["TaggedValue", "TaggedCommandLine"]);
     name_type::<transitive_set::Definition>(globals, &["TransitiveSetDefinition"]);
@@ -59,5 +64,5 @@ pub(crate) fn register(globals: &mut GlobalsBuilder) {
     cmd_args::register(globals);
     transitive_set::register(globals);
     unsupported::register(globals);
-    globals.namespace("assembled_dir", methods::register_entries);
+    globals.namespace("assembled_dir", assemble::register_entries);
 }

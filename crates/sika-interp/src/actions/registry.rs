@@ -12,7 +12,7 @@ use sika_project::Project;
 use starlark::environment::Methods;
 use starlark::methods_static;
 use starlark::values::{
-    Heap, NoSerialize, ProvidesStaticType, StarlarkPagablePanic, StarlarkValue, Trace, Value,
+    Heap, NoSerialize, ProvidesStaticType, StarlarkValue, Trace, Value,
     ValueLike, starlark_value,
 };
 
@@ -24,7 +24,7 @@ use super::render::Paths;
 use super::tag::Tag;
 
 /// `ctx.actions`
-#[derive(Debug, Trace, ProvidesStaticType, NoSerialize, Allocative, StarlarkPagablePanic)]
+#[derive(Debug, Trace, ProvidesStaticType, NoSerialize, Allocative)]
 #[allocative(skip)]
 pub(crate) struct Actions<'v> {
     #[trace(static)]
@@ -269,7 +269,11 @@ impl<'v> StarlarkValue<'v> for Actions<'v> {
     fn get_methods() -> Option<&'static Methods> {
         methods_static!(
             METHODS = |builder| {
-                super::methods::action_methods(builder);
+                super::declare::action_methods(builder);
+            super::run::action_methods(builder);
+            super::write::action_methods(builder);
+            super::assemble::action_methods(builder);
+            super::download::action_methods(builder);
                 super::unsupported::action_methods(builder);
             }
         );

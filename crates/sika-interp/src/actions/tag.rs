@@ -6,7 +6,7 @@ use allocative::Allocative;
 use sika_core::ConfiguredLabel;
 use starlark::environment::{Methods, MethodsBuilder};
 use starlark::values::{
-    Coerce, Freeze, NoSerialize, ProvidesStaticType, StarlarkPagablePanic, StarlarkValue, Trace,
+    Coerce, Freeze, NoSerialize, ProvidesStaticType, StarlarkValue, Trace,
     Value, ValueLifetimeless, ValueLike, starlark_value,
 };
 use starlark::{methods_static, starlark_complex_value, starlark_module, starlark_simple_value};
@@ -20,7 +20,7 @@ use starlark::{methods_static, starlark_complex_value, starlark_module, starlark
     ProvidesStaticType,
     NoSerialize,
     Allocative,
-    StarlarkPagablePanic,
+   
 )]
 pub(super) struct Tag {
     pub(super) owner: ConfiguredLabel,
@@ -61,7 +61,7 @@ fn tag_methods(builder: &mut MethodsBuilder) {
 }
 
 #[derive(
-    Debug, Trace, Freeze, Coerce, ProvidesStaticType, NoSerialize, Allocative, StarlarkPagablePanic,
+    Debug, Trace, Freeze, Coerce, ProvidesStaticType, NoSerialize, Allocative,
 )]
 #[repr(C)]
 pub(super) struct TaggedGen<V: ValueLifetimeless> {

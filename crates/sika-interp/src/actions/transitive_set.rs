@@ -13,7 +13,7 @@ use starlark::values::none::NoneOr;
 use starlark::values::type_repr::StarlarkTypeRepr;
 use starlark::values::typing::StarlarkCallable;
 use starlark::values::{
-    Coerce, Freeze, NoSerialize, ProvidesStaticType, StarlarkPagablePanic, StarlarkValue, Trace,
+    Coerce, Freeze, NoSerialize, ProvidesStaticType, StarlarkValue, Trace,
     Value, ValueLifetimeless, ValueLike, ValueOf, starlark_value,
 };
 use starlark::{methods_static, starlark_complex_value, starlark_module};
@@ -30,7 +30,7 @@ pub(super) enum Operation {
 }
 
 #[derive(
-    Debug, Trace, Freeze, Coerce, ProvidesStaticType, NoSerialize, Allocative, StarlarkPagablePanic,
+    Debug, Trace, Freeze, Coerce, ProvidesStaticType, NoSerialize, Allocative,
 )]
 #[repr(C)]
 pub(super) struct DefinitionGen<V: ValueLifetimeless> {
@@ -96,7 +96,7 @@ pub(super) fn register(globals: &mut GlobalsBuilder) {
 type Functions<'v> = NoneOr<SmallMap<&'v str, StarlarkCallable<'v>>>;
 
 #[derive(
-    Debug, Trace, Freeze, Coerce, ProvidesStaticType, NoSerialize, Allocative, StarlarkPagablePanic,
+    Debug, Trace, Freeze, Coerce, ProvidesStaticType, NoSerialize, Allocative,
 )]
 #[repr(C)]
 pub(super) struct TransitiveSetGen<V: ValueLifetimeless> {

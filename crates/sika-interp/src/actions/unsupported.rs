@@ -7,7 +7,7 @@ use sika_core::Diagnostic;
 use starlark::environment::{GlobalsBuilder, MethodsBuilder};
 use starlark::eval::{Arguments, Evaluator};
 use starlark::values::{
-    NoSerialize, ProvidesStaticType, StarlarkPagablePanic, StarlarkValue, Value, starlark_value,
+    NoSerialize, ProvidesStaticType, StarlarkValue, Value, starlark_value,
 };
 use starlark::{starlark_module, starlark_simple_value};
 
@@ -20,7 +20,6 @@ pub(super) const TYPES: &[&str] = &[
     "AnonTarget",
     "AnonTargets",
     "ArtifactValue",
-    "DigestConfig",
     "DynamicActions",
     "DynamicActionsCallable",
     "DynamicAttrType",
@@ -34,7 +33,7 @@ pub(super) const TYPES: &[&str] = &[
 enum Feature {
     Dynamic,
     Anonymous,
-    Download,
+    Store,
 }
 
 impl Feature {
@@ -47,9 +46,9 @@ impl Feature {
             Feature::Anonymous => {
                 ("anonymous targets", "make it an ordinary target, and depend on it")
             }
-            Feature::Download => (
-                "Buck2's downloads and content store",
-                "fetch the file with `ctx.actions.run()`, or use an external cell",
+            Feature::Store => (
+                "Buck2's content store",
+                "fetch the file with `ctx.actions.download_file()`",
             ),
         };
         raise(
@@ -62,7 +61,7 @@ impl Feature {
 }
 
 /// What `dynamic_actions()` and `dynattrs` give, since those are called when a file loads.
-#[derive(Debug, ProvidesStaticType, NoSerialize, Allocative, StarlarkPagablePanic)]
+#[derive(Debug, ProvidesStaticType, NoSerialize, Allocative)]
 pub(super) struct Unsupported;
 starlark_simple_value!(Unsupported);
 
@@ -85,7 +84,7 @@ impl<'v> StarlarkValue<'v> for Unsupported {
 }
 
 /// A function that takes anything, and gives [`Unsupported`].
-#[derive(Debug, ProvidesStaticType, NoSerialize, Allocative, StarlarkPagablePanic)]
+#[derive(Debug, ProvidesStaticType, NoSerialize, Allocative)]
 struct Declaration;
 starlark_simple_value!(Declaration);
 
@@ -150,7 +149,5 @@ refused! {
     anon_targets: Anonymous,
     assert_short_path: Anonymous,
     assert_has_content_based_path: Anonymous,
-    download_file: Download,
-    cas_artifact: Download,
-    digest_config: Download,
+    cas_artifact: Store,
 }

@@ -58,6 +58,7 @@ impl Args {
         if let Some(folder) = &self.chdir {
             command.current_dir(folder);
         }
+        console.finish()?;
         let error = hand_over(command);
         Err(Diagnostic::error(format_args!("cannot run `{}`: {error}", name.display())).into())
     }
