@@ -7,7 +7,9 @@ use crate::fixture::Fixture;
 
 /// A project whose target `//pkg:x` has a rule with this body. `out` is a declared output, and `src` a source.
 fn project(body: &str) -> Fixture {
-    let project = Fixture::native("-- pkg/dir/in.txt --\n-- pkg/BUCK --\nload(':r.bzl', 'r')\nr(name = 'x', src = 'dir/in.txt')");
+    let project = Fixture::native(
+        "-- pkg/dir/in.txt --\n-- pkg/BUCK --\nload(':r.bzl', 'r')\nr(name = 'x', src = 'dir/in.txt')",
+    );
     let body: String = body.lines().map(|line| format!("    {}\n", line.trim())).collect();
     let rule = format!(
         "Set = transitive_set(
@@ -55,12 +57,21 @@ fn options_rewrite_arguments_from_the_inside_out() {
         ("['a', cmd_args(delimiter = ','), 'b']", "a||b"),
         ("cmd_args('a', '', 'b $c\"', quote = 'shell')", r#"a|""|"b \$c\"""#),
         ("cmd_args('abc', replace_regex = [('a(.)', '${1}x'), (regex('c$'), 'd')])", "bxd"),
-        ("[src, ctx.label.path, ctx.label.cell_root, ctx.label.raw_target()]", "pkg/dir/in.txt|./pkg|.|root//pkg:x"),
+        (
+            "[src, ctx.label.path, ctx.label.cell_root, ctx.label.raw_target()]",
+            "pkg/dir/in.txt|./pkg|.|root//pkg:x",
+        ),
         ("cmd_args(cmd_args(src, parent = 1), parent = 1)", "./pkg"),
-        ("cmd_args(src, 'a', absolute_prefix = '$R/', absolute_suffix = '!')", "$R/pkg/dir/in.txt!|a"),
+        (
+            "cmd_args(src, 'a', absolute_prefix = '$R/', absolute_suffix = '!')",
+            "$R/pkg/dir/in.txt!|a",
+        ),
         ("cmd_args(out.project('in'), relative_to = (out, 2))", "sub/out/in"),
         ("cmd_args(src).relative_to(src.project('a/b'), parent = 1)", "./.."),
-        ("[src.short_path, src.basename, src.extension, out.short_path, out.owner.name]", "dir/in.txt|in.txt|.txt|sub/out|x"),
+        (
+            "[src.short_path, src.basename, src.extension, out.short_path, out.owner.name]",
+            "dir/in.txt|in.txt|.txt|sub/out|x",
+        ),
     ] {
         assert_eq!(arguments(expression), expected, "{expression}");
     }
@@ -68,7 +79,12 @@ fn options_rewrite_arguments_from_the_inside_out() {
 
 #[test]
 fn a_command_line_is_read_when_the_rule_returns() {
-    assert_eq!(contents("line = cmd_args('a')\nactions.write(out, line)\nline.add('b')\nline.copy().add('c')"), "a\nb");
+    assert_eq!(
+        contents(
+            "line = cmd_args('a')\nactions.write(out, line)\nline.add('b')\nline.copy().add('c')"
+        ),
+        "a\nb"
+    );
 }
 
 #[test]
@@ -108,8 +124,12 @@ fn aquery_shows_commands_files_and_platforms() {
       execution_platform  prelude//platforms:default
     ");
     assert_eq!(project.ok("aquery 'inputs(//pkg:x)'"), "pkg/dir/in.txt\n");
-    let below = project.json("aquery 'deps(all_outputs(//pkg:x)) - kind(run, //pkg:x)' -a category");
-    assert_eq!(masked(&below.to_string()), r#"{"root//pkg:x (write listing)":{"category":"write"}}"#);
+    let below =
+        project.json("aquery 'deps(all_outputs(//pkg:x)) - kind(run, //pkg:x)' -a category");
+    assert_eq!(
+        masked(&below.to_string()),
+        r#"{"root//pkg:x (write listing)":{"category":"write"}}"#
+    );
 }
 
 #[test]
@@ -129,7 +149,11 @@ fn macros_name_outputs_and_programs_in_the_right_configuration() {
     let env = &actions.as_object().unwrap().values().next().unwrap()["env"];
     assert_eq!(env["LOCATION"], "-I../../__tool__/hello.cpp!");
     assert_eq!(env["EXE_TARGET"], "../../__tool__/hello.cpp");
-    assert!(Regex::new("^(../){3}[0-9a-f]{16}/__tool__/hello.cpp$").unwrap().is_match(env["EXE"].as_str().unwrap()));
+    assert!(
+        Regex::new("^(../){3}[0-9a-f]{16}/__tool__/hello.cpp$")
+            .unwrap()
+            .is_match(env["EXE"].as_str().unwrap())
+    );
 }
 
 #[test]
@@ -198,5 +222,10 @@ fn mistakes_and_missing_features_are_named() {
 fn actions_in_a_circle_are_refused() {
     let project = project("actions.copy_file(out, actions.copy_file('copy', out))");
     let error = masked(&project.fails("build //pkg:x"));
-    assert!(error.contains("in a circle") && error.contains("(copy sub/out)") && error.contains("(copy copy)"), "{error}");
+    assert!(
+        error.contains("in a circle")
+            && error.contains("(copy sub/out)")
+            && error.contains("(copy copy)"),
+        "{error}"
+    );
 }

@@ -11,7 +11,7 @@ const NOTHING: [&str; 0] = [];
 /// A program that prints its flags, a library, and a generator that reports its own flags.
 fn app() -> Fixture {
     Fixture::initialised(
-        r#"
+        r##"
         -- BUCK --
         cxx_binary(name = "generator", srcs = ["generator.cpp"], headers = ["flags.h"])
         genrule(name = "generated", out = "generated.h", cmd = "$(exe :generator) > $OUT")
@@ -52,7 +52,7 @@ fn app() -> Fixture {
         #include "flags.h"
         #include "generated.h"
         int main() { printf("%s, generator %s, %d\n", FLAGS, GENERATOR, a()); }
-        "#,
+        "##,
     )
 }
 
@@ -95,7 +95,10 @@ fn only_what_depends_on_an_edit_is_rebuilt() {
     assert_eq!(project.rebuilt("//:app"), NOTHING);
 
     edit(&project, "b.h", "1", "2");
-    assert_eq!(project.rebuilt("//:app"), ["app cxx_link", "lib cxx_archive", "lib cxx_compile b.cpp"]);
+    assert_eq!(
+        project.rebuilt("//:app"),
+        ["app cxx_link", "lib cxx_archive", "lib cxx_compile b.cpp"]
+    );
     assert_eq!(project.ok("run //:app"), "dev, generator dev, 2\n");
 
     edit(&project, "generator.cpp", "FLAGS \"", "\"new\" \"");
@@ -114,9 +117,17 @@ fn only_what_depends_on_an_edit_is_rebuilt() {
     edit(&project, "BUCK", r#"deps = [":lib"]"#, r#"deps = [":lib"], linker_flags = ["-lm"]"#);
     assert_eq!(project.rebuilt("//:app"), ["app cxx_link"]);
 
-    edit(&project, "BUCK", "linker_flags", r#"modifiers = ["prelude//settings:mode[opt]"], linker_flags"#);
+    edit(
+        &project,
+        "BUCK",
+        "linker_flags",
+        r#"modifiers = ["prelude//settings:mode[opt]"], linker_flags"#,
+    );
     let rebuilt = project.rebuilt("//:app");
-    assert!(rebuilt.len() == 7 && !rebuilt.iter().any(|ran| ran.starts_with("generator")), "{rebuilt:?}");
+    assert!(
+        rebuilt.len() == 7 && !rebuilt.iter().any(|ran| ran.starts_with("generator")),
+        "{rebuilt:?}"
+    );
 
     assert_eq!(project.rebuilt("//:app?dev"), NOTHING);
     assert_eq!(project.rebuilt("//:app //:app?dev //:app?opt,o2"), NOTHING);
@@ -194,8 +205,14 @@ fn odd_paths_reach_the_compiler_and_are_tracked() {
     }
     let name = r"a b'c$d:é|#";
     let project = Fixture::initialised("");
-    project.write("BUCK", format!(r#"cxx_binary(name = "app", srcs = ["{name}\".cpp"], headers = ["{name}.h"])"#));
-    project.write(&format!("{name}\".cpp"), format!("#include \"{name}.h\"\nint main() {{ return STATUS; }}"));
+    project.write(
+        "BUCK",
+        format!(r#"cxx_binary(name = "app", srcs = ["{name}\".cpp"], headers = ["{name}.h"])"#),
+    );
+    project.write(
+        &format!("{name}\".cpp"),
+        format!("#include \"{name}.h\"\nint main() {{ return STATUS; }}"),
+    );
     for status in [4, 5] {
         project.write(&format!("{name}.h"), format!("#define STATUS {status}"));
         assert_eq!(project.run("run //:app").status, status);
@@ -333,7 +350,10 @@ fn old_outputs_go_and_missing_ones_are_an_error() {
 
     project.write("buck-out/other", "");
     project.ok("clean");
-    assert!(!project.root().join("buck-out/sika").exists() && project.root().join("buck-out/other").exists());
+    assert!(
+        !project.root().join("buck-out/sika").exists()
+            && project.root().join("buck-out/other").exists()
+    );
 }
 
 #[test]
@@ -354,7 +374,11 @@ fn a_remote_platform_is_refused_before_anything_runs() {
         "#,
     );
     let error = project.fails("build //:remote");
-    assert!(error.contains("`root//:farm`, which is not `local_enabled`") && error.contains("root//:remote"), "{error}");
+    assert!(
+        error.contains("`root//:farm`, which is not `local_enabled`")
+            && error.contains("root//:remote"),
+        "{error}"
+    );
     assert!(!project.root().join("buck-out/sika/gen").exists());
 }
 
@@ -380,13 +404,16 @@ fn a_download_is_checked_against_its_digest() {
     );
     edit(&project, "BUCK", "ROOT", project.root().to_str().unwrap());
     assert_eq!(project.built("//:right"), "here\n");
-    assert!(project.fails("build //:wrong").contains("error: the sha256 of file://<root>/served is "));
+    assert!(
+        project.fails("build //:wrong").contains("error: the sha256 of file://<root>/served is ")
+    );
 }
 
 #[test]
 fn only_building_needs_ninja() {
     let project = Fixture::initialised("");
-    let without = |arguments| project.command(arguments).env("PATH", project.root()).output().unwrap();
+    let without =
+        |arguments| project.command(arguments).env("PATH", project.root()).output().unwrap();
     assert!(without("configure").status.success() && without("aquery //:hello").status.success());
     let build = without("build //:hello");
     assert_eq!(build.status.code(), Some(3));

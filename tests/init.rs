@@ -29,7 +29,13 @@ fn each_value_of_the_prelude_has_an_alias() {
             count += 1;
         }
     }
-    assert_eq!(count, buckconfig.lines().filter(|line| line.contains(" = prelude//") && line.ends_with(']')).count());
+    assert_eq!(
+        count,
+        buckconfig
+            .lines()
+            .filter(|line| line.contains(" = prelude//") && line.ends_with(']'))
+            .count()
+    );
 }
 
 #[test]
@@ -47,6 +53,8 @@ fn nothing_is_overwritten() {
     project.write("new/.buckconfig", "mine\n");
     assert!(project.fails("init new").contains("nothing was written"));
     for name in ["BUCK", ".gitignore", ".buckconfig"] {
-        assert!(fs::read_to_string(project.root().join("new").join(name)).unwrap().ends_with("mine\n"));
+        assert!(
+            fs::read_to_string(project.root().join("new").join(name)).unwrap().ends_with("mine\n")
+        );
     }
 }

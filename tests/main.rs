@@ -1,9 +1,13 @@
 //! End-to-end tests of the `sika` program: one module a topic, all in one binary so that it is linked once.
 
 mod fixture;
+mod programs;
 
+mod actions;
 mod audit;
 mod buck2_quirks;
+mod build_rules;
+mod building;
 mod cache;
 mod check;
 mod check_property;
@@ -16,6 +20,7 @@ mod duplicates;
 mod examples;
 mod explain;
 mod graph;
+mod init;
 mod library;
 mod lsp;
 mod opaque;

@@ -38,7 +38,8 @@ impl Run {
     pub fn actions(&self) -> Vec<String> {
         let shorten = |action: &str| {
             let (label, rest) = action.split_once(" (").unwrap();
-            let (name, step) = (label.split_once(':').unwrap().1, rest.split_once(") (").unwrap().1);
+            let (name, step) =
+                (label.split_once(':').unwrap().1, rest.split_once(") (").unwrap().1);
             format!("{name} {}", step.strip_suffix(')').unwrap())
         };
         let mut actions: Vec<_> = self.stderr.lines().filter_map(action_in).map(shorten).collect();
@@ -66,7 +67,8 @@ impl Fixture {
     /// Builds a target, and gives the absolute path of its one output.
     #[track_caller]
     pub fn output(&self, target: &str) -> std::path::PathBuf {
-        self.root().join(self.ok(&format!("build --show-simple-output {target}")).trim_end_matches('\n'))
+        self.root()
+            .join(self.ok(&format!("build --show-simple-output {target}")).trim_end_matches('\n'))
     }
 
     /// Builds a target, and reads its one output.

@@ -15,8 +15,7 @@ use starlark::environment::{Methods, MethodsBuilder};
 use starlark::values::list::UnpackList;
 use starlark::values::none::NoneOr;
 use starlark::values::{
-    Heap, NoSerialize, ProvidesStaticType, StarlarkValue, Value,
-    starlark_value,
+    Heap, NoSerialize, ProvidesStaticType, StarlarkValue, Value, starlark_value,
 };
 use starlark::{methods_static, starlark_module, starlark_simple_value};
 

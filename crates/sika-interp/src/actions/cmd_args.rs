@@ -15,8 +15,7 @@ use starlark::values::none::NoneOr;
 use starlark::values::tuple::UnpackTuple;
 use starlark::values::{
     AllocValue, Coerce, Freeze, FreezeResult, Freezer, FrozenValue, Heap, NoSerialize,
-    ProvidesStaticType, StarlarkValue, Trace, Value, ValueLifetimeless,
-    ValueLike, starlark_value,
+    ProvidesStaticType, StarlarkValue, Trace, Value, ValueLifetimeless, ValueLike, starlark_value,
 };
 use starlark::{methods_static, starlark_module, starlark_simple_value};
 

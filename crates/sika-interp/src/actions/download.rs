@@ -48,7 +48,8 @@ pub(super) fn action_methods(builder: &mut MethodsBuilder) {
         eval: &mut Evaluator<'v, '_, '_>,
     ) -> starlark::Result<ArtifactValue> {
         ignore(&hints, &["has_content_based_path", "size_bytes", "vpnless_url"])?;
-        let (algorithm, digest) = checksum(sha1.into_option(), sha256.into_option()).map_err(raise)?;
+        let (algorithm, digest) =
+            checksum(sha1.into_option(), sha256.into_option()).map_err(raise)?;
         let output = this.output(output, eval)?;
         let (path, mode) = (output.file().path, if is_executable { "755" } else { "644" });
         let line = vec!["sh", "-c", SCRIPT, "sh", url, &path, algorithm, &digest, mode];

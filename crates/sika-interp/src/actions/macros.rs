@@ -11,8 +11,8 @@ use starlark::environment::{Methods, MethodsBuilder};
 use starlark::values::dict::DictRef;
 use starlark::values::list::ListRef;
 use starlark::values::{
-    Coerce, Freeze, Heap, ProvidesStaticType, StarlarkValue, Trace, Value,
-    ValueLifetimeless, ValueLike, starlark_value,
+    Coerce, Freeze, Heap, ProvidesStaticType, StarlarkValue, Trace, Value, ValueLifetimeless,
+    ValueLike, starlark_value,
 };
 use starlark::{methods_static, starlark_complex_value, starlark_module};
 

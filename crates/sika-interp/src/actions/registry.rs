@@ -12,8 +12,7 @@ use sika_project::Project;
 use starlark::environment::Methods;
 use starlark::methods_static;
 use starlark::values::{
-    Heap, NoSerialize, ProvidesStaticType, StarlarkValue, Trace, Value,
-    ValueLike, starlark_value,
+    Heap, NoSerialize, ProvidesStaticType, StarlarkValue, Trace, Value, ValueLike, starlark_value,
 };
 
 use super::artifact::ArtifactValue;
@@ -270,10 +269,10 @@ impl<'v> StarlarkValue<'v> for Actions<'v> {
         methods_static!(
             METHODS = |builder| {
                 super::declare::action_methods(builder);
-            super::run::action_methods(builder);
-            super::write::action_methods(builder);
-            super::assemble::action_methods(builder);
-            super::download::action_methods(builder);
+                super::run::action_methods(builder);
+                super::write::action_methods(builder);
+                super::assemble::action_methods(builder);
+                super::download::action_methods(builder);
                 super::unsupported::action_methods(builder);
             }
         );

@@ -6,22 +6,12 @@ use allocative::Allocative;
 use sika_core::ConfiguredLabel;
 use starlark::environment::{Methods, MethodsBuilder};
 use starlark::values::{
-    Coerce, Freeze, NoSerialize, ProvidesStaticType, StarlarkValue, Trace,
-    Value, ValueLifetimeless, ValueLike, starlark_value,
+    Coerce, Freeze, NoSerialize, ProvidesStaticType, StarlarkValue, Trace, Value,
+    ValueLifetimeless, ValueLike, starlark_value,
 };
 use starlark::{methods_static, starlark_complex_value, starlark_module, starlark_simple_value};
 
-#[derive(
-    Clone,
-    Copy,
-    Debug,
-    PartialEq,
-    Eq,
-    ProvidesStaticType,
-    NoSerialize,
-    Allocative,
-   
-)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ProvidesStaticType, NoSerialize, Allocative)]
 pub(super) struct Tag {
     pub(super) owner: ConfiguredLabel,
     /// How many tags the owner made before this one.
@@ -60,9 +50,7 @@ fn tag_methods(builder: &mut MethodsBuilder) {
     }
 }
 
-#[derive(
-    Debug, Trace, Freeze, Coerce, ProvidesStaticType, NoSerialize, Allocative,
-)]
+#[derive(Debug, Trace, Freeze, Coerce, ProvidesStaticType, NoSerialize, Allocative)]
 #[repr(C)]
 pub(super) struct TaggedGen<V: ValueLifetimeless> {
     pub(super) value: V,

@@ -13,8 +13,8 @@ use starlark::values::none::NoneOr;
 use starlark::values::type_repr::StarlarkTypeRepr;
 use starlark::values::typing::StarlarkCallable;
 use starlark::values::{
-    Coerce, Freeze, NoSerialize, ProvidesStaticType, StarlarkValue, Trace,
-    Value, ValueLifetimeless, ValueLike, ValueOf, starlark_value,
+    Coerce, Freeze, NoSerialize, ProvidesStaticType, StarlarkValue, Trace, Value,
+    ValueLifetimeless, ValueLike, ValueOf, starlark_value,
 };
 use starlark::{methods_static, starlark_complex_value, starlark_module};
 
@@ -29,9 +29,7 @@ pub(super) enum Operation {
     Reduction,
 }
 
-#[derive(
-    Debug, Trace, Freeze, Coerce, ProvidesStaticType, NoSerialize, Allocative,
-)]
+#[derive(Debug, Trace, Freeze, Coerce, ProvidesStaticType, NoSerialize, Allocative)]
 #[repr(C)]
 pub(super) struct DefinitionGen<V: ValueLifetimeless> {
     #[trace(static)]
@@ -95,9 +93,7 @@ pub(super) fn register(globals: &mut GlobalsBuilder) {
 
 type Functions<'v> = NoneOr<SmallMap<&'v str, StarlarkCallable<'v>>>;
 
-#[derive(
-    Debug, Trace, Freeze, Coerce, ProvidesStaticType, NoSerialize, Allocative,
-)]
+#[derive(Debug, Trace, Freeze, Coerce, ProvidesStaticType, NoSerialize, Allocative)]
 #[repr(C)]
 pub(super) struct TransitiveSetGen<V: ValueLifetimeless> {
     definition: V,

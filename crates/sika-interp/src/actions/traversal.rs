@@ -8,8 +8,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use sika_core::{Diagnostic, Name, Result};
 use starlark::environment::{Methods, MethodsBuilder};
 use starlark::values::{
-    Coerce, Freeze, Heap, NoSerialize, ProvidesStaticType, StarlarkValue,
-    Trace, Value, ValueLifetimeless, ValueLike, starlark_value,
+    Coerce, Freeze, Heap, NoSerialize, ProvidesStaticType, StarlarkValue, Trace, Value,
+    ValueLifetimeless, ValueLike, starlark_value,
 };
 use starlark::{methods_static, starlark_complex_value, starlark_module};
 
@@ -96,9 +96,7 @@ impl Order {
 }
 
 /// All members of a set, each through one of its definition's projections.
-#[derive(
-    Debug, Trace, Freeze, Coerce, ProvidesStaticType, NoSerialize, Allocative,
-)]
+#[derive(Debug, Trace, Freeze, Coerce, ProvidesStaticType, NoSerialize, Allocative)]
 #[repr(C)]
 pub(super) struct ProjectionGen<V: ValueLifetimeless> {
     set: V,
@@ -166,9 +164,7 @@ fn projection_methods(builder: &mut MethodsBuilder) {
 }
 
 /// What `traverse()` gives: something to loop over.
-#[derive(
-    Debug, Trace, Freeze, Coerce, ProvidesStaticType, NoSerialize, Allocative,
-)]
+#[derive(Debug, Trace, Freeze, Coerce, ProvidesStaticType, NoSerialize, Allocative)]
 #[repr(C)]
 pub(super) struct TraversalGen<V: ValueLifetimeless> {
     values: Vec<V>,

@@ -6,9 +6,7 @@ use allocative::Allocative;
 use sika_core::Diagnostic;
 use starlark::environment::{GlobalsBuilder, MethodsBuilder};
 use starlark::eval::{Arguments, Evaluator};
-use starlark::values::{
-    NoSerialize, ProvidesStaticType, StarlarkValue, Value, starlark_value,
-};
+use starlark::values::{NoSerialize, ProvidesStaticType, StarlarkValue, Value, starlark_value};
 use starlark::{starlark_module, starlark_simple_value};
 
 use crate::error::raise;
@@ -46,10 +44,9 @@ impl Feature {
             Feature::Anonymous => {
                 ("anonymous targets", "make it an ordinary target, and depend on it")
             }
-            Feature::Store => (
-                "Buck2's content store",
-                "fetch the file with `ctx.actions.download_file()`",
-            ),
+            Feature::Store => {
+                ("Buck2's content store", "fetch the file with `ctx.actions.download_file()`")
+            }
         };
         raise(
             Diagnostic::error(format_args!(

@@ -34,7 +34,8 @@ pub(super) fn action_methods(builder: &mut MethodsBuilder) {
         ignore(&hints, PATH_HINTS)?;
         let content = Parts::new(&[content], &[]).map_err(raise)?.alloc(eval.heap());
         let recipe = Recipe::Write { executable: is_executable, absolute };
-        let mut file = this.make("write", this.output(output, eval)?, vec![content], recipe, eval)?;
+        let mut file =
+            this.make("write", this.output(output, eval)?, vec![content], recipe, eval)?;
         if with_inputs {
             file = file.associate(Files::of([content], &[]).map_err(raise)?.inputs);
         }
@@ -54,7 +55,8 @@ pub(super) fn action_methods(builder: &mut MethodsBuilder) {
     ) -> starlark::Result<ArtifactValue> {
         ignore(&hints, PATH_HINTS)?;
         let recipe = Recipe::WriteJson { pretty, absolute };
-        let file = this.make("write_json", this.output(output, eval)?, vec![content], recipe, eval)?;
+        let file =
+            this.make("write_json", this.output(output, eval)?, vec![content], recipe, eval)?;
         if !with_inputs {
             return Ok(file);
         }
