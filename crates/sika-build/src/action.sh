@@ -27,9 +27,10 @@ rm -rf "$stamp" "$stamp.started" "$BUCK_SCRATCH_PATH" $old && mkdir "$BUCK_SCRAT
 : >"$stamp.started"
 
 # Ninja gives each action a process group, which killing sika's group would not reach. Descriptor 8 ends with sika.
+# The group's leader is this script, or else the shell that Ninja started it with.
 watcher=
 if { true <&8; } 2>/dev/null; then
-    { read -r _ <&8; kill -s KILL -- -$$; } >/dev/null 2>&1 &
+    { read -r _ <&8; kill -s KILL -- -$$ || kill -s KILL -- -$PPID; } >/dev/null 2>&1 &
     watcher=$!
     trap 'kill $watcher' EXIT
 fi
@@ -45,7 +46,7 @@ if [ "$mode" = assemble ]; then
         shift 3
     done
 else
-    # Descriptor 9 holds the build's lock, which a daemon that the program starts must not keep.
+    # A daemon that the program starts must not keep descriptor 9, which holds the build's lock.
     (exec "$@" 8<&- 9>&-) || exit
 fi
 

@@ -96,7 +96,7 @@ impl<'a> Plan<'a> {
     }
 
     /// Each after those that it needs.
-    pub fn actions(&self) -> impl Iterator<Item = &Action> {
+    pub fn actions(&self) -> impl DoubleEndedIterator<Item = &Action> {
         self.steps.iter().map(|&step| self.action(step))
     }
 

@@ -125,7 +125,8 @@ impl<'a> Goals<'a> {
     ) -> Result<(), Failure> {
         let Session { project, console, .. } = self.session;
         let plan = Plan::new(files, |node| self.actions_of(node))?;
-        let refusals = plan.actions().unique_by(|action| (action.owner, action.exec_group));
+        // A target's last action says most about it.
+        let refusals = plan.actions().rev().unique_by(|action| (action.owner, action.exec_group));
         Failure::if_any(refusals.filter_map(|action| self.refusal(action)).collect())?;
 
         console.progress.finish();
