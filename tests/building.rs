@@ -288,7 +288,6 @@ const SLOW: &str = r#"
     one
     "#;
 
-#[cfg(unix)]
 #[test]
 fn an_interrupted_build_is_finished_by_the_next() {
     use std::os::unix::process::CommandExt;
@@ -298,22 +297,23 @@ fn an_interrupted_build_is_finished_by_the_next() {
         return;
     }
     let project = Fixture::native(SLOW);
-    let pipes = ["started", "never"].map(|name| project.root().join(name));
-    assert!(Command::new("mkfifo").args(&pipes).status().unwrap().success());
+    let started = project.root().join("started");
+    assert!(Command::new("mkfifo").arg(&started).status().unwrap().success());
     // As Ctrl-C does, as a timeout does to a whole group, and to sika alone.
     for (signal, group) in [("INT", "-"), ("KILL", "-"), ("TERM", "")] {
         // From Ninja's log alone, the half-written output would look finished.
         fs::remove_file(project.output("//:slow")).unwrap();
-        project.write("hold", r#"echo > "$OLDPWD/started"; read < "$OLDPWD/never""#);
+        project.write("hold", r#"echo > "$OLDPWD/started"; sleep 30; touch "$OLDPWD/survived""#);
         let mut build = project.command("build //:slow");
         let mut build = build.process_group(0).stderr(Stdio::null()).spawn().unwrap();
-        fs::read(&pipes[0]).unwrap();
+        fs::read(&started).unwrap();
         let kill = format!("kill -s {signal} -- {group}{}", build.id());
         assert!(Command::new("/bin/sh").args(["-c", &kill]).status().unwrap().success());
         assert!(!build.wait().unwrap().success());
         fs::remove_file(project.root().join("hold")).unwrap();
 
         assert_eq!(project.built("//:slow"), "one\nrest\n");
+        assert!(!project.root().join("survived").exists(), "the action outlived {signal}");
     }
 }
 

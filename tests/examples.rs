@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::{env, fs};
 
 use crate::fixture::Fixture;
+use crate::programs::{have, is_progress};
 
 fn examples() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("../../examples")
@@ -51,7 +52,8 @@ fn replay(fixture: &Fixture, readme: &str) -> String {
             let words: Vec<String> = command.trim_end().split(' ').map(expand_braces).collect();
             let run = fixture.run(&words.join(" "));
             assert!(run.status <= 1, "`{}` failed:\n{run}", line.trim_end());
-            replayed.extend([run.stdout, run.stderr]);
+            replayed += &run.stdout;
+            replayed.extend(run.stderr.split_inclusive('\n').filter(|line| !is_progress(line)));
         } else if line.starts_with("```") {
             in_console = line.trim_end() == "```console";
         }
@@ -112,4 +114,25 @@ fn cross_compile() {
 #[test]
 fn check() {
     check_readme("check");
+}
+
+#[test]
+fn cxx() {
+    if have(&["c++", "ar"]) {
+        check_readme("cxx");
+    }
+}
+
+#[test]
+fn rust() {
+    if have(&["rustc"]) {
+        check_readme("rust");
+    }
+}
+
+#[test]
+fn python() {
+    if have(&["python3"]) {
+        check_readme("python");
+    }
 }

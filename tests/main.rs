@@ -7,6 +7,7 @@ mod actions;
 mod audit;
 mod buck2_quirks;
 mod build_rules;
+#[cfg(unix)]
 mod building;
 mod cache;
 mod check;

@@ -6,8 +6,8 @@ use std::{env, io, thread};
 
 use crate::fixture::{Fixture, Run};
 
-/// Whether these are all on the `PATH`, with Ninja. If not, it says that the test is left out; where `CI` is set, it
-/// fails instead.
+/// Whether these are all on the `PATH`, with Ninja. If not, it says that the test is left out; where `CI` is set on a
+/// system that sika can build on, it fails instead.
 pub fn have(programs: &[&str]) -> bool {
     let found = |program: &&&str| {
         let lookup = Command::new("/bin/sh").args(["-c", "command -v \"$0\"", program]).output();
@@ -16,10 +16,11 @@ pub fn have(programs: &[&str]) -> bool {
     let Some(missing) = ["ninja"].iter().chain(programs).find(|program| !found(program)) else {
         return true;
     };
-    assert!(env::var_os("CI").is_none(), "CI must provide `{missing}`");
+    assert!(!cfg!(unix) || env::var_os("CI").is_none(), "CI must provide `{missing}`");
     let test = thread::current().name().unwrap_or("a test").to_owned();
     // The harness would hide what `eprintln!` prints.
-    writeln!(io::stderr(), "LEFT OUT: {test} needs `{missing}`, which is not on the PATH").unwrap();
+    let line = format!("LEFT OUT: {test} needs `{missing}`, which is not on the PATH\n");
+    io::stderr().write_all(line.as_bytes()).unwrap();
     false
 }
 
