@@ -100,8 +100,8 @@ fn transitive_sets_project_and_reduce() {
 
 #[test]
 fn json_holds_data_and_paths() {
-    let value = "{'s': struct(a = (1, None, True)), src: cmd_args('a', src), 2: cmd_args('a', 'b', delimiter = '')}";
-    assert_snapshot!(contents(&format!("actions.write_json(out, {value})")), @r#"{"s":{"a":[1,null,true]},"pkg/dir/in.txt":["a","pkg/dir/in.txt"],"2":"ab"}"#);
+    let value = "{'s': struct(z = 0, a = (1, None, True)), src: cmd_args('a', src), 2: cmd_args('a', 'b', delimiter = '')}";
+    assert_snapshot!(contents(&format!("actions.write_json(out, {value})")), @r#"{"s":{"z":0,"a":[1,null,true]},"pkg/dir/in.txt":["a","pkg/dir/in.txt"],"2":"ab"}"#);
 }
 
 #[test]

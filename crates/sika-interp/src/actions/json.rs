@@ -3,6 +3,7 @@
 use serde_json::Value as Json;
 use sika_core::{Diagnostic, Result};
 use starlark::values::dict::DictRef;
+use starlark::values::structs::StructRef;
 use starlark::values::tuple::TupleRef;
 use starlark::values::{Heap, Value};
 
@@ -76,7 +77,11 @@ impl<'v> Converter<'_, 'v> {
         if matches!(kind, "NoneType" | "bool" | "int" | "float" | "enum") {
             return value.to_json_value().map_err(Diagnostic::error);
         }
-        let names = value.dir_attr();
+        // `dir()` sorts, and a struct keeps the order in which it was written.
+        let names = match StructRef::from_value(value) {
+            Some(fields) => fields.iter().map(|(name, _)| name.as_str().to_owned()).collect(),
+            None => value.dir_attr(),
+        };
         if names.is_empty() && !matches!(kind, "struct" | "record") || kind == "Dependency" {
             return Err(Diagnostic::error(format_args!(
                 "a value of type `{kind}` cannot be written as JSON"
