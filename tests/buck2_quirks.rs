@@ -42,3 +42,32 @@ fn a_rules_type_names_the_cell_that_it_was_loaded_for() {
         assert_eq!(answer[0]["buck.type"], json!("tools//defs.bzl@root:thing"));
     }
 }
+
+#[test]
+fn a_configuration_rule_may_return_the_promise_of_anonymous_targets() {
+    let project = Fixture::buck2(
+        r#"
+        -- defs.bzl --
+        def _value(ctx):
+            setting = ctx.attrs.setting[ConstraintSettingInfo]
+            value = ConstraintValueInfo(setting = setting, label = ctx.label.raw_target())
+            return [DefaultInfo(), value]
+        _anonymous = anon_rule(impl = _value, attrs = {"setting": attrs.dep()}, artifact_promise_mappings = {})
+
+        def _impl(ctx: AnalysisContext) -> Promise:
+            made = ctx.actions.anon_targets([(_anonymous, {"name": ":plan9", "setting": ctx.attrs.setting})])
+            return made.promise.map(lambda each: [DefaultInfo(), each[0][ConstraintValueInfo]])
+        shared = rule(impl = _impl, attrs = {"setting": attrs.dep()}, is_configuration_rule = True)
+        -- BUCK --
+        load(":defs.bzl", "shared")
+        shared(name = "os", setting = "//config:os")
+        platform(name = "plan9", values = [":os"])
+        lib(name = "app")
+        "#,
+    );
+    let graph = project.json("configure //:app --target-platforms //:plan9 --json");
+    let configurations = graph["configurations"].as_object().unwrap();
+    assert!(
+        configurations.values().any(|values| *values == json!({"root//config:os": "anon//:plan9"}))
+    );
+}

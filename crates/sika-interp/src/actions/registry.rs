@@ -27,7 +27,7 @@ use super::tag::Tag;
 #[allocative(skip)]
 pub(crate) struct Actions<'v> {
     #[trace(static)]
-    owner: ConfiguredLabel,
+    pub(super) owner: ConfiguredLabel,
     #[trace(static)]
     exec_groups: Vec<Name>,
     #[trace(static)]
@@ -274,6 +274,7 @@ impl<'v> StarlarkValue<'v> for Actions<'v> {
                 super::assemble::action_methods(builder);
                 super::download::action_methods(builder);
                 super::unsupported::action_methods(builder);
+                crate::analysis::action_methods(builder);
             }
         );
         Some(METHODS.methods())

@@ -9,6 +9,7 @@ use starlark::eval::{Arguments, Evaluator};
 use starlark::values::{NoSerialize, ProvidesStaticType, StarlarkValue, Value, starlark_value};
 use starlark::{starlark_module, starlark_simple_value};
 
+use super::Actions;
 use crate::error::raise;
 
 /// The names that annotations can use. All stand for [`Unsupported`].
@@ -22,7 +23,6 @@ pub(super) const TYPES: &[&str] = &[
     "DynamicActionsCallable",
     "DynamicAttrType",
     "DynamicValue",
-    "Promise",
     "PromiseArtifact",
     "ResolvedDynamicValue",
 ];
@@ -54,6 +54,17 @@ impl Feature {
             ))
             .hint(hint),
         )
+    }
+}
+
+impl Actions<'_> {
+    /// Anonymous targets run only where nothing is built, which is where no configuration is bound.
+    pub(crate) fn allow_anonymous(&self, method: &str) -> starlark::Result<()> {
+        if self.owner.configuration.is_unbound() {
+            Ok(())
+        } else {
+            Err(Feature::Anonymous.refuse(method))
+        }
     }
 }
 
@@ -142,8 +153,6 @@ macro_rules! refused {
 refused! {
     dynamic_output: Dynamic,
     dynamic_output_new: Dynamic,
-    anon_target: Anonymous,
-    anon_targets: Anonymous,
     assert_short_path: Anonymous,
     assert_has_content_based_path: Anonymous,
     cas_artifact: Store,

@@ -95,4 +95,9 @@ impl<'v> StarlarkValue<'v> for Plugins<'v> {
 
 #[starlark_module]
 #[starlark_types(AnalysisContext<'static> as AnalysisContext)]
-pub(crate) fn register(globals: &mut GlobalsBuilder) {}
+fn register_context(globals: &mut GlobalsBuilder) {}
+
+pub(crate) fn register(globals: &mut GlobalsBuilder) {
+    register_context(globals);
+    super::anonymous::register(globals);
+}

@@ -1,5 +1,6 @@
 //! Runs rules' implementations: with no configuration bound, for the engine, and on configured nodes, for a build.
 
+mod anonymous;
 mod attrs;
 mod configured;
 mod context;
@@ -8,6 +9,7 @@ mod query;
 mod rule;
 mod unbound;
 
+pub(crate) use anonymous::action_methods;
 pub(crate) use attrs::inert_value;
 pub use configured::AnalysedGraph;
 pub(crate) use context::register;

@@ -6,6 +6,7 @@ use starlark::environment::Module;
 use starlark::values::structs::AllocStruct;
 use starlark::values::{Heap, OwnedFrozenValue, Value};
 
+use super::anonymous::Promise;
 use super::attrs::Converter;
 use super::context::{AnalysisContext, Plugins};
 use crate::Interpreter;
@@ -52,7 +53,8 @@ impl RuleCall<'_> {
             let function = heap.access_owned_frozen_value(&function);
             let context = Context::for_function(interpreter);
             let returned = context.evaluator(&module).eval_function(function, &[ctx], &[]);
-            module.set_extra_value(heap.alloc(Collection::of_target(returned.map_err(diagnose)?)?));
+            let returned = Promise::kept(returned.map_err(diagnose)?);
+            module.set_extra_value(heap.alloc(Collection::of_target(returned)?));
             let actions = Actions::finish(actions, &interpreter.project, heap)?;
             let providers = module.freeze().map_err(diagnose)?.owned_extra_value();
             let providers =

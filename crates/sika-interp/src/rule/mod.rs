@@ -250,7 +250,7 @@ pub(crate) fn register(globals: &mut GlobalsBuilder) {
         finish(r#impl, definition, context)
     }
 
-    /// Defines a rule for anonymous targets. sika loads these, but does not run them.
+    /// Defines a rule for anonymous targets. sika runs these only for configuration rules.
     fn anon_rule<'v>(
         #[starlark(require = named)] r#impl: StarlarkCallable<'v>,
         #[starlark(require = named)] attrs: UnpackDictEntries<&'v str, &'v Attr>,

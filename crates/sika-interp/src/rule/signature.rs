@@ -127,6 +127,11 @@ impl Signature {
         Signature { symbol, definition, table: OnceLock::new() }
     }
 
+    /// Without those that every rule has.
+    pub(crate) fn own_attrs(&self) -> &[(Name, Attr)] {
+        &self.definition.attrs
+    }
+
     pub(super) fn table(&self) -> &Table {
         self.table.get_or_init(|| Table::new(self.symbol, &self.definition))
     }
