@@ -71,3 +71,17 @@ fn a_configuration_rule_may_return_the_promise_of_anonymous_targets() {
         configurations.values().any(|values| *values == json!({"root//config:os": "anon//:plan9"}))
     );
 }
+
+#[test]
+fn the_function_of_a_transition_info_is_not_checked_until_it_runs() {
+    let project = Fixture::buck2(
+        r#"
+        -- defs.bzl --
+        UNUSED = TransitionInfo(impl = lambda _ignored: None)
+        -- BUCK --
+        load(":defs.bzl", "UNUSED")
+        lib(name = "app")
+        "#,
+    );
+    assert_eq!(project.ok("uquery //:"), "root//:app\n");
+}

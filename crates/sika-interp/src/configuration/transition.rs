@@ -228,7 +228,6 @@ fn constructors(globals: &mut GlobalsBuilder) {
         #[starlark(require = named)] attrs: Option<ValueOf<'v, UnpackListOrTuple<&'v str>>>,
         heap: Heap<'v>,
     ) -> starlark::Result<Value<'v>> {
-        check_function(r#impl.0, attrs.as_ref().map(|_| "attrs").as_slice(), false)?;
         let attrs = attrs.map(|attrs| attrs.value).unwrap_or_default();
         Ok(TRANSITION_INFO.alloc(heap, [r#impl.0, attrs]))
     }
