@@ -85,3 +85,40 @@ fn the_function_of_a_transition_info_is_not_checked_until_it_runs() {
     );
     assert_eq!(project.ok("uquery //:"), "root//:app\n");
 }
+
+#[test]
+fn whatever_passes_through_json_has_its_keys_sorted() {
+    let project = Fixture::buck2(
+        r#"
+        -- data.json --
+        {"z": 1, "a": {"y": 2, "b": 3}}
+        -- data.toml --
+        z = 1
+        a = 2
+        -- BUCK --
+        load(":data.json", from_json = "value")
+        load(":data.toml", from_toml = "value")
+        decoded = json.decode('{"z": 1, "a": 2}')
+        lib(
+            name = "app",
+            labels = ["".join(list(keys)) for keys in [from_json, from_json["a"], from_toml, decoded]],
+            metadata = {"a.b": {"z": 1, "a": 2}},
+            srcs = select({"//config:os-macos": [], "//config:os-linux": [], "DEFAULT": []}),
+        )
+        "#,
+    );
+    let app = &project.json("uquery //:app -A")["root//:app"];
+    assert_eq!(app["labels"], json!(["az", "by", "az", "az"]));
+    assert_eq!(app["metadata"].to_string(), r#"{"a.b":{"a":2,"z":1}}"#);
+    assert_eq!(
+        app["srcs"]["entries"].to_string(),
+        r#"{"DEFAULT":[],"root//config:os-linux":[],"root//config:os-macos":[]}"#
+    );
+}
+
+#[test]
+fn a_flavour_prints_as_written_on_a_configured_label() {
+    let project =
+        Fixture::buck2("-- BUCK --\nlib(name = 'a')\nlib(name = 'b', deps = [':a#x,y'])\n");
+    assert!(project.ok("cquery //:b -a ^deps$").contains("\"root//:a#x,y (root//config:linux#"));
+}

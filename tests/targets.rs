@@ -60,7 +60,7 @@ fn json_holds_what_was_written() {
         "name":"app",
         "visibility":[],
         "within_view":["PUBLIC"],
-        "deps":{"__type":"selector","entries":{"root//config:os-linux":["root//lib:z"],"DEFAULT":["root//app:mac"]}}
+        "deps":{"__type":"selector","entries":{"DEFAULT":["root//app:mac"],"root//config:os-linux":["root//lib:z"]}}
       },
       {
         "buck.type":"prelude//prelude.bzl:lib",

@@ -7,6 +7,7 @@ use dupe::Dupe;
 use serde::{Deserialize, Serialize};
 
 use crate::intern::debug_as_display;
+use crate::label::write_subtarget;
 use crate::{Identity, Interned, Label, Name, TargetLabel, hash, internable};
 
 /// What a setting is when a configuration does not hold it.
@@ -229,7 +230,7 @@ impl ConfiguredLabel {
     pub fn with_subtarget(self, subtarget: &[Name]) -> impl fmt::Display {
         fmt::from_fn(move |f| {
             fmt::Display::fmt(&self.target, f)?;
-            subtarget.iter().try_for_each(|name| write!(f, "[{name}]"))?;
+            write_subtarget(subtarget, f)?;
             [Some(self.configuration), self.execution].into_iter().flatten().try_for_each(
                 |configuration| {
                     f.write_str(" (")?;

@@ -99,10 +99,14 @@ impl fmt::Display for Label {
         self.0.package.fmt(f)?;
         f.write_str(":")?;
         f.write_str(&self.0.name)?;
-        match self.subtarget() {
-            [flavour] if flavour.starts_with('#') => f.write_str(flavour),
-            names => names.iter().try_for_each(|name| write!(f, "[{name}]")),
-        }
+        write_subtarget(self.subtarget(), f)
+    }
+}
+
+pub(crate) fn write_subtarget(names: &[Name], f: &mut fmt::Formatter<'_>) -> fmt::Result {
+    match names {
+        [flavour] if flavour.starts_with('#') => f.write_str(flavour),
+        names => names.iter().try_for_each(|name| write!(f, "[{name}]")),
     }
 }
 

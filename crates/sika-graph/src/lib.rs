@@ -14,6 +14,7 @@ mod rule;
 mod target;
 mod value;
 mod visibility;
+mod words;
 
 pub use action::{Action, Artifact, Entry, Outputs, Program, Run, Transfer, Work};
 pub use dep::{ConfiguredDep, Dep, DepKind, Edge, PluginFlow, PluginKind, Symbol, TransitionId};

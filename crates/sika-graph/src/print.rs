@@ -1,4 +1,4 @@
-//! Attribute values as Buck2 prints them: as JSON, as text, and as the words that `attrfilter` looks at.
+//! Attribute values as Buck2 prints them: as JSON and as text.
 
 use std::fmt::{self, Display, Write};
 
@@ -19,11 +19,12 @@ pub struct Printed<'a> {
     value: &'a Value,
     package: CellPath,
     quotes: bool,
+    sorted: bool,
 }
 
 impl Value {
     pub fn printed(&self, package: CellPath) -> Printed<'_> {
-        Printed { value: self, package, quotes: true }
+        Printed { value: self, package, quotes: true, sorted: true }
     }
 }
 
@@ -33,8 +34,24 @@ impl<'a> Printed<'a> {
         Printed { quotes: false, ..self }
     }
 
+    /// Keeps the order of dicts and selects in JSON, where Buck2 sorts their keys.
+    pub fn in_written_order(self) -> Printed<'a> {
+        Printed { sorted: false, ..self }
+    }
+
     fn of<'b>(self, value: &'b Value) -> Printed<'b> {
-        Printed { value, package: self.package, quotes: self.quotes }
+        Printed { value, package: self.package, quotes: self.quotes, sorted: self.sorted }
+    }
+
+    fn object<S: Serializer>(
+        self,
+        mut entries: Vec<(String, &Value)>,
+        serializer: S,
+    ) -> Result<S::Ok, S::Error> {
+        if self.sorted {
+            entries.sort_by(|(one, _), (other, _)| one.cmp(other));
+        }
+        serializer.collect_map(entries.into_iter().map(|(key, value)| (key, self.of(value))))
     }
 
     /// What stands between the quotes, for a value that is a string in JSON.
@@ -54,7 +71,7 @@ impl<'a> Printed<'a> {
 }
 
 /// A string, label, macro or query without quotes, and a source file by its path in its package.
-fn write_word(value: &Value, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+pub(crate) fn write_word(value: &Value, f: &mut fmt::Formatter<'_>) -> fmt::Result {
     match value {
         Value::String(text) => f.write_str(text),
         Value::Source(source) => f.write_str(&source.path),
@@ -124,17 +141,14 @@ impl Serialize for Printed<'_> {
             Value::String(text) => serializer.serialize_str(text),
             Value::List(_) | Value::Tuple(_) => Inside(*self).serialize(serializer),
             Value::Dict(entries) => {
-                let mut map = serializer.serialize_map(Some(entries.len()))?;
-                for (key, value) in entries {
-                    let word = self.of(key).word().ok_or_else(|| {
-                        let key = self.of(key);
-                        S::Error::custom(format_args!(
-                            "the key `{key}` is no string, as JSON needs"
-                        ))
-                    })?;
-                    map.serialize_entry(&AsString(word), &self.of(value))?;
-                }
-                map.end()
+                let keyed = entries.iter().map(|(key, value)| match self.of(key).word() {
+                    Some(word) => Ok((word.to_string(), value)),
+                    None => Err(S::Error::custom(format_args!(
+                        "the key `{}` is no string, as JSON needs",
+                        self.of(key)
+                    ))),
+                });
+                self.object(keyed.collect::<Result<_, _>>()?, serializer)
             }
             Value::Dep(dep) if let Some(companion) = companion(*dep) => {
                 (AsString(dep.label), AsString(companion)).serialize(serializer)
@@ -160,8 +174,10 @@ impl Serialize for Inside<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let Inside(outer) = *self;
         match outer.value {
-            Value::Select(select) => serializer
-                .collect_map(branches(select).map(|(key, value)| (AsString(key), outer.of(value)))),
+            Value::Select(select) => {
+                let keyed = branches(select).map(|(key, value)| (key.to_string(), value));
+                outer.object(keyed.collect(), serializer)
+            }
             Value::Sum(parts) => serializer.collect_seq(parts.iter().map(|part| outer.of(part))),
             other => serializer.collect_seq(other.items().iter().map(|item| outer.of(item))),
         }
@@ -348,48 +364,5 @@ impl<W: Write> Write for Indented<'_, W> {
             self.at_line_start = line.ends_with('\n');
         }
         Ok(())
-    }
-}
-
-impl Value {
-    /// Whether any word of the value passes `test`: its strings, labels, numbers and dict keys, in every branch of
-    /// a select. A source file counts by its path in its package.
-    pub fn any_word(&self, test: &mut impl FnMut(&str) -> bool) -> bool {
-        match self {
-            Value::None | Value::Fail(_) | Value::Incompatible(_) => false,
-            Value::Bool(true) => test("True") || test("true"),
-            Value::Bool(false) => test("False") || test("false"),
-            Value::Int(number) => test(&number.to_string()),
-            Value::String(text) => test(text),
-            Value::Source(source) => test(&source.path),
-            Value::Dep(dep) if let Edge::Pinned { platform } = dep.edge() => {
-                test(&format!("({}, {platform})", dep.label))
-            }
-            Value::Dep(_) | Value::Configured(_) | Value::Arg(_) | Value::Query(_) => {
-                test(&fmt::from_fn(|f| write_word(self, f)).to_string())
-            }
-            Value::Visibility(visibility) => match &**visibility {
-                Visibility::Public => test("PUBLIC"),
-                Visibility::Only(patterns) => patterns.iter().any(|pattern| match pattern {
-                    VisibilityPattern::Pattern(pattern) => test(&pattern.to_string()),
-                    VisibilityPattern::NameGlob(glob) => glob.names.iter().any(|name| test(name)),
-                }),
-            },
-            Value::Json(json) => any_json_word(&json.parse(), test),
-            _ => self
-                .try_for_each_child(|child| if child.any_word(test) { Err(()) } else { Ok(()) })
-                .is_err(),
-        }
-    }
-}
-
-fn any_json_word(json: &serde_json::Value, test: &mut impl FnMut(&str) -> bool) -> bool {
-    match json {
-        serde_json::Value::String(text) => test(text),
-        serde_json::Value::Array(items) => items.iter().any(|item| any_json_word(item, test)),
-        serde_json::Value::Object(entries) => {
-            entries.iter().any(|(key, value)| test(key) || any_json_word(value, test))
-        }
-        _ => false,
     }
 }

@@ -24,7 +24,6 @@ fn register(globals: &mut GlobalsBuilder, dialect: &'static Dialect) {
         EnumType,
         Filter,
         Internal,
-        Json,
         Map,
         NamespaceType,
         Partial,

@@ -32,9 +32,9 @@ impl Value {
                 Value::Dict(entries.iter().map(|(key, value)| (inner(key), inner(value))).collect())
             }
             // Only a dict can fail to be JSON.
-            other => {
-                Value::from_json(serde_json::to_value(other.printed(package)).unwrap_or_default())
-            }
+            other => Value::from_json(
+                serde_json::to_value(other.printed(package).in_written_order()).unwrap_or_default(),
+            ),
         }
     }
 

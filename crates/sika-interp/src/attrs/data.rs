@@ -12,8 +12,9 @@ use crate::limits;
 /// How much of a value an error shows.
 const SHOWN_BYTES: usize = 100;
 
+/// Keys come sorted, as in Buck2. A constructor sees that, since it tries a conditional modifier's keys in turn.
 pub(crate) fn to_json(value: Value<'_>) -> Result<serde_json::Value> {
-    let json = value.to_json_value().map_err(|why| {
+    let mut json = value.to_json_value().map_err(|why| {
         Diagnostic::error(format_args!("`{}` cannot be stored as JSON", abridged(value))).note(why)
     })?;
     let mut rest = vec![(&json, 0)];
@@ -23,6 +24,7 @@ pub(crate) fn to_json(value: Value<'_>) -> Result<serde_json::Value> {
         let fields = json.as_object().into_iter().flat_map(|object| object.values());
         rest.extend(items.chain(fields).map(|inner| (inner, depth + 1)));
     }
+    json.sort_all_objects();
     Ok(json)
 }
 

@@ -3,6 +3,7 @@
 mod build_file;
 mod bxl;
 mod environment;
+mod json;
 mod language;
 mod package_file;
 mod text;
@@ -14,6 +15,7 @@ pub(crate) use text::regex_pattern;
 pub(crate) fn register(globals: &mut GlobalsBuilder, dialect: &Dialect) {
     build_file::register(globals);
     environment::register(globals);
+    globals.namespace("json", json::register);
     language::register(globals);
     package_file::register(globals);
     text::register(globals);

@@ -146,7 +146,8 @@ impl Interpreter {
         imported: &Imported,
     ) -> Progress {
         Module::with_temp_heap(|module| match prepared {
-            Prepared::Data(data) => {
+            Prepared::Data(mut data) => {
+                data.sort_all_objects();
                 let _watch = Watch::start(Some(id.file));
                 module.set("value", module.heap().alloc(data));
                 Progress::Done(freeze(module, id.file))

@@ -55,7 +55,14 @@ impl Args {
 
     fn nodes(&self, session: &Session, engine: &mut Engine) -> Result<Vec<NodeId>, Failure> {
         if self.target_universe.is_empty() {
-            return session.nodes(engine, &session.requests(&self.patterns)?, Skip::Wildcards);
+            let mut nodes =
+                session.nodes(engine, &session.requests(&self.patterns)?, Skip::Wildcards)?;
+            // Buck2 keeps each package's targets together.
+            let mut packages = indexmap::IndexSet::new();
+            nodes.sort_by_cached_key(|&id| {
+                packages.insert_full(engine.node(id).label().target.package()).0
+            });
+            return Ok(nodes);
         }
         let patterns = session.patterns(&self.patterns)?;
         let roots =

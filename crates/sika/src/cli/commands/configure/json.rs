@@ -173,6 +173,8 @@ impl<'a> Entry<'a> {
 fn attributes<S: Serializer>(node: &Node, serializer: S) -> Result<S::Ok, S::Error> {
     let package = node.label().target.package();
     serializer.collect_map(
-        node.attrs().iter().map(|(name, value)| (name.as_str(), value.printed(package))),
+        node.attrs()
+            .iter()
+            .map(|(name, value)| (name.as_str(), value.printed(package).in_written_order())),
     )
 }
