@@ -1,6 +1,6 @@
-//! Runs the commands in each example's README, and compares what they print with what it shows.
+//! Runs the commands in each example's README and in the tutorial, and compares what they print with what is shown.
 //!
-//! `SIKA_BLESS=1` writes the output into the READMEs instead.
+//! `UPDATE_DOCS=1` writes the output into the pages instead.
 
 use std::path::{Path, PathBuf};
 use std::{env, fs};
@@ -40,9 +40,10 @@ fn expand_braces(word: &str) -> String {
 }
 
 /// The README, with what each `$ sika …` of its `console` blocks prints now: stdout, then stderr.
+/// A block marked `file=PATH` is added to the end of that file.
 fn replay(fixture: &Fixture, readme: &str) -> String {
     let mut replayed = String::new();
-    let mut in_console = false;
+    let (mut in_console, mut file) = (false, None);
     for line in readme.split_inclusive('\n') {
         let command = line.strip_prefix("$ sika ").filter(|_| in_console);
         if !in_console || command.is_some() || line.starts_with("```") {
@@ -56,6 +57,10 @@ fn replay(fixture: &Fixture, readme: &str) -> String {
             replayed.extend(run.stderr.split_inclusive('\n').filter(|line| !is_progress(line)));
         } else if line.starts_with("```") {
             in_console = line.trim_end() == "```console";
+            file = line.trim_end().split_once(" file=").map(|(_, path)| path);
+        } else if let Some(path) = file {
+            let before = fs::read_to_string(fixture.root().join(path)).unwrap_or_default();
+            fixture.write(path, before + line);
         }
     }
     replayed
@@ -69,15 +74,18 @@ fn line_matches(shown: &str, printed: &str) -> bool {
 }
 
 fn check_readme(example: &str) {
-    let path = examples().join(example).join("README.md");
-    let shown = fs::read_to_string(&path).unwrap().replace("\r\n", "\n");
-    assert!(shown.contains("```console\n$ sika "), "the README of {example} runs nothing");
-    let printed = replay(&copy_of(example), &shown);
+    check_page(&examples().join(example).join("README.md"), &copy_of(example));
+}
+
+fn check_page(path: &Path, fixture: &Fixture) {
+    let shown = fs::read_to_string(path).unwrap().replace("\r\n", "\n");
+    assert!(shown.contains("```console\n$ sika "), "{} runs nothing", path.display());
+    let printed = replay(fixture, &shown);
     let same_length = shown.lines().count() == printed.lines().count();
     if same_length && shown.lines().zip(printed.lines()).all(|(a, b)| line_matches(a, b)) {
         return;
     }
-    assert!(env::var_os("SIKA_BLESS").is_some(), "the README of {example} should be:\n{printed}");
+    assert!(env::var_os("UPDATE_DOCS").is_some(), "{} should be:\n{printed}", path.display());
     fs::write(path, printed).unwrap();
 }
 
@@ -135,4 +143,20 @@ fn python() {
     if have(&["python3"]) {
         check_readme("python");
     }
+}
+
+#[test]
+fn questions_and_the_picture_of_the_tour() {
+    let (tour, other) = (copy_of("tour"), copy_of("cross-compile"));
+    fs::rename(other.root(), tour.root().with_file_name("cross-compile")).unwrap();
+    crate::diff::commit(tour.root());
+    check_page(&examples().join("../docs/questions.md"), &tour);
+
+    let drawn = fs::read_to_string(tour.root().join("tour.svg")).unwrap();
+    let path = examples().join("../docs/tour.svg");
+    if env::var_os("UPDATE_DOCS").is_some() {
+        fs::write(&path, &drawn).unwrap();
+    }
+    let shown = fs::read_to_string(path).unwrap().replace("\r\n", "\n");
+    assert!(shown == drawn, "docs/tour.svg is stale: run this test with UPDATE_DOCS=1");
 }

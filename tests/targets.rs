@@ -214,7 +214,7 @@ fn ctargets_skips_what_is_incompatible() {
     root//app:app (root//config:linux#dce0e59c9c98ba87)
     root//lib:z (root//config:linux#dce0e59c9c98ba87)
     -- stderr --
-    skipped root//app:mac needs root//config:os-macos
+    skipped root//app:mac needs root//config:os-macos; to see why: sika explain root//app:mac
     ");
 }
 

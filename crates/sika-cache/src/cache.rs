@@ -85,6 +85,19 @@ impl Cache {
         answer
     }
 
+    /// Stores the packages that declare an analysed target and its settings, which have just been loaded. `explain`
+    /// gives their lines, and should not have to load a prelude for that.
+    fn keep_declarations(&self, label: Label, analysis: &Analysis) {
+        let values = analysis
+            .condition
+            .iter()
+            .chain(analysis.platform.iter().map(|platform| &platform.values));
+        let settings = values.flat_map(|values| &values.constraints).map(|held| held.setting.label);
+        for target in settings.chain([label.target()]) {
+            let _ = self.package(target.package());
+        }
+    }
+
     fn ask_plain<T: Serialize + DeserializeOwned>(
         &self,
         question: Question,
@@ -138,7 +151,15 @@ impl Frontend for Cache {
 
     fn analyse(&self, label: Label) -> Result<Arc<Analysis>> {
         remembered(&self.analyses, label, || {
-            self.ask_plain(Question::Analysis(label), |inner| inner.analyse(label))
+            let mut is_new = false;
+            let analysis = self.ask_plain(Question::Analysis(label), |inner| {
+                is_new = true;
+                inner.analyse(label)
+            })?;
+            if is_new {
+                self.keep_declarations(label, &analysis);
+            }
+            Ok(analysis)
         })
     }
 

@@ -171,7 +171,8 @@ impl Engine {
         selection
     }
 
-    fn advise(
+    /// Ends an error about a top-level target as [`Engine::advise_with`] was asked to.
+    pub fn advise(
         &self,
         error: Diagnostic,
         target: TargetLabel,

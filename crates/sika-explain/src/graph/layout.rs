@@ -14,7 +14,7 @@ const WAYPOINT_HEIGHT: f64 = 2.0;
 const ROW_GAP: f64 = 10.0;
 const COLUMN_GAP: f64 = 64.0;
 /// The library's time grows faster than the square of this, and it recurses.
-const MOST_VERTICES: usize = 1200;
+const MOST_VERTICES: usize = 3000;
 
 #[derive(Clone, Copy, Default)]
 pub struct Point {

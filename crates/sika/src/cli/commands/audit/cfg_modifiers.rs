@@ -92,7 +92,7 @@ impl Entry {
     fn new(engine: &Engine, target: &Target, required: &Required) -> Result<Entry> {
         let configuration = engine
             .top_level_configuration(target, required)
-            .map_err(|fault| fault.to_diagnostic())?;
+            .map_err(|fault| engine.advise(fault.to_diagnostic(), target.label, Some(required)))?;
         let modified = engine.semantics().modify(target, required);
         let steps = engine.semantics().steps(target, required)?;
         let unknown = Effect::default();
