@@ -8,7 +8,7 @@ use sika_core::{Cell, CellPath, Diagnostic, Name, Result};
 use crate::folder::build_file_names;
 use crate::ignore::Reason;
 use crate::trace::{noted, unrecorded};
-use crate::{FileKind, Input, Listing, Project, relative};
+use crate::{FileKind, Input, Listing, Project, is_normal_path, relative};
 
 /// Build files of this tool and of its kin, which a user may have meant as one.
 const FAMILIAR_NAMES: [&str; 4] = ["BUCK", "TARGETS", "BUILD", "BUILD.bazel"];
@@ -46,11 +46,18 @@ impl Project {
 
     /// The entry of `[project] package_boundary_exceptions` that covers `path`.
     pub fn boundary_exception(&self, path: CellPath) -> Result<Option<CellPath>> {
-        let list = self.config(path.cell())?.get("project", "package_boundary_exceptions");
-        let folders =
-            list.unwrap_or_default().split(',').map(str::trim).filter(|folder| !folder.is_empty());
-        let covering = (folders.map(|folder| if folder == "." { "" } else { folder }))
-            .filter(|folder| relative::below(path.path(), folder).is_some());
+        let config = self.config(path.cell())?;
+        let Some(list) = config.value("project", "package_boundary_exceptions") else {
+            return Ok(None);
+        };
+        let folders = (list.text().split(',').map(str::trim).filter(|folder| !folder.is_empty()))
+            .map(|folder| if folder == "." { "" } else { folder });
+        if let Some(wrong) = folders.clone().find(|folder| !is_normal_path(folder)) {
+            return Err(list
+                .error(format_args!("in `project.package_boundary_exceptions`, `{wrong}` is not a folder of the cell"))
+                .hint("write `.` or `a/b`, with no slash at either end"));
+        }
+        let covering = folders.filter(|folder| relative::below(path.path(), folder).is_some());
         Ok(covering
             .min_by_key(|folder| folder.len())
             .map(|folder| CellPath::new(path.cell(), folder)))

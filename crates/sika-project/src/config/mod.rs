@@ -68,7 +68,7 @@ impl Config {
     }
 
     /// A key that must be `true` or `false`.
-    pub fn flag(&self, section: &str, key: &str) -> Result<Option<bool>> {
+    pub(crate) fn flag(&self, section: &str, key: &str) -> Result<Option<bool>> {
         let parse = |value: &ConfigValue| {
             value.text().parse().map_err(|_| {
                 value.error(format_args!("`{section}.{key}` must be `true` or `false`"))

@@ -70,7 +70,7 @@ impl Project {
         let here = self.working_dir();
         let found = match text.split_once("//") {
             Some((alias, path)) if is_normal_path(path) => Some(CellPath::new(
-                self.resolve_cell(here.cell(), alias.trim_start_matches('@'))?,
+                self.resolve_cell(here.cell(), syntax::without_at(alias))?,
                 path,
             )),
             _ => self.locate(&self.root().join(self.relative_path(here)).join(text)),

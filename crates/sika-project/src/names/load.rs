@@ -2,6 +2,7 @@
 
 use sika_core::{Cell, CellPath, Diagnostic, Result};
 
+use super::syntax::without_at;
 use crate::{Project, is_normal_path, relative};
 
 impl Project {
@@ -53,7 +54,7 @@ impl Project {
         if path.is_empty() || !is_normal_path(&path) {
             return Err(not_a_path(text).hint(FORMS));
         }
-        Ok(CellPath::new(self.resolve_cell(cell, alias.strip_prefix('@').unwrap_or(alias))?, &path))
+        Ok(CellPath::new(self.resolve_cell(cell, without_at(alias))?, &path))
     }
 }
 

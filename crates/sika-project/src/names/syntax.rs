@@ -117,7 +117,7 @@ pub(super) fn split(text: &str) -> Result<Parts<'_>, Flaw> {
         return Err(Flaw::Configuration);
     }
     let (cell, rest) = match text.as_bytes().windows(2).position(|pair| pair == b"//") {
-        Some(at) => (Some(text[..at].trim_start_matches('@')), &text[at + 2..]),
+        Some(at) => (Some(without_at(&text[..at])), &text[at + 2..]),
         None => (None, text),
     };
     if rest.as_bytes().contains(&b'?') {
@@ -139,6 +139,11 @@ pub(super) fn split(text: &str) -> Result<Parts<'_>, Flaw> {
         },
     };
     Ok(Parts { cell, folder, ending })
+}
+
+/// A cell's name may have one `@` before it.
+pub(super) fn without_at(cell: &str) -> &str {
+    cell.strip_prefix('@').unwrap_or(cell)
 }
 
 fn split_subtarget(text: &str) -> Result<(&str, Vec<Name>), Flaw> {

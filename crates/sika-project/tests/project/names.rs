@@ -61,6 +61,7 @@ fn a_malformed_label_says_what_is_wrong() {
         ("//a:x?asan", "`?modifiers`"),
         ("//a:x (linux#0123456789abcdef)", "a configuration"),
         ("//a:", "is a pattern"),
+        ("@@lib//a:x", "no cell `@lib`"),
         ("lbi//a:x", "did you mean `lib`?"),
     ] {
         assert_fails(scope.label(text), mention);

@@ -112,4 +112,6 @@ fn a_boundary_exception_lets_outer_packages_own_a_file() {
         around("[project]\npackage_boundary_exceptions = ."),
         ["root//a/b", "root//a", "root//"]
     );
+    let untidy = project("[project]\npackage_boundary_exceptions = a/", &files);
+    assert_fails(untidy.boundary_exception(path("root//a")), "`a/` is not a folder");
 }
