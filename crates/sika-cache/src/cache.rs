@@ -8,8 +8,8 @@ use rustc_hash::FxBuildHasher;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use sika_configure::{Analysis, ConstructorCall, Draft, Frontend, Hooks, Platform, Transitioned};
-use sika_core::{CellPath, Configuration, Constraint, Label, Name, Result};
-use sika_graph::{Package, TransitionId, Value};
+use sika_core::{CellPath, Configuration, Constraint, Label, Name, Result, TargetLabel};
+use sika_graph::{Package, Target, TransitionId, Value};
 use sika_project::{Digest, Project, Stamp, trace};
 
 use crate::Printer;
@@ -147,6 +147,14 @@ impl Frontend for Cache {
         remembered(&self.packages, package, || {
             self.ask(Question::Package(package), unwrap, wrap, |inner| inner.package(package))
         })
+    }
+
+    /// The engine asks this for every node, so it leaves the package's count of references alone.
+    fn target(&self, label: TargetLabel) -> Result<Arc<Target>> {
+        if let Some(Ok(package)) = self.packages.get(&label.package()).as_deref() {
+            return package.target(label).cloned();
+        }
+        self.package(label.package())?.target(label).cloned()
     }
 
     fn analyse(&self, label: Label) -> Result<Arc<Analysis>> {

@@ -9,7 +9,8 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use sika_core::{
     Configuration, ConfiguredLabel, Diagnostic, Interned, Result, TargetLabel, Workspace,
 };
-use sika_graph::{AttrId, PluginFlow, Target};
+use sika_graph::{AttrId, PluginFlow, RuleKind, Target};
+use smallvec::SmallVec;
 
 use crate::compatibility::Cause;
 use crate::exec_platform::Requirements;
@@ -95,12 +96,25 @@ pub(crate) struct Extras {
     pub pulls: Vec<(usize, &'static PluginFlow)>,
 }
 
+/// A node's plan, with all else that can be found out in parallel.
+struct Planned {
+    target: Option<Arc<Target>>,
+    plan: Plan,
+    is_toolchain: bool,
+    is_public: bool,
+    /// For each of the plan's dependencies, its node if it had one before this batch.
+    known: SmallVec<[Option<NodeId>; 8]>,
+}
+
 #[derive(Allocative)]
 pub(crate) struct Slot {
     pub label: ConfiguredLabel,
     /// `None` until it is planned, and if it is missing.
     #[allocative(skip)]
     pub target: Option<Arc<Target>>,
+    /// These two are asked for each edge, on one thread, so they are copied from the target.
+    pub is_toolchain: bool,
+    pub is_public: bool,
     #[allocative(skip)]
     pub state: State,
     /// Without tools and toolchains, which are in `execution`, where many nodes share them.
@@ -249,6 +263,8 @@ impl Engine {
             self.slots.push(Slot {
                 label,
                 target: None,
+                is_toolchain: false,
+                is_public: false,
                 state: State::New,
                 deps: Box::default(),
                 requirements: None,
@@ -270,14 +286,14 @@ impl Engine {
         while next < self.slots.len() {
             let batch = &self.slots[next..self.slots.len().min(next + BATCH)];
             let plans: Vec<_> = match batch {
-                [only] => vec![own_planner.plan(only.label)],
+                [only] => vec![self.plan(&mut own_planner, only.label)],
                 _ => batch
                     .par_iter()
-                    .map_init(planner, |planner, slot| planner.plan(slot.label))
+                    .map_init(planner, |planner, slot| self.plan(planner, slot.label))
                     .collect(),
             };
-            for (target, plan) in plans {
-                self.adopt(NodeId(next as u32), target, plan);
+            for planned in plans {
+                self.adopt(NodeId(next as u32), planned);
                 next += 1;
             }
         }
@@ -290,7 +306,22 @@ impl Engine {
         (unplanned > 0).then(|| NodeId((self.slots.len() - unplanned) as u32))
     }
 
-    fn adopt(&mut self, id: NodeId, target: Option<Arc<Target>>, plan: Plan) {
+    fn plan(&self, planner: &mut Planner, label: ConfiguredLabel) -> Planned {
+        let (target, plan) = planner.plan(label);
+        let deps = if let Plan::Edges(edges) = &plan { &edges.deps[..] } else { &[] };
+        Planned {
+            known: deps.iter().map(|(dep, ..)| self.ids.get(dep).copied()).collect(),
+            is_toolchain: target
+                .as_ref()
+                .is_some_and(|target| target.rule.kind == RuleKind::Toolchain),
+            is_public: target.as_deref().is_some_and(Target::is_public),
+            target,
+            plan,
+        }
+    }
+
+    fn adopt(&mut self, id: NodeId, planned: Planned) {
+        let Planned { target, plan, is_toolchain, is_public, known } = planned;
         let label = self.slot(id).label;
         let failed = |faults: Vec<Fault>| {
             State::Failed(Box::new(Failure {
@@ -320,7 +351,11 @@ impl Engine {
                 let deps = edges
                     .deps
                     .into_iter()
-                    .map(|(dep, attr, kind)| self.link_to(dep, Some(attr), kind))
+                    .zip(known)
+                    .map(|((dep, attr, kind), known)| match known {
+                        Some(node) => Link { node, attr: Some(attr), kind },
+                        None => self.link_to(dep, Some(attr), kind),
+                    })
                     .collect();
                 let slot = self.slot_mut(id);
                 slot.deps = deps;
@@ -343,6 +378,7 @@ impl Engine {
         };
         let slot = self.slot_mut(id);
         (slot.target, slot.state) = (target, state);
+        (slot.is_toolchain, slot.is_public) = (is_toolchain, is_public);
     }
 
     pub(crate) fn link_to(

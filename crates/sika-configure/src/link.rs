@@ -79,12 +79,8 @@ impl Engine {
     }
 
     pub(crate) fn is_wrong_kind(&self, link: Link) -> bool {
-        let is_toolchain = self
-            .slot(link.node)
-            .target
-            .as_ref()
-            .map(|target| target.rule.kind == RuleKind::Toolchain);
-        is_toolchain.is_some_and(|is_toolchain| is_toolchain != (link.kind == LinkKind::Toolchain))
+        let slot = self.slot(link.node);
+        slot.target.is_some() && slot.is_toolchain != (link.kind == LinkKind::Toolchain)
     }
 
     fn fail_cycle(&mut self, members: &[NodeId]) {
@@ -222,7 +218,10 @@ impl Engine {
             }
             (State::Ready, Some(target)) => {
                 // A plugin's visibility counts where it is declared.
-                if link.attr.is_none() || target.is_visible_to(self.slot(holder).label.target) {
+                if dep.is_public
+                    || link.attr.is_none()
+                    || target.is_visible_to(self.slot(holder).label.target)
+                {
                     return;
                 }
                 Problem::NotVisible { dep: target.label, declared: target.place() }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 use sika_core::{Configuration, ConfiguredLabel, Modifiers, Name, TargetLabel};
-use sika_graph::{AttrId, ConfiguredDep, Dep, DepKind, Edge, PluginKind, RuleKind, Target, Value};
+use sika_graph::{AttrId, ConfiguredDep, Dep, DepKind, Edge, PluginKind, Target, Value};
 
 use crate::attrs::{Attrs, Surroundings};
 use crate::compatibility::Cause;
@@ -63,7 +63,7 @@ impl<'e> Node<'e> {
     }
 
     pub fn is_toolchain(self) -> bool {
-        self.slot().target.as_ref().is_some_and(|target| target.rule.kind == RuleKind::Toolchain)
+        self.slot().is_toolchain
     }
 
     /// For a forward node, the same target after its incoming transition.

@@ -58,15 +58,16 @@ impl PackageInfo {
 pub struct Package {
     pub info: Arc<PackageInfo>,
     targets: Box<[Arc<Target>]>,
-    /// Positions in `targets`, sorted by name.
-    by_name: Box<[u32]>,
+    /// Each name with its position in `targets`, sorted.
+    by_name: Box<[(Name, u32)]>,
 }
 
 impl Package {
     /// `targets` have distinct names.
     pub fn new(info: Arc<PackageInfo>, targets: Vec<Arc<Target>>) -> Package {
-        let mut by_name: Box<[u32]> = (0..targets.len() as u32).collect();
-        by_name.sort_unstable_by_key(|&index| targets[index as usize].label.name());
+        let mut by_name: Box<[_]> =
+            targets.iter().map(|target| target.label.name()).zip(0..).collect();
+        by_name.sort_unstable();
         Package { info, targets: targets.into(), by_name }
     }
 
@@ -76,14 +77,16 @@ impl Package {
     }
 
     pub fn sorted_targets(&self) -> impl ExactSizeIterator<Item = &Arc<Target>> {
-        self.by_name.iter().map(|&index| &self.targets[index as usize])
+        self.by_name.iter().map(|&(_, index)| &self.targets[index as usize])
     }
 
     pub fn find(&self, name: Name) -> Option<&Arc<Target>> {
-        let found = self
-            .by_name
-            .binary_search_by_key(&name, |&index| self.targets[index as usize].label.name());
-        found.ok().map(|position| &self.targets[self.by_name[position] as usize])
+        // Equality takes only a name's address, while order must fetch its text.
+        let position = match self.by_name.len() {
+            ..=64 => self.by_name.iter().position(|&(other, _)| other == name)?,
+            _ => self.by_name.binary_search_by_key(&name, |&(other, _)| other).ok()?,
+        };
+        Some(&self.targets[self.by_name[position].1 as usize])
     }
 
     /// As [`Package::find`], with an error that offers the nearest name.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use allocative::Allocative;
 use sika_core::{Label, Place, TargetLabel};
 
-use crate::{AttrId, Attribute, Incoming, PackageInfo, Rule, TransitionId, Value};
+use crate::{AttrId, Attribute, Incoming, PackageInfo, Rule, TransitionId, Value, Visibility};
 
 /// One call of a rule.
 #[derive(Debug, Allocative)]
@@ -73,6 +73,12 @@ impl Target {
                 self.attr(Attribute::INCOMING_TRANSITION)?.label().map(TransitionId::Target)
             }
         }
+    }
+
+    /// Whether it is visible to every target.
+    pub fn is_public(&self) -> bool {
+        matches!(self.value(AttrId::VISIBILITY), Value::Visibility(own) if **own == Visibility::Public)
+            && self.package.visibility_caps.is_empty()
     }
 
     pub fn is_visible_to(&self, dependent: TargetLabel) -> bool {
