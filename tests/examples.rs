@@ -90,6 +90,11 @@ fn check_page(path: &Path, fixture: &Fixture) {
 }
 
 #[test]
+fn tutorial() {
+    check_page(&examples().join("../docs/tutorial.md"), &Fixture::new(""));
+}
+
+#[test]
 fn tour() {
     check_readme("tour");
 }

@@ -26,6 +26,7 @@ mod library;
 mod lsp;
 mod opaque;
 mod prelude_configuration;
+mod prelude_reference;
 mod providers;
 mod query;
 mod saved_files;

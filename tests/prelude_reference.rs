@@ -1,0 +1,87 @@
+//! The reference of the built-in prelude, which is made from its doc comments.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::{env, fs};
+
+use sika_interp::{Interpreter, Options};
+use sika_project::{OpenOptions, Project};
+use starlark::docs::{DocFunction, DocItem, DocMember, DocParam, DocString};
+
+use crate::fixture::Fixture;
+
+const PREFACE: &str = "\
+# The built-in prelude
+
+The rules that a build file of a native project can call without a `load`. [Configuration](configuration.md) and
+[Rules](rules.md) say how they work together. This page is made from the doc comments in [`prelude/`](../prelude) by a
+test. To bring it up to date, run `UPDATE_DOCS=1 cargo test prelude_reference`.
+";
+
+/// Each rule that build files see, by name.
+fn rules() -> Vec<(String, DocFunction)> {
+    let fixture = Fixture::native("");
+    let project = Arc::new(Project::open(&OpenOptions::new(fixture.root())).unwrap());
+    let build_file = project.root_cell().root().join("BUCK");
+    let interpreter = Interpreter::new(project, Options::default());
+    let mut globals = interpreter.globals_of(build_file).unwrap();
+    // Build files reach this rule through a function of the same name.
+    let mut behind =
+        interpreter.exports_of(build_file, "@prelude//configuration:execution.bzl").unwrap();
+    globals.extend(behind.remove_entry("execution_platforms"));
+    let rules = globals.into_iter().filter(|(_, value)| value.value().get_type() == "Rule");
+    let documented = rules.map(|(name, rule)| match rule.value().documentation() {
+        DocItem::Member(DocMember::Function(docs)) => (name, docs),
+        _ => panic!("`{name}` has no documentation"),
+    });
+    documented.collect()
+}
+
+fn one_line(docs: Option<&DocString>) -> String {
+    let parts = docs.into_iter().flat_map(|docs| [Some(&docs.summary), docs.details.as_ref()]);
+    parts.flatten().flat_map(|part| part.split_whitespace()).collect::<Vec<_>>().join(" ")
+}
+
+fn table<'a>(attributes: impl Iterator<Item = &'a DocParam>) -> String {
+    let rows = attributes.map(|DocParam { name, docs, default_value, .. }| {
+        let default =
+            default_value.as_ref().map_or("required".to_owned(), |value| format!("`{value}`"));
+        format!("| `{name}` | {default} | {} |\n", one_line(docs.as_ref()).replace('|', "\\|"))
+    });
+    let rows: String = rows.collect();
+    if rows.is_empty() {
+        rows
+    } else {
+        format!("\n| attribute | default | meaning |\n|---|---|---|\n{rows}")
+    }
+}
+
+#[test]
+fn the_reference_is_up_to_date() {
+    let rules = rules();
+    let is_common = |attribute: &&DocParam| {
+        rules
+            .iter()
+            .all(|(_, rule)| rule.params.named_only.iter().any(|it| it.name == attribute.name))
+    };
+    let (mut contents, mut pages) = (String::new(), String::new());
+    for (name, rule) in &rules {
+        let about = one_line(rule.docs.as_ref());
+        assert!(!about.is_empty(), "`{name}` has no `doc`");
+        let own = rule.params.named_only.iter().filter(|attribute| !is_common(attribute));
+        contents += &format!("[`{name}`](#{name})\n");
+        pages += &format!("\n## {name}\n\n{about}\n{}", table(own));
+    }
+    let common = table(rules[0].1.params.named_only.iter().filter(is_common));
+    let reference = format!("{PREFACE}\n{contents}\n## Attributes of every rule\n{common}{pages}");
+
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs/prelude.md");
+    if env::var_os("UPDATE_DOCS").is_some() {
+        fs::write(&path, &reference).unwrap();
+    }
+    let written = fs::read_to_string(path).unwrap_or_default().replace("\r\n", "\n");
+    assert!(
+        written == reference,
+        "docs/prelude.md is out of date: run `UPDATE_DOCS=1 cargo test prelude_reference`"
+    );
+}
