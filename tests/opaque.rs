@@ -152,7 +152,8 @@ fn methods_that_a_type_lacks_say_what_to_use() {
     = help: it has `get`, `insert` and `pop`; to test a value, write `get(refs.setting) == refs.value`
     ");
     assert_snapshot!(in_transition("cfg.set(refs.linux)"), @"
-    error: Object of type `ConstraintsInfo` has no attribute `set`, did you mean `get`?
+    error: this `ConstraintsInfo` has no attribute `set`
+    = help: did you mean `get`?
     = help: it has `get`, `insert` and `pop`; to test a value, write `get(refs.setting) == refs.value`
     ");
 }

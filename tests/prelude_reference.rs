@@ -18,6 +18,11 @@ The rules that a build file of a native project can call without a `load`. [Conf
 test. To bring it up to date, run `UPDATE_DOCS=1 cargo test prelude_reference`.
 ";
 
+fn load_path(file: &str) -> String {
+    let (folder, name) = file.rsplit_once('/').unwrap_or(("", file));
+    format!("@prelude//{folder}:{name}")
+}
+
 /// Each rule that build files see, by name.
 fn rules() -> Vec<(String, DocFunction)> {
     let fixture = Fixture::native("");
@@ -25,10 +30,15 @@ fn rules() -> Vec<(String, DocFunction)> {
     let build_file = project.root_cell().root().join("BUCK");
     let interpreter = Interpreter::new(project, Options::default());
     let mut globals = interpreter.globals_of(build_file).unwrap();
-    // Build files reach this rule through a function of the same name.
-    let mut behind =
-        interpreter.exports_of(build_file, "@prelude//configuration:execution.bzl").unwrap();
-    globals.extend(behind.remove_entry("execution_platforms"));
+    // Build files reach some rules through a function of the same name.
+    for (file, _) in sika_prelude::FILES.iter().filter(|(file, _)| file.ends_with(".bzl")) {
+        let exports = interpreter.exports_of(build_file, &load_path(file)).unwrap();
+        for (name, value) in
+            exports.into_iter().filter(|(_, value)| value.value().get_type() == "Rule")
+        {
+            globals.entry(name).and_modify(|global| *global = value);
+        }
+    }
     let rules = globals.into_iter().filter(|(_, value)| value.value().get_type() == "Rule");
     let documented = rules.map(|(name, rule)| match rule.value().documentation() {
         DocItem::Member(DocMember::Function(docs)) => (name, docs),
@@ -69,7 +79,7 @@ fn the_reference_is_up_to_date() {
         let about = one_line(rule.docs.as_ref());
         assert!(!about.is_empty(), "`{name}` has no `doc`");
         let own = rule.params.named_only.iter().filter(|attribute| !is_common(attribute));
-        contents += &format!("[`{name}`](#{name})\n");
+        contents += &format!("- [`{name}`](#{name})\n");
         pages += &format!("\n## {name}\n\n{about}\n{}", table(own));
     }
     let common = table(rules[0].1.params.named_only.iter().filter(is_common));

@@ -63,7 +63,7 @@ fn a_provider_is_a_record_and_a_type() {
 #[test]
 fn a_provider_checks_its_fields() {
     assert_snapshot!(message(PAIR, "Pair(a = 'one')"), @r#"error: the field `a` of `Pair` must be of type `int`, but got `"one"`"#);
-    assert_snapshot!(message(PAIR, "Pair()"), @"error: Missing named-only parameter `a` for call to `Pair`");
+    assert_snapshot!(message(PAIR, "Pair()"), @"error: `Pair` needs the argument `a`");
     assert_snapshot!(message("P = provider(fields = ['a', 'a'])", "pass"), @"error: a provider cannot have two fields called `a`");
     assert_snapshot!(message("provider(fields = [])()", "pass"), @"error: a provider made in root//defs.bzl has no name");
     assert_snapshot!(message("provider_field(int, default = 'one')", "pass"), @r#"error: the default `"one"` is not of type `int`"#);
