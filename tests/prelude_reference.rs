@@ -1,5 +1,6 @@
 //! The reference of the built-in prelude, which is made from its doc comments.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 use std::{env, fs};
@@ -24,25 +25,26 @@ fn load_path(file: &str) -> String {
 }
 
 /// Each rule that build files see, by name.
-fn rules() -> Vec<(String, DocFunction)> {
+fn rules() -> BTreeMap<String, DocFunction> {
     let fixture = Fixture::native("");
     let project = Arc::new(Project::open(&OpenOptions::new(fixture.root())).unwrap());
     let build_file = project.root_cell().root().join("BUCK");
     let interpreter = Interpreter::new(project, Options::default());
-    let mut globals = interpreter.globals_of(build_file).unwrap();
-    // Build files reach some rules through a function of the same name.
-    for (file, _) in sika_prelude::FILES.iter().filter(|(file, _)| file.ends_with(".bzl")) {
-        let exports = interpreter.exports_of(build_file, &load_path(file)).unwrap();
-        for (name, value) in
-            exports.into_iter().filter(|(_, value)| value.value().get_type() == "Rule")
-        {
-            globals.entry(name).and_modify(|global| *global = value);
-        }
-    }
-    let rules = globals.into_iter().filter(|(_, value)| value.value().get_type() == "Rule");
-    let documented = rules.map(|(name, rule)| match rule.value().documentation() {
-        DocItem::Member(DocMember::Function(docs)) => (name, docs),
-        _ => panic!("`{name}` has no documentation"),
+    let globals = interpreter.globals_of(build_file).unwrap();
+    let files = sika_prelude::FILES.iter().filter(|(file, _)| file.ends_with(".bzl"));
+    let exports =
+        files.flat_map(|(file, _)| interpreter.exports_of(build_file, &load_path(file)).unwrap());
+    let rules = exports.filter(|(_, value)| value.value().get_type() == "Rule");
+    let documented = rules.filter_map(|(name, rule)| {
+        // Build files reach some rules through a function of the same name, and either may have the text.
+        let docs = [&rule, globals.get(&name)?].into_iter().find_map(|value| {
+            match value.value().documentation() {
+                DocItem::Member(DocMember::Function(docs)) if docs.docs.is_some() => Some(docs),
+                _ => None,
+            }
+        });
+        let docs = docs.unwrap_or_else(|| panic!("`{name}` has no documentation"));
+        Some((name, docs))
     });
     documented.collect()
 }
@@ -69,20 +71,17 @@ fn table<'a>(attributes: impl Iterator<Item = &'a DocParam>) -> String {
 #[test]
 fn the_reference_is_up_to_date() {
     let rules = rules();
-    let is_common = |attribute: &&DocParam| {
-        rules
-            .iter()
-            .all(|(_, rule)| rule.params.named_only.iter().any(|it| it.name == attribute.name))
-    };
+    // This rule has no attribute of its own.
+    let common = &rules["constraint_setting"].params.named_only;
+    let is_common = |attribute: &DocParam| common.iter().any(|it| it.name == attribute.name);
     let (mut contents, mut pages) = (String::new(), String::new());
     for (name, rule) in &rules {
         let about = one_line(rule.docs.as_ref());
-        assert!(!about.is_empty(), "`{name}` has no `doc`");
         let own = rule.params.named_only.iter().filter(|attribute| !is_common(attribute));
         contents += &format!("- [`{name}`](#{name})\n");
         pages += &format!("\n## {name}\n\n{about}\n{}", table(own));
     }
-    let common = table(rules[0].1.params.named_only.iter().filter(is_common));
+    let common = table(common.iter());
     let reference = format!("{PREFACE}\n{contents}\n## Attributes of every rule\n{common}{pages}");
 
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs/prelude.md");

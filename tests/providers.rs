@@ -52,6 +52,7 @@ fn a_provider_is_a_record_and_a_type() {
         r#"
         check([Pair(a = 1).b, Loose().a, dir(Pair(a = 1))], [[], None, ["a", "b"]])
         check(repr(Pair(a = 1, b = ["x"])), 'Pair(a=1, b=["x"])')
+        check([type(it) for it in [Pair(a = 1), DefaultInfo(), RunInfo()]], ["Provider", "DefaultInfo", "RunInfo"])
         check(json.encode(Pair(a = 1)), '{"a":1,"b":[]}')
         check([Loose(a = 1) == Loose(a = 1), Loose(a = 1) == Loose(a = 2), Loose(a = 1) in {Loose(a = 1): 0}], [True, False, True])
         check([isinstance(Pair(a = 1), kind) for kind in [Pair, Loose, Provider, DefaultInfo]], [True, False, True, False])

@@ -35,7 +35,7 @@ cfg_override = rule(
     doc = "A modifier that is a function, so that it can look at the configuration before it changes it.",
     impl = _cfg_override,
     attrs = {
-        "impl": attrs.function(doc = "Takes `cfg` and `refs`, and returns the `Configuration` that it was given."),
+        "impl": attrs.function(doc = "Given `cfg` and `refs`, it returns the `Configuration` that it was given."),
         "refs": attrs.dict(attrs.string(), attrs.dep(), default = {}, doc = "The settings, values, `config_setting`s, platforms and overrides that `impl` uses, by name."),
     },
     is_configuration_rule = True,

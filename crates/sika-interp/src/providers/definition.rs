@@ -227,7 +227,7 @@ impl<'v> StarlarkValue<'v> for Definition {
                     shape.symbol.name, field.ty
                 )))
             });
-            Ok(eval.heap().alloc(Instance { shape: *shape, values: values.try_collect()? }))
+            Ok(Instance { shape: *shape, values: values.try_collect()? }.alloc(eval.heap()))
         })
     }
 

@@ -81,8 +81,7 @@ where
         if let Some(held) = HeldValue::from_value(other) {
             return Ok(self.value_label() == Some(held.0.value));
         }
-        let Some(other) = Instance::from_value(other).filter(|other| other.shape == self.shape)
-        else {
+        let Some(other) = Instance::of(other).filter(|other| other.shape == self.shape) else {
             return Ok(false);
         };
         for (own, other) in self.values.iter().zip(&other.values) {
@@ -113,7 +112,7 @@ impl<'v, V: ValueLike<'v>> InstanceGen<V> {
 
 /// Which provider a value is an instance of.
 pub(super) fn symbol_of(value: Value) -> Option<Symbol> {
-    match Instance::from_value(value) {
+    match Instance::of(value) {
         Some(instance) => Some(instance.shape.symbol),
         None => ConfigurationInfo::from_value(value).map(|_| ConfigurationInfo::symbol()),
     }
@@ -147,12 +146,12 @@ impl<const N: usize> Builtin<N> {
     }
 
     pub(crate) fn alloc<'v>(&self, heap: Heap<'v>, values: [Value<'v>; N]) -> Value<'v> {
-        heap.alloc(Instance { shape: self.shape(), values: values.into() })
+        Instance { shape: self.shape(), values: values.into() }.alloc(heap)
     }
 
     /// The fields of `value`, if it is an instance.
     pub(crate) fn unpack<'v>(&self, value: Value<'v>) -> Option<[Value<'v>; N]> {
-        let instance = Instance::from_value(value).filter(|found| found.shape == self.shape())?;
+        let instance = Instance::of(value).filter(|found| found.shape == self.shape())?;
         instance.values.as_slice().try_into().ok()
     }
 

@@ -6,6 +6,7 @@ mod definition;
 mod dependency;
 mod instance;
 pub(crate) mod label;
+mod named;
 pub(crate) mod path;
 
 use starlark::environment::GlobalsBuilder;
