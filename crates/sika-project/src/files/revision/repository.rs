@@ -14,6 +14,7 @@ use crate::MAX_FILE_SIZE;
 pub(super) const FOLDER: u32 = 0o040000;
 pub(super) const SYMLINK: u32 = 0o120000;
 pub(super) const SUBMODULE: u32 = 0o160000;
+#[cfg(unix)]
 const EXECUTABLE: u32 = 0o100755;
 
 /// A file, folder or submodule of a commit.
