@@ -24,6 +24,8 @@ mod graph;
 mod init;
 mod library;
 mod lsp;
+mod limits;
+mod mistakes;
 mod opaque;
 mod prelude_configuration;
 mod prelude_reference;

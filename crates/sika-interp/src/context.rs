@@ -40,7 +40,7 @@ pub(crate) enum Activity<'i> {
 
 impl Activity<'_> {
     /// The file that is loading.
-    fn file(self) -> Option<CellPath> {
+    pub(crate) fn file(self) -> Option<CellPath> {
         match self {
             Activity::Module(id) => Some(id.file),
             Activity::PackageFile(file) => Some(file.path),
@@ -87,7 +87,9 @@ impl<'i> Context<'i> {
         let mut eval = Evaluator::new(module);
         eval.extra = Some(self);
         eval.set_print_handler(self);
-        eval.set_check_cancelled(Box::new(limits::is_over));
+        // Starlark asks again at the end, and a second yes would replace the error with one that has no place.
+        let said = cell::Cell::new(false);
+        eval.set_check_cancelled(Box::new(move || limits::is_over() && !said.replace(true)));
         // These fail only on zero, or on a second call.
         let _ = eval.set_max_callstack_size(self.interpreter.call_depth);
         let _ = eval.set_max_tick_count(limits::STEPS);

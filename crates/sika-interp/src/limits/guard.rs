@@ -10,7 +10,7 @@ use std::io::{self, Write};
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::thread::{self, ThreadId};
 use std::time::Duration;
-use std::{fmt, ptr};
+use std::{fmt, panic, ptr};
 
 use parking_lot::Mutex;
 use sika_core::CellPath;
@@ -103,31 +103,46 @@ fn count(freed: usize, taken: usize) {
     }
     let bytes = BYTES.get().saturating_sub(freed).saturating_add(taken);
     BYTES.set(bytes);
-    if bytes > FATAL_BYTES
-        && let Some(current) = CURRENT.take()
-    {
-        current.abort(format_args!("takes more than {} MiB of memory", HEAP_BYTES >> 20));
+    if bytes > FATAL_BYTES {
+        refuse_memory();
     }
 }
 
-// SAFETY: each call goes unchanged to another allocator, and `count` neither allocates nor unwinds.
+/// The system may refuse before the limit does.
+#[inline]
+fn granted(block: *mut u8) -> *mut u8 {
+    if block.is_null() {
+        refuse_memory();
+    }
+    block
+}
+
+#[cold]
+fn refuse_memory() {
+    if let Some(current) = CURRENT.take() {
+        let limit = HEAP_BYTES >> 20;
+        current.abort(format_args!("takes more than {limit} MiB of memory, or than there is"));
+    }
+}
+
+// SAFETY: each call goes unchanged to another allocator, and the checks neither allocate nor unwind.
 unsafe impl<A: GlobalAlloc> GlobalAlloc for Metered<A> {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         count(0, layout.size());
-        unsafe { self.0.alloc(layout) }
+        granted(unsafe { self.0.alloc(layout) })
     }
 
     #[inline]
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
         count(0, layout.size());
-        unsafe { self.0.alloc_zeroed(layout) }
+        granted(unsafe { self.0.alloc_zeroed(layout) })
     }
 
     #[inline]
     unsafe fn realloc(&self, block: *mut u8, layout: Layout, size: usize) -> *mut u8 {
         count(layout.size(), size);
-        unsafe { self.0.realloc(block, layout, size) }
+        granted(unsafe { self.0.realloc(block, layout, size) })
     }
 
     #[inline]
@@ -137,10 +152,21 @@ unsafe impl<A: GlobalAlloc> GlobalAlloc for Metered<A> {
     }
 }
 
-/// Turns on the limit on time, and the report of a value too deep for the stack. Call it once, from `main`.
+/// Turns on the limit on time, and the reports of what Starlark cannot survive. Call it once, from `main`.
 pub fn guard_process() -> io::Result<()> {
     #[cfg(unix)]
     overflow::catch();
+    let usual = panic::take_hook();
+    // Starlark panics on some sizes that it cannot hold, which is the file's fault.
+    panic::set_hook(Box::new(move |panic| {
+        if panic.location().is_some_and(|place| place.file().contains("starlark"))
+            && let Some(current) = CURRENT.take()
+        {
+            let why = panic.payload_as_str().unwrap_or_default();
+            current.abort(format_args!("is more than Starlark can do: {why}"));
+        }
+        usual(panic);
+    }));
     thread::Builder::new().stack_size(64 << 10).spawn(watchdog).map(drop)
 }
 

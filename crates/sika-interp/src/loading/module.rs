@@ -183,7 +183,10 @@ impl Interpreter {
         let mut eval = context.evaluator(module);
         eval.set_loader(imported);
         let error = eval.eval_module(ast, &self.globals).err();
-        let error = error.map(|error| self.suggest_load(diagnose(error)));
+        let error = error.map(|error| match (diagnose(error), context.activity.file()) {
+            (error, Some(file)) if error.place.is_none() => error.note(format_args!("in {file}")),
+            (error, _) => self.suggest_load(error),
+        });
         // With no caller, it is the prelude's own top level that failed.
         let blame = |error: Diagnostic| self.blame_caller(error.clone()).at(error.place);
         error.map(blame).map_or(Ok(()), Err)
