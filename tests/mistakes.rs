@@ -73,7 +73,10 @@ fn a_misspelt_package() {
 fn a_misspelt_attribute() {
     let files = r#"
         -- BUCK --
-        cxx_library(name = "z", scrs = [])
+        cxx_library(
+            name = "z",
+            scrs = [],
+        )
     "#;
     assert_snapshot!(complaint("configure", files), @r#"
     error: `cxx_library` has no attribute `scrs`
@@ -662,7 +665,7 @@ fn a_question_mark_that_the_shell_ate() {
         [alias]
         opt = root//:mode[opt]
     "#;
-    assert_snapshot!(complaint("configure //:app opt", files), @"");
+    assert_snapshot!(Fixture::native(files).run("configure //:app opt"), @"");
 }
 
 #[test]

@@ -8,12 +8,16 @@ use crate::{
 };
 
 pub(crate) fn build(dialect: &'static Dialect) -> Globals {
-    let mut globals = GlobalsBuilder::standard();
-    register(&mut globals, dialect);
+    let own = GlobalsBuilder::new().with(|globals| register(globals, dialect)).build();
+    let add_own = |globals: &mut GlobalsBuilder| {
+        own.iter().for_each(|(name, value)| globals.set(name, value))
+    };
+    let mut globals = GlobalsBuilder::standard().with(add_own);
+    globals.frozen_heap().add_reference(own.heap());
     loading::register(&mut globals);
     globals.namespace_no_docs("__internal__", builtins::register_internal);
     // A prelude that hides a global reaches the original through this.
-    globals.namespace_no_docs("__buck2_builtins__", |globals| register(globals, dialect));
+    globals.namespace_no_docs("__buck2_builtins__", add_own);
     globals.build()
 }
 

@@ -70,7 +70,14 @@ fn operand<'w>(
                 .hint("put a query that holds spaces in quotes"));
         }
         (_, [label, key @ ..]) if key.len() <= 1 && !OPAQUE.contains(&name) => {
-            (dep(label, plain(), site).map_err(|error| error.hint(SHELL_HINT))?, key)
+            let unknown = |error: Diagnostic| {
+                Diagnostic::error(format_args!(
+                    "`$({name} …)` is read as a macro, but {}",
+                    error.message
+                ))
+                .hint(SHELL_HINT)
+            };
+            (dep(label, plain(), site).map_err(unknown)?, key)
         }
         _ => return Ok((None, words)),
     };

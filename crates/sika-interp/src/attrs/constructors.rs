@@ -44,7 +44,7 @@ fn make<'v>(
     let site = Context::of(eval)?.site_without_package("attrs")?;
     let default = Coercer::new(&site, &mut Shared::default(), Selects::Allowed)
         .value(&ty, default, None)
-        .map_err(|error| raise(error.explain("the default")))?;
+        .map_err(|error| raise(error.explain("the attribute's default")))?;
     Ok(Attr::new(ty, Some(default), doc))
 }
 

@@ -34,8 +34,14 @@ pub(crate) fn diagnose(error: impl Into<starlark::Error>) -> Diagnostic {
         _ => None,
     };
     let diagnostic = diagnostic.unwrap_or_else(|| wording::reword(&error)).at(place);
-    // The innermost call is often the very place that is shown.
-    frames.pop_if(|frame| Some(frame.place) == diagnostic.place);
+    // The innermost call says nothing if the place that is shown lies in it.
+    let is_shown = |call: Place| {
+        Some(call) == place
+            && diagnostic
+                .place
+                .is_some_and(|shown| shown.file == call.file && shown.line >= call.line)
+    };
+    frames.pop_if(|frame| is_shown(frame.place));
     diagnostic.called_from(frames)
 }
 

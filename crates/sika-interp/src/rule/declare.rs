@@ -1,9 +1,10 @@
 //! A call of a rule, which declares a target.
 
 use itertools::Itertools;
-use sika_core::{Diagnostic, Name, Result, TargetLabel};
+use sika_core::{Diagnostic, Name, Place, Result, TargetLabel};
 use sika_graph::{AttrId, Attribute, Edge, RuleKind, TransitionId, Value, Visibility};
 use smallvec::SmallVec;
+use starlark::codemap::Span;
 use starlark::eval::{Arguments, Evaluator};
 use starlark::values::Value as Given;
 
@@ -11,10 +12,19 @@ use super::signature::{Parameter, Signature, Table, check_group};
 use crate::attrs::visibility::PUBLIC;
 use crate::attrs::{AttrType, Coercer};
 use crate::context::Context;
-use crate::error::raise;
+use crate::error::{place_of, raise};
 use crate::loading::{BuildFile, outermost_call};
 
 type Written = Vec<(AttrId, Value)>;
+
+/// An error, with the argument that is at fault if there is one.
+struct Refusal<'a>(Diagnostic, Option<&'a str>);
+
+impl From<Diagnostic> for Refusal<'_> {
+    fn from(error: Diagnostic) -> Self {
+        Refusal(error, None)
+    }
+}
 
 pub(super) fn target<'v>(
     signature: &Signature,
@@ -32,9 +42,12 @@ pub(super) fn target<'v>(
     }
     let table = signature.table();
     let named = arguments.names_map()?;
+    let refuse = |Refusal(error, argument)| {
+        raise(error.at(argument.and_then(|name| place_of_argument(name, eval))))
+    };
     let given =
-        table.bind(named.iter().map(|(name, value)| (name.as_str(), *value))).map_err(raise)?;
-    let (label, written) = table.coerce(&given, file).map_err(raise)?;
+        table.bind(named.iter().map(|(name, value)| (name.as_str(), *value))).map_err(refuse)?;
+    let (label, written) = table.coerce(&given, file).map_err(refuse)?;
     for &(id, function) in &given {
         if let AttrType::Function = table.parameter(id).attr.0.ty {
             file.keep_function(label, id, function, eval.module());
@@ -42,6 +55,18 @@ pub(super) fn target<'v>(
     }
     let call = context.plain_call.get().or_else(|| outermost_call(eval, file.path()));
     file.record(label, &table.rule, call.map_or(0, |call| call.line), written.into()).map_err(raise)
+}
+
+/// Where the running call has `name =`, since a call of many lines shows only its first.
+fn place_of_argument(name: &str, eval: &Evaluator) -> Option<Place> {
+    let call = eval.call_stack_top_location()?;
+    let text = call.source_span();
+    let (offset, _) = text.match_indices(name).find(|&(at, _)| {
+        text[..at].trim_end_matches(' ').ends_with(['(', ',', '\n'])
+            && text[at + name.len()..].trim_start().starts_with('=')
+    })?;
+    let start = call.span.begin() + offset as u32;
+    place_of(&call.file.file_span(Span::new(start, start + name.len() as u32)))
 }
 
 impl Table {
@@ -53,11 +78,12 @@ impl Table {
     fn bind<'v>(
         &self,
         named: impl Iterator<Item = (&'v str, Given<'v>)>,
-    ) -> Result<SmallVec<[(AttrId, Given<'v>); 16]>> {
+    ) -> Result<SmallVec<[(AttrId, Given<'v>); 16]>, Refusal<'v>> {
         let rule = self.rule.symbol.name;
         let mut given = SmallVec::<[_; 16]>::new();
         for (name, value) in named {
-            let id = self.by_name.get(name).ok_or_else(|| self.unknown(name))?;
+            let id =
+                self.by_name.get(name).ok_or_else(|| Refusal(self.unknown(name), Some(name)))?;
             // A constraint's `default` is required, and `None` is one of its answers.
             let takes_none = || matches!(self.parameter(*id).attr.0.ty, AttrType::Unresolved(_));
             given.extend((!value.is_none() || takes_none()).then_some((*id, value)));
@@ -68,7 +94,8 @@ impl Table {
             let Parameter { name, attr, .. } = self.parameter(*id);
             let doc = attr.0.doc.trim().lines().next().unwrap_or_default();
             return Err(Diagnostic::error(format_args!("`{rule}` needs the attribute `{name}`"))
-                .hint(format!("it takes {}. {doc}", attr.0.ty.describe()).trim_end()));
+                .hint(format!("it takes {}. {doc}", attr.0.ty.describe()).trim_end())
+                .into());
         }
         Ok(given)
     }
@@ -91,7 +118,7 @@ impl Table {
         &self,
         given: &[(AttrId, Given<'_>)],
         file: &BuildFile,
-    ) -> Result<(TargetLabel, Written)> {
+    ) -> Result<(TargetLabel, Written), Refusal<'static>> {
         let label = name(given, file)?;
         let subject = |id| format!("the attribute `{}` of `{label}`", self.parameter(id).name);
         let visibilities = [AttrId::VISIBILITY, AttrId::WITHIN_VIEW];
@@ -100,14 +127,15 @@ impl Table {
         written.push((AttrId::NAME, Value::String(label.name())));
         let mut shared = file.shared.borrow_mut();
         for &(id, value) in &given[1..] {
-            let Parameter { attr, selects, .. } = self.parameter(id);
+            let Parameter { name, attr, selects } = self.parameter(id);
             if attr.0.default_only {
                 return Err(Diagnostic::error(format_args!("{} cannot be set", subject(id)))
-                    .note("its rule declares it with `attrs.default_only`"));
+                    .note("its rule declares it with `attrs.default_only`")
+                    .into());
             }
             let value = Coercer::new(&file.site, &mut shared, *selects)
                 .value(&attr.0.ty, value, attr.0.default.as_ref())
-                .map_err(|misfit| misfit.explain(&subject(id)))?;
+                .map_err(|misfit| Refusal(misfit.explain(&subject(id)), Some(name.as_str())))?;
             written.push((id, value));
         }
 

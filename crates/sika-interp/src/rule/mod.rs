@@ -1,5 +1,7 @@
 //! `rule()`, and the value that it returns.
 
+#![allow(clippy::too_many_arguments, reason = "`rule` has one for each argument in Starlark")]
+
 mod declare;
 mod signature;
 

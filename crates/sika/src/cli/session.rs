@@ -5,7 +5,8 @@ use std::sync::{Arc, OnceLock};
 use itertools::Itertools;
 use sika_cache::{Cache, Printer};
 use sika_configure::{Engine, Frontend, NodeId, Selection, Skip};
-use sika_core::{Diagnostic, Pattern, Request, Result};
+use sika_core::{Diagnostic, Modifiers, Pattern, Request, Result};
+use sika_graph::RuleKind;
 use sika_interp::Interpreter;
 use sika_project::Project;
 
@@ -156,7 +157,27 @@ impl Session {
 
     /// Reads patterns that may carry `?modifiers`.
     pub fn requests(&self, arguments: &[String]) -> Result<Vec<Request>> {
-        arguments.iter().map(|argument| self.project.parse_request(argument)).collect()
+        let requests: Vec<_> =
+            arguments.iter().map(|argument| self.project.parse_request(argument)).try_collect()?;
+        let later = arguments.iter().zip(&requests).skip(1);
+        for (word, _) in later.filter(|(word, request)| self.is_stray_modifier(word, request)) {
+            let warning =
+                Diagnostic::warning(format_args!("`{word}` stands alone, so it modifies nothing"));
+            self.console.report(&warning.hint(format_args!(
+                "write `'{}?{word}'`, in quotes so that the shell leaves the `?`, or `-m {word}`",
+                arguments[0]
+            )));
+        }
+        Ok(requests)
+    }
+
+    /// Whether an argument is the `[alias]` of a configuration target, where that would be a modifier.
+    fn is_stray_modifier(&self, argument: &str, request: &Request) -> bool {
+        let Pattern::Target(label) = request.pattern else { return false };
+        self.project.dialect().modifiers == Modifiers::Layered
+            && !argument.contains([':', '/'])
+            && (self.frontend().target(label.target()))
+                .is_ok_and(|target| target.rule.kind == RuleKind::Configuration)
     }
 
     /// Reads patterns for a command that takes unconfigured targets.
