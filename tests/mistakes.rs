@@ -78,15 +78,15 @@ fn a_misspelt_attribute() {
             scrs = [],
         )
     "#;
-    assert_snapshot!(complaint("configure", files), @r#"
+    assert_snapshot!(complaint("configure", files), @"
     error: `cxx_library` has no attribute `scrs`
-     --> BUCK:1:1
+     --> BUCK:3:5
       |
-    1 | cxx_library(name = "z", scrs = [])
-      | ^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^
+    3 |     scrs = [],
+      |     ^^^^
       |
       = help: did you mean `srcs`?
-    "#);
+    ");
 }
 
 #[test]
@@ -115,10 +115,10 @@ fn a_misspelt_file() {
     "#;
     assert_snapshot!(complaint("configure", files), @r#"
     error: the package `root//` has no file `zlib.cc`
-     --> BUCK:1:1
+     --> BUCK:1:25
       |
     1 | cxx_library(name = "z", srcs = ["zlib.cc"])
-      | ^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^
+      |                         ^^^^
       |
       = note: in the attribute `srcs` of `root//:z`
       = help: did you mean `zlib.c`?
@@ -257,8 +257,6 @@ fn a_default_in_lower_case() {
     1 | filegroup(name = "app", srcs = select({"default": []}))
       |                                ^^^^^^^^^^^^^^^^^^^^^^^
       |
-      = note: called from
-                BUCK:1  filegroup()
       = note: in the attribute `srcs` of `root//:app`
       = help: did you mean `DEFAULT`?
     "#);
@@ -376,7 +374,7 @@ fn a_relative_label_as_a_default() {
       |
       = note: called from
                 BUCK:1  load
-      = note: in the default
+      = note: in the attribute's default
       = help: a `.bzl` file belongs to no package, and neither does a buckconfig value
     "#);
 }
@@ -389,10 +387,10 @@ fn a_string_joined_to_a_list_through_a_select() {
     "#;
     assert_snapshot!(complaint("configure", files), @r#"
     error: expected a list of strings, but got `"-O2"`
-     --> BUCK:1:1
+     --> BUCK:1:25
       |
     1 | cxx_library(name = "z", compiler_flags = ["-Wall"] + select({"DEFAULT": "-O2"}))
-      | ^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^
+      |                         ^^^^^^^^^^^^^^
       |
       = note: in the attribute `compiler_flags` of `root//:z`
       = help: put it in a list: `["-O2"]`
@@ -407,10 +405,10 @@ fn a_string_where_a_list_belongs() {
     "#;
     assert_snapshot!(complaint("configure", files), @r#"
     error: expected a list of patterns, but got `"PUBLIC"`
-     --> BUCK:1:1
+     --> BUCK:1:25
       |
     1 | filegroup(name = "app", visibility = "PUBLIC")
-      | ^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^
+      |                         ^^^^^^^^^^
       |
       = note: in the attribute `visibility` of `root//:app`
       = help: put it in a list: `["PUBLIC"]`
@@ -442,10 +440,10 @@ fn a_wildcard_outside_glob() {
     "#;
     assert_snapshot!(complaint("configure", files), @r#"
     error: the package `root//` has no file `*.c`
-     --> BUCK:1:1
+     --> BUCK:1:25
       |
     1 | filegroup(name = "app", srcs = ["*.c"])
-      | ^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^
+      |                         ^^^^
       |
       = note: in the attribute `srcs` of `root//:app`
       = help: wildcards work only in `glob(["*.c"])`
@@ -461,10 +459,10 @@ fn a_label_without_its_colon() {
     "#;
     assert_snapshot!(complaint("configure", files), @r#"
     error: `z` is not a label: it names no target
-     --> BUCK:2:1
+     --> BUCK:2:26
       |
     2 | cxx_binary(name = "app", deps = ["z"])
-      | ^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^
+      |                          ^^^^
       |
       = note: in the attribute `deps` of `root//:app`
       = help: a target of the same package is written `:z`
@@ -481,10 +479,10 @@ fn a_file_of_another_package() {
     "#;
     assert_snapshot!(complaint("configure", files), @r#"
     error: the package `root//` has no file `lib/z.c`
-     --> BUCK:1:1
+     --> BUCK:1:25
       |
     1 | filegroup(name = "app", srcs = ["lib/z.c"])
-      | ^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^
+      |                         ^^^^
       |
       = note: in the attribute `srcs` of `root//:app`
       = help: it belongs to the package `root//lib`: depend on a target there
@@ -610,14 +608,13 @@ fn a_shell_substitution_read_as_a_macro() {
         genrule(name = "stamp", out = "stamp", cmd = "echo $(date +%s) > $OUT")
     "#;
     assert_snapshot!(complaint("configure", files), @r#"
-    error: `+%s` is not a label: it names no target
-     --> BUCK:1:1
+    error: `$(date …)` is read as a macro, but `+%s` is not a label: it names no target
+     --> BUCK:1:40
       |
     1 | genrule(name = "stamp", out = "stamp", cmd = "echo $(date +%s) > $OUT")
-      | ^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^
+      |                                        ^^^
       |
       = note: in the attribute `cmd` of `root//:stamp`
-      = help: a target of the same package is written `:+%s`
       = help: to leave `$(…)` to the shell, write `\\$(…)`
     "#);
 }
@@ -665,7 +662,14 @@ fn a_question_mark_that_the_shell_ate() {
         [alias]
         opt = root//:mode[opt]
     "#;
-    assert_snapshot!(Fixture::native(files).run("configure //:app opt"), @"");
+    assert_snapshot!(Fixture::native(files).run("configure //:app opt"), @"
+    root//:app (empty#af1349b9f5f9a1a6)
+    -- stderr --
+    warning: `opt` stands alone, so it modifies nothing
+     |
+     = help: write `'//:app?opt'`, in quotes so that the shell leaves the `?`, or `-m opt`
+    configured 1 target: 1 node in 1 configuration
+    ");
 }
 
 #[test]

@@ -23,7 +23,7 @@ const STATUS: i32 = 3;
 /// Smaller allocations come with growth of Starlark's own heap, which has a limit, so they need not be counted.
 const COUNTED_BYTES: usize = 256;
 
-/// Counted by the watchdog, so that it stands still while the process is suspended.
+/// The seconds in which the process has been running, so that neither a busy machine nor a pause fails a file.
 static CLOCK: AtomicU32 = AtomicU32::new(0);
 
 static RUNNING: Mutex<Vec<(ThreadId, Evaluation)>> = Mutex::new(Vec::new());
@@ -171,9 +171,15 @@ pub fn guard_process() -> io::Result<()> {
 }
 
 fn watchdog() {
+    const TICK: Duration = Duration::from_millis(500);
+    let (mut running, mut before) = (Duration::ZERO, processor_time());
     loop {
-        thread::sleep(Duration::from_secs(1));
-        CLOCK.fetch_add(1, Relaxed);
+        thread::sleep(TICK);
+        let now = processor_time();
+        running +=
+            now.zip(before).map_or(TICK, |(now, before)| now.saturating_sub(before).min(TICK));
+        before = now;
+        CLOCK.store(running.as_secs() as u32, Relaxed);
         let stuck = RUNNING
             .lock()
             .iter()
@@ -183,6 +189,21 @@ fn watchdog() {
             stuck.abort(format_args!("takes more than {SECONDS} seconds"));
         }
     }
+}
+
+#[cfg(unix)]
+fn processor_time() -> Option<Duration> {
+    // SAFETY: zero is a valid `timespec`, and the call only writes to it.
+    let (status, time) = unsafe {
+        let mut time: libc::timespec = std::mem::zeroed();
+        (libc::clock_gettime(libc::CLOCK_PROCESS_CPUTIME_ID, &mut time), time)
+    };
+    (status == 0).then(|| Duration::new(time.tv_sec as u64, time.tv_nsec as u32))
+}
+
+#[cfg(not(unix))]
+fn processor_time() -> Option<Duration> {
+    None
 }
 
 #[cfg(unix)]

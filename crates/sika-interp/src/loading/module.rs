@@ -18,6 +18,9 @@ use crate::context::{Activity, Context};
 use crate::error::{diagnose, fail};
 use crate::limits::Watch;
 
+/// How many calls and loads an error names.
+const LONGEST_STACK: usize = 250;
+
 /// A file that others load. As in Buck2, it is evaluated once for each cell whose build files reach it, since its
 /// top level reads that cell's buckconfig. The prelude's files are evaluated only for their own cell.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -70,6 +73,8 @@ impl Imported {
         let modules = imports.iter().zip(results).map(|(import, result)| match result {
             Ok(module) => Ok((import.clone(), module)),
             Err(error) if error.place.is_none() => Err(error.at(import.place())),
+            // Each file keeps its own copy, which along a long chain would add up.
+            Err(error) if error.stack.len() >= LONGEST_STACK => Err(error),
             Err(error) => Err(error
                 .called_from(import.place().map(|place| Frame { callee: "load".into(), place }))),
         });

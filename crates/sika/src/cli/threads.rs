@@ -23,8 +23,9 @@ pub fn on_large_stack<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T> {
 pub fn start_workers(wanted: usize) -> Result<()> {
     let cores = || thread::available_parallelism().map_or(1, usize::from);
     let wanted = if wanted == 0 { cores() } else { wanted };
-    // Only the touched pages of a stack are ever resident, but all of it counts against `ulimit -v`.
-    let room = address_space().map_or(MOST_THREADS, |bytes| bytes / 4 / STACK_BYTES);
+    // Only the touched pages of a stack are ever resident, but all of it counts against `ulimit -v`. glibc
+    // reserves as much again for each thread.
+    let room = address_space().map_or(MOST_THREADS, |bytes| bytes / 8 / STACK_BYTES);
     let threads = wanted.min(room.clamp(1, MOST_THREADS));
     rayon::ThreadPoolBuilder::new()
         .num_threads(threads)
