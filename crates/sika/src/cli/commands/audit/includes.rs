@@ -7,6 +7,7 @@ use itertools::Itertools;
 use rustc_hash::FxHashSet;
 use serde_json::json;
 use sika_core::{CellPath, Diagnostic, Result};
+use sika_project::{Disk, FileSystem};
 
 use crate::cli::flags::UnusedConfigurationFlags;
 use crate::cli::{Console, Failure, Outcome, ProjectFlags, Session, Status};
@@ -88,8 +89,8 @@ fn includes(session: &Session, name: &str) -> Result<Vec<String>> {
 fn locate(session: &Session, name: &str) -> Result<CellPath> {
     let project = &session.project;
     let path = project.absolute_path(project.working_dir().cell().root()).join(name);
-    let path = path
-        .canonicalize()
+    let path = Disk
+        .canonical(&path)
         .map_err(|error| Diagnostic::error(format_args!("cannot find `{name}`: {error}")))?;
     project
         .locate(&path)
