@@ -51,13 +51,12 @@ fn config_shows_values_and_where_they_were_set() {
         greeting = hello main
             (raw hello $(config site.name))
       (defined  at site.ini:2)
-      (included at .buckconfig:8)
+      (included at .buckconfig:7)
         name = main
             (raw main)
       (defined  at .buckconfig:7)
         x = 1
             (raw 1)
-      (defined  on the command line)
     ");
     assert_snapshot!(project.run("audit config site.name --all-cells --output-format inline_section"), @"
     # Cell: root
@@ -120,6 +119,7 @@ fn package_values_are_inherited_by_a_folder_without_a_build_file() {
     }
     "#);
     assert_eq!(project.run("audit package-values app").status, 2);
+    assert!(project.fails("audit package-values //ap").contains("no folder `root//ap`"));
 }
 
 #[test]

@@ -20,7 +20,8 @@ fn all_help() -> Vec<(String, String)> {
     let (mut found, mut stack) = (Vec::new(), vec![String::new()]);
     while let Some(command) = stack.pop() {
         let help = nowhere.ok(&format!("{command} --help")).replace("\r\n", "\n");
-        let children = section(&help, "Commands:").filter_map(|line| line.strip_prefix("  ")?.split(' ').next());
+        let children = section(&help, "Commands:")
+            .filter_map(|line| line.strip_prefix("  ")?.split(' ').next());
         let children: Vec<_> = children.filter(|name| !["", "help"].contains(name)).collect();
         stack.extend(children.iter().rev().map(|child| format!("{command} {child}")));
         found.push((format!("sika{command}"), help));
@@ -67,17 +68,27 @@ fn the_reference_is_up_to_date() {
             }
         }
         contents += &format!("| [`{command}`](#{}) | {about} |\n", anchor(&command));
-        pages += &format!("\n## {command}\n\n{about}.\n\n{}\nShared flags: {}.\n", block(own.lines()), takes.join(", "));
+        pages += &format!(
+            "\n## {command}\n\n{about}.\n\n{}\nShared flags: {}.\n",
+            block(own.lines()),
+            takes.join(", ")
+        );
     }
-    let shared: String = shared.iter().map(|(title, text)| format!("\n### {title}\n\n{text}")).collect();
-    let reference = format!("{PREFACE}\n| command | does |\n|---|---|\n{contents}{pages}\n## Shared flags\n{shared}");
+    let shared: String =
+        shared.iter().map(|(title, text)| format!("\n### {title}\n\n{text}")).collect();
+    let reference = format!(
+        "{PREFACE}\n| command | does |\n|---|---|\n{contents}{pages}\n## Shared flags\n{shared}"
+    );
 
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../docs/commands.md");
     if env::var_os("UPDATE_DOCS").is_some() {
         fs::write(&path, &reference).unwrap();
     }
     let written = fs::read_to_string(path).unwrap_or_default().replace("\r\n", "\n");
-    assert!(written == reference, "docs/commands.md is out of date: run `UPDATE_DOCS=1 cargo test help`");
+    assert!(
+        written == reference,
+        "docs/commands.md is out of date: run `UPDATE_DOCS=1 cargo test help`"
+    );
 }
 
 fn anchor(title: &str) -> String {
@@ -85,5 +96,8 @@ fn anchor(title: &str) -> String {
 }
 
 fn block<'a>(lines: impl Iterator<Item = &'a str>) -> String {
-    format!("```text\n{}\n```\n", lines.map(str::trim_end).collect::<Vec<_>>().join("\n").trim_end())
+    format!(
+        "```text\n{}\n```\n",
+        lines.map(str::trim_end).collect::<Vec<_>>().join("\n").trim_end()
+    )
 }

@@ -21,6 +21,7 @@ mod duplicates;
 mod examples;
 mod explain;
 mod graph;
+mod help;
 mod init;
 mod library;
 mod lsp;

@@ -87,8 +87,8 @@ fn attributes_defaults_and_package_values_can_be_chosen() {
 fn imports_give_the_whole_load_graph() {
     assert_snapshot!(project().run("targets //app: //lib: --streaming --imports --json-lines -a ^name$"), @r#"
     {"buck.package":"root//app","buck.file":"root//app/BUCK","buck.imports":["prelude//prelude.bzl"]}
-    {"name":"app"}
     {"name":"mac"}
+    {"name":"app"}
     {"buck.package":"root//lib","buck.file":"root//lib/BUCK","buck.imports":["prelude//prelude.bzl","root//defs/macros.bzl"]}
     {"name":"z"}
     {"buck.file":"root//app/PACKAGE","buck.imports":["prelude//prelude.bzl","root//defs/names.bzl"]}

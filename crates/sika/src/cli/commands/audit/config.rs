@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use clap::ValueEnum;
 use itertools::Itertools;
 use sika_core::{Cell, Result};
-use sika_project::{ConfigValue, Project};
+use sika_project::{ConfigSource, ConfigValue, Project};
 
 use crate::cli::flags::UnusedConfigurationFlags;
 use crate::cli::{Console, Outcome, ProjectFlags, Session, Status};
@@ -175,12 +175,13 @@ impl Args {
             Location::None => Ok(()),
             Location::Direct => writeln!(out, "  (defined {})", value.source()),
             Location::Extended => {
-                value.source().chain().enumerate().try_for_each(|(depth, source)| {
-                    writeln!(
-                        out,
-                        "  ({} {source})",
-                        if depth == 0 { "defined " } else { "included" }
-                    )
+                value.source().chain().enumerate().try_for_each(|step| match step {
+                    (_, ConfigSource::CommandLine) => Ok(()),
+                    (0, source) => writeln!(out, "  (defined  {source})"),
+                    // Buck2 counts these lines from 0.
+                    (_, ConfigSource::File { path, line, .. }) => {
+                        writeln!(out, "  (included at {path}:{})", line - 1)
+                    }
                 })
             }
         }

@@ -81,6 +81,9 @@ fn write_node(out: &mut impl Write, engine: &Engine, node: Node) -> io::Result<(
     let rejected = node.actual().executions().take(1).flat_map(|execution| &execution.rejected);
     if *node.host() == Host::Nowhere {
         writeln!(out, "No compatible execution platform.")?;
+        if rejected.clone().next().is_none() {
+            writeln!(out)?;
+        }
         for (platform, rejection) in rejected {
             writeln!(out, "  `{}` skipped because:", platform.label)?;
             reason(engine, *rejection).iter().try_for_each(|line| writeln!(out, "    {line}"))?;

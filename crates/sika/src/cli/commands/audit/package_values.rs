@@ -5,7 +5,7 @@ use itertools::Itertools;
 use serde_json::{Map, json};
 use sika_core::{CellPath, Diagnostic, Interned, Result};
 use sika_graph::{Value, Visibility};
-use sika_project::{Project, is_normal_path};
+use sika_project::{FileKind, Project, is_normal_path};
 
 use crate::cli::flags::UnusedConfigurationFlags;
 use crate::cli::{Console, Outcome, ProjectFlags, Session, Status};
@@ -48,6 +48,7 @@ impl Args {
             entries.insert("visibility".to_owned(), printed(settings.visibility));
             entries.insert("within_view".to_owned(), printed(settings.within_view));
             entries.insert("visibility_cap".to_owned(), cap);
+            entries.values_mut().for_each(serde_json::Value::sort_all_objects);
             all.insert(folder.to_string(), entries);
         }
         console.out().json(&all)?;
@@ -61,5 +62,9 @@ fn parse_folder(project: &Project, text: &str) -> Result<CellPath> {
         return Err(Diagnostic::usage(format_args!("`{text}` is not a package"))
             .hint("write it as `//a/b`"));
     };
-    Ok(CellPath::new(project.resolve_cell(project.working_dir().cell(), cell)?, path))
+    let folder = CellPath::new(project.resolve_cell(project.working_dir().cell(), cell)?, path);
+    match project.file_kind(folder)? {
+        Some(FileKind::Folder | FileKind::Symlink) => Ok(folder),
+        _ => Err(Diagnostic::error(format_args!("there is no folder `{folder}`"))),
+    }
 }

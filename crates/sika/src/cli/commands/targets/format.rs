@@ -85,7 +85,10 @@ impl JsonFormat {
     fn package_values(&self, info: &PackageInfo) -> Option<serde_json::Value> {
         let keys = self.package_values.as_ref()?;
         let wanted = info.values.iter().filter(|(key, _)| keys.is_match(key));
-        Some(wanted.map(|(key, value)| (key.as_str(), value.parse())).collect())
+        let mut values: serde_json::Value =
+            wanted.map(|(key, value)| (key.as_str(), value.parse())).collect();
+        values.sort_all_objects();
+        Some(values)
     }
 
     fn target(

@@ -98,7 +98,10 @@ impl Args {
         let frontend = session.frontend();
         let wanted = packages::wanted(&session.project, &patterns)?;
         let load = |wanted: &[_]| {
-            wanted.par_iter().map(|wanted| Loaded::new(&*frontend, wanted)).collect()
+            wanted
+                .par_iter()
+                .map(|wanted| Loaded::new(&*frontend, wanted, self.streaming))
+                .collect()
         };
         if self.streaming {
             let hashes = if self.hash.is_wanted() { Hashes::OfAttributes } else { Hashes::None };

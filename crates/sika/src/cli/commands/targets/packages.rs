@@ -43,14 +43,14 @@ pub struct Loaded {
     pub package: CellPath,
     /// `None` if the package did not load.
     pub info: Option<Arc<PackageInfo>>,
-    /// Sorted by name.
     pub targets: Vec<Arc<Target>>,
     /// Why it did not load, or else which targets it lacks.
     pub error: Option<Diagnostic>,
 }
 
 impl Loaded {
-    pub fn new(frontend: &dyn Frontend, wanted: &Wanted) -> Loaded {
+    /// Targets are sorted by name, unless all are wanted `as_declared`.
+    pub fn new(frontend: &dyn Frontend, wanted: &Wanted, as_declared: bool) -> Loaded {
         let package = wanted.package;
         let found = match frontend.package(package) {
             Ok(found) => found,
@@ -59,6 +59,7 @@ impl Loaded {
             }
         };
         let (targets, missing): (_, Vec<Diagnostic>) = match &wanted.targets {
+            None if as_declared => (found.targets().to_vec(), Vec::new()),
             None => (found.sorted_targets().cloned().collect(), Vec::new()),
             Some(named) => {
                 named.iter().map(|&label| found.target(label).cloned()).partition_result()
