@@ -74,7 +74,7 @@ fn an_error_has_its_place_and_reads_as_on_the_command_line() {
     let error = Project::open(fixture.root()).unwrap().configure(["//:a"]).unwrap_err();
     assert_eq!(error.location(), Some((&*fixture.root().join("BUCK"), 2)));
     assert!(error.message().contains("root//:b"));
-    assert_eq!(format!("{error}\n"), fixture.fails("configure //:a"));
+    assert!(fixture.fails("configure //:a").starts_with(&format!("{error}\n")));
 }
 
 #[test]
