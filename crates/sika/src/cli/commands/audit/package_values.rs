@@ -48,7 +48,6 @@ impl Args {
             entries.insert("visibility".to_owned(), printed(settings.visibility));
             entries.insert("within_view".to_owned(), printed(settings.within_view));
             entries.insert("visibility_cap".to_owned(), cap);
-            entries.values_mut().for_each(serde_json::Value::sort_all_objects);
             all.insert(folder.to_string(), entries);
         }
         console.out().json(&all)?;
