@@ -154,3 +154,36 @@ fn the_audit_shows_what_each_modifier_did() {
       = no values
     ");
 }
+
+#[test]
+fn a_bad_label_is_pointed_at_in_a_long_call() {
+    let fixture = Fixture::native(
+        r#"
+        -- BUCK --
+        filegroup(
+            name = "app",
+            srcs = [
+                "//lib:zip-core",
+                "//lib:zip",
+            ],
+        )
+        filegroup(name = "other", srcs = ["//lib:zip"])
+        -- lib/BUCK --
+        filegroup(name = "zip-core", visibility = ["PUBLIC"])
+        filegroup(name = "zip")
+        "#,
+    );
+    assert_snapshot!(fixture.run("configure :app"), @"");
+}
+
+#[test]
+fn tools_are_not_blamed_for_their_users_lack_of_a_platform() {
+    let fixture = Fixture::buck2(
+        r#"
+        -- BUCK --
+        lib(name = "app", tools = [":picky"], exec_compatible_with = ["//config:os-linux", "//config:os-macos"])
+        lib(name = "picky", labels = select({"//config:os-linux": [], "DEFAULT": []}))
+        "#,
+    );
+    assert_snapshot!(fixture.run("configure :app"), @"");
+}

@@ -93,6 +93,7 @@ impl Fault {
             Problem::Refused(Refusal::Fail(_)) => headline().note("that branch is a `select_fail()`"),
             Problem::Refused(_) => headline(),
             Problem::NotVisible { dep, declared } => Diagnostic::error(format_args!("`{dep}` is not visible to {holder}"))
+                .at_label(self.place, dep.name())
                 .hint(format_args!("add \"{}:\" or \"PUBLIC\" to its `visibility`, at {declared}", target.package())),
             Problem::Cycle(members) => {
                 let circle = members.iter().chain(members.first()).copied().collect_vec();
@@ -102,7 +103,9 @@ impl Fault {
                 let reasons = rejected.iter().map(|(platform, reason)| format!("`{platform}`: {reason}"));
                 reasons.fold(headline(), Diagnostic::note).hint("add a platform that does to `[build] execution_platforms`")
             }
-            Problem::MissingTarget { dep, cause } => cause.clone().note(format_args!("`{dep}` is named in {holder}")),
+            Problem::MissingTarget { dep, cause } => {
+                cause.clone().at_label(self.place, dep.name()).note(format_args!("`{dep}` is named in {holder}"))
+            }
             Problem::Modifier(cause) => cause.clone().note(format_args!("in the platform and modifiers of {holder}")),
             Problem::UnknownValue(cause) | Problem::Transition(cause) | Problem::Other(cause) => {
                 cause.clone().note(format_args!("in {holder}"))

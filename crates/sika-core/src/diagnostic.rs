@@ -71,6 +71,8 @@ pub struct Parts {
     pub severity: Severity,
     pub message: String,
     pub place: Option<Place>,
+    /// The name of a target that the statement at `place` refers to, and should not.
+    pub mention: Option<Name>,
     /// The calls that led to `place`, outermost first.
     pub stack: Vec<Frame>,
     /// Further facts, and what sika was doing, innermost first.
@@ -90,6 +92,7 @@ impl Diagnostic {
             severity,
             message,
             place: None,
+            mention: None,
             stack: vec![],
             notes: vec![],
             hints: vec![],
@@ -116,6 +119,14 @@ impl Diagnostic {
     /// Gives it a place, unless it has one: the first place is the nearest to the cause.
     pub fn at(self, place: impl Into<Option<Place>>) -> Diagnostic {
         if self.place.is_some() { self } else { self.edit(|parts| parts.place = place.into()) }
+    }
+
+    /// Like [`Diagnostic::at`], and points at the label of `target` if the statement there spells it out.
+    pub fn at_label(self, statement: Place, target: Name) -> Diagnostic {
+        match self.place {
+            Some(_) => self,
+            None => self.at(statement).edit(|parts| parts.mention = Some(target)),
+        }
     }
 
     /// Adds calls outside those that it has.

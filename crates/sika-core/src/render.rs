@@ -3,7 +3,7 @@
 use std::fmt::Write;
 use std::ops::Range;
 
-use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
+use annotate_snippets::{Annotation, AnnotationKind, Group, Level, Origin, Renderer, Snippet};
 
 use crate::{CellPath, Diagnostic, Frame, Place, Severity};
 
@@ -22,17 +22,8 @@ impl Diagnostic {
         let (title, details) = self.message.split_once('\n').unwrap_or((&self.message, ""));
         let mut group = Group::with_title(level.primary_title(title));
         if let Some(place) = self.place {
-            let text = source(place.file);
-            group = match text
-                .as_deref()
-                .and_then(|text| text.lines().nth(place.line.checked_sub(1)? as usize))
-            {
-                Some(line) => group.element(
-                    Snippet::source(line.to_owned())
-                        .path(path(place.file))
-                        .line_start(place.line as usize)
-                        .annotation(AnnotationKind::Primary.span(underlined(line, place))),
-                ),
+            group = match source(place.file).and_then(|text| self.snippet(&text, place)) {
+                Some(snippet) => group.element(snippet.path(path(place.file))),
                 None => group.element(Origin::path(path(place.file)).line(place.line as usize)),
             };
         }
@@ -44,6 +35,37 @@ impl Diagnostic {
         let renderer = if colour { Renderer::styled() } else { Renderer::plain() };
         renderer.render(&[group])
     }
+
+    fn snippet(&self, text: &str, place: Place) -> Option<Snippet<'static, Annotation<'static>>> {
+        let mut lines = text.lines().skip(place.line.checked_sub(1)? as usize);
+        let first = lines.next()?;
+        let indented = lines.take_while(|line| line.chars().next().is_none_or(char::is_whitespace));
+        let statement = [first].into_iter().chain(indented).collect::<Vec<_>>().join("\n");
+        let whole = AnnotationKind::Primary.span(underlined(first, place));
+        let snippet = match self.mention.and_then(|name| label_in(&statement, name.as_str())) {
+            None => Snippet::source(first.to_owned()).annotation(whole),
+            Some(label) if label.end <= first.len() => {
+                Snippet::source(first.to_owned()).annotation(AnnotationKind::Primary.span(label))
+            }
+            Some(label) => Snippet::source(statement)
+                .annotations([whole, AnnotationKind::Context.span(label).label("named here")]),
+        };
+        Some(snippet.line_start(place.line as usize))
+    }
+}
+
+/// The label in `text` of a target called `name`, unless several could be meant.
+fn label_in(text: &str, name: &str) -> Option<Range<usize>> {
+    let is_boundary = |c: char| c.is_whitespace() || "\"'()[".contains(c);
+    let mut labels = text.match_indices(name).filter_map(|(at, _)| {
+        let end = at + name.len();
+        let start = text[..at].trim_end_matches(|c| !is_boundary(c)).len();
+        let before = &text[start..at];
+        let is_label = before.ends_with(':') || before.contains("//") && before.ends_with('/');
+        (is_label && text[end..].starts_with(is_boundary)).then_some(start..end)
+    });
+    let first = labels.next()?;
+    labels.all(|other| text[other] == text[first.clone()]).then_some(first)
 }
 
 /// The bytes of `line` that `place` means.
