@@ -61,10 +61,10 @@ fn an_error_shows_its_line_and_the_chain_that_led_there() {
     assert_snapshot!(Fixture::buck2(PROJECT).run("configure //broken:top"), @r#"
     -- stderr --
     error: there is no target `root//broken:botom`
-     --> broken/BUCK:2:1
+     --> broken/BUCK:2:31
       |
     2 | lib(name = "middle", deps = [":botom"])
-      | ^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^
+      |                               ^^^^^^
       |
       = note: root//broken/BUCK declares no target named `botom`
       = note: `root//broken:botom` is named in `deps` of `root//broken:middle`
@@ -95,10 +95,10 @@ fn keep_going_reports_each_fault_once_and_prints_the_rest() {
       = help: remove one of these dependencies
       = help: to see why: sika explain root//broken:egg
     error: there is no target `root//broken:botom`
-     --> broken/BUCK:2:1
+     --> broken/BUCK:2:31
       |
     2 | lib(name = "middle", deps = [":botom"])
-      | ^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^
+      |                               ^^^^^^
       |
       = note: root//broken/BUCK declares no target named `botom`
       = note: `root//broken:botom` is named in `deps` of `root//broken:middle`
@@ -173,7 +173,22 @@ fn a_bad_label_is_pointed_at_in_a_long_call() {
         filegroup(name = "zip")
         "#,
     );
-    assert_snapshot!(fixture.run("configure :app"), @"");
+    assert_snapshot!(fixture.run("configure :app"), @r#"
+    -- stderr --
+    error: `root//lib:zip` is not visible to `srcs` of `root//:app`
+     --> BUCK:1:1
+      |
+    1 | filegroup(
+      | ^^^^^^^^^^
+    ...
+    5 |         "//lib:zip",
+      |          --------- named here
+      |
+      = note: the configuration is empty#af1349b9f5f9a1a6
+      = help: add "root//:" or "PUBLIC" to its `visibility`, at root//lib/BUCK:2
+      = help: to see why: sika explain root//:app
+    -- status 3 --
+    "#);
 }
 
 #[test]
@@ -185,5 +200,19 @@ fn tools_are_not_blamed_for_their_users_lack_of_a_platform() {
         lib(name = "picky", labels = select({"//config:os-linux": [], "DEFAULT": []}))
         "#,
     );
-    assert_snapshot!(fixture.run("configure :app"), @"");
+    assert_snapshot!(fixture.run("configure :app"), @r#"
+    -- stderr --
+    error: no execution platform fits, in `root//:app`
+     --> BUCK:1:1
+      |
+    1 | lib(name = "app", tools = [":picky"], exec_compatible_with = ["//config:os-linux", "//config:os-macos"])
+      | ^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^
+      |
+      = note: `root//config:linux`: it does not have root//config:os-macos
+      = note: `root//config:macos`: it does not have root//config:os-linux
+      = note: the configuration is root//config:linux#dce0e59c9c98ba87
+      = help: add a platform that does to `[build] execution_platforms`
+      = help: to see why: sika explain root//:app
+    -- status 3 --
+    "#);
 }
