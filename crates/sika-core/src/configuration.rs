@@ -11,20 +11,8 @@ use crate::label::write_subtarget;
 use crate::{Identity, Interned, Label, Name, TargetLabel, hash, internable};
 
 /// What a setting is when a configuration does not hold it.
-#[derive(
-    Clone,
-    Copy,
-    Dupe,
-    Debug,
-    PartialEq,
-    Eq,
-    Hash,
-    PartialOrd,
-    Ord,
-    Allocative,
-    Serialize,
-    Deserialize,
-)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Dupe, Allocative, Serialize, Deserialize)]
 pub enum SettingDefault {
     None,
     Fixed(Label),
@@ -33,40 +21,16 @@ pub enum SettingDefault {
 }
 
 /// A question about a configuration, such as "which system?".
-#[derive(
-    Clone,
-    Copy,
-    Dupe,
-    Debug,
-    PartialEq,
-    Eq,
-    Hash,
-    PartialOrd,
-    Ord,
-    Allocative,
-    Serialize,
-    Deserialize,
-)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Dupe, Allocative, Serialize, Deserialize)]
 pub struct Setting {
     pub label: TargetLabel,
     pub default: SettingDefault,
 }
 
 /// A setting with one of its values.
-#[derive(
-    Clone,
-    Copy,
-    Dupe,
-    Debug,
-    PartialEq,
-    Eq,
-    Hash,
-    PartialOrd,
-    Ord,
-    Allocative,
-    Serialize,
-    Deserialize,
-)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Dupe, Allocative, Serialize, Deserialize)]
 pub struct Constraint {
     pub setting: Setting,
     pub value: Label,
@@ -83,9 +47,8 @@ struct ConfigurationData {
 internable!(ConfigurationData);
 
 /// A named set of constraint values, or a placeholder where there is none. Prints as `NAME#HASH`.
-#[derive(
-    Clone, Copy, Dupe, PartialEq, Eq, Hash, PartialOrd, Ord, Allocative, Serialize, Deserialize,
-)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Dupe, Allocative, Serialize, Deserialize)]
 pub struct Configuration(Interned<ConfigurationData>);
 
 impl Configuration {
@@ -190,9 +153,8 @@ impl fmt::Display for Configuration {
 }
 
 /// A target in one configuration: `cell//package:name (NAME#HASH)`.
-#[derive(
-    Clone, Copy, Dupe, PartialEq, Eq, Hash, PartialOrd, Ord, Allocative, Serialize, Deserialize,
-)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Dupe, Allocative, Serialize, Deserialize)]
 pub struct ConfiguredLabel {
     pub target: TargetLabel,
     pub configuration: Configuration,

@@ -13,20 +13,8 @@ use crate::{CellPath, Name};
 pub type Result<T, E = Diagnostic> = std::result::Result<T, E>;
 
 /// A place in a project's file.
-#[derive(
-    Clone,
-    Copy,
-    Dupe,
-    Debug,
-    PartialEq,
-    Eq,
-    Hash,
-    PartialOrd,
-    Ord,
-    Allocative,
-    Serialize,
-    Deserialize,
-)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Dupe, Allocative, Serialize, Deserialize)]
 pub struct Place {
     pub file: CellPath,
     /// Counted from 1.

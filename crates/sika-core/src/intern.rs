@@ -184,9 +184,8 @@ pub(crate) use debug_as_display;
 internable!(Box<str>);
 
 /// An interned string.
-#[derive(
-    Clone, Copy, Dupe, PartialEq, Eq, Hash, PartialOrd, Ord, Allocative, Serialize, Deserialize,
-)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Dupe, Allocative, Serialize, Deserialize)]
 pub struct Name(Interned<Box<str>>);
 
 impl Name {

@@ -18,15 +18,13 @@ struct LabelData {
 internable!(LabelData);
 
 /// A target or one of its subtargets: `cell//package:name[sub]`. Ordered by cell, package, name and subtarget.
-#[derive(
-    Clone, Copy, Dupe, PartialEq, Eq, Hash, PartialOrd, Ord, Allocative, Serialize, Deserialize,
-)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Dupe, Allocative, Serialize, Deserialize)]
 pub struct Label(Interned<LabelData>);
 
 /// A target: a [`Label`] without a subtarget.
-#[derive(
-    Clone, Copy, Dupe, PartialEq, Eq, Hash, PartialOrd, Ord, Allocative, Serialize, Deserialize,
-)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Dupe, Allocative, Serialize, Deserialize)]
 pub struct TargetLabel(Label);
 
 impl TargetLabel {

@@ -10,9 +10,8 @@ use crate::intern::debug_as_display;
 use crate::{Interned, Name, internable};
 
 /// A cell, by its own name: aliases are resolved before one is made.
-#[derive(
-    Clone, Copy, Dupe, PartialEq, Eq, Hash, PartialOrd, Ord, Allocative, Serialize, Deserialize,
-)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Dupe, Allocative, Serialize, Deserialize)]
 pub struct Cell(Name);
 
 impl Cell {
@@ -44,9 +43,8 @@ struct PathData {
 internable!(PathData);
 
 /// A file, folder or package, printed as `cell//a/b`.
-#[derive(
-    Clone, Copy, Dupe, PartialEq, Eq, Hash, PartialOrd, Ord, Allocative, Serialize, Deserialize,
-)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Dupe, Allocative, Serialize, Deserialize)]
 pub struct CellPath(Interned<PathData>);
 
 impl CellPath {

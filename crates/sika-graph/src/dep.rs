@@ -8,20 +8,8 @@ use serde::{Deserialize, Serialize};
 use sika_core::{CellPath, ConfiguredLabel, Interned, Label, Name, TargetLabel, internable};
 
 /// A rule, provider, transition or plugin kind, known by the global that a `.bzl` file first gave it to.
-#[derive(
-    Clone,
-    Copy,
-    Dupe,
-    Debug,
-    PartialEq,
-    Eq,
-    Hash,
-    PartialOrd,
-    Ord,
-    Allocative,
-    Serialize,
-    Deserialize,
-)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Dupe, Allocative, Serialize, Deserialize)]
 pub struct Symbol {
     /// `None` for what is built into sika.
     pub file: Option<CellPath>,
@@ -40,20 +28,8 @@ impl fmt::Display for Symbol {
 
 pub type PluginKind = Symbol;
 
-#[derive(
-    Clone,
-    Copy,
-    Dupe,
-    Debug,
-    PartialEq,
-    Eq,
-    Hash,
-    PartialOrd,
-    Ord,
-    Allocative,
-    Serialize,
-    Deserialize,
-)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Dupe, Allocative, Serialize, Deserialize)]
 pub enum TransitionId {
     /// Made by `transition()`.
     Function(Symbol),

@@ -8,20 +8,8 @@ use sika_core::{Cell, Dialect, Interned, Label, Modifiers, Name};
 use crate::{Json, PluginKind, Symbol, TransitionId, Value, Visibility};
 
 /// The position of an attribute in its rule. Those that every rule has come first.
-#[derive(
-    Clone,
-    Copy,
-    Dupe,
-    Debug,
-    PartialEq,
-    Eq,
-    Hash,
-    PartialOrd,
-    Ord,
-    Allocative,
-    Serialize,
-    Deserialize,
-)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Dupe, Allocative, Serialize, Deserialize)]
 pub struct AttrId(pub u16);
 
 impl AttrId {
