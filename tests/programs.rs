@@ -6,14 +6,19 @@ use std::{env, io, thread};
 
 use crate::fixture::{Fixture, Run};
 
-/// Whether these are all on the `PATH`, with Ninja. If not, it says that the test is left out; where `CI` is set on a
-/// system that sika can build on, it fails instead.
+/// [`on_path`], with Ninja.
 pub fn have(programs: &[&str]) -> bool {
+    on_path(&[&["ninja"], programs].concat())
+}
+
+/// Whether these are all on the `PATH`. If not, it says that the test is left out; where `CI` is set on a
+/// system that sika can build on, it fails instead.
+pub fn on_path(programs: &[&str]) -> bool {
     let found = |program: &&&str| {
         let lookup = Command::new("/bin/sh").args(["-c", "command -v \"$0\"", program]).output();
         lookup.is_ok_and(|output| output.status.success())
     };
-    let Some(missing) = ["ninja"].iter().chain(programs).find(|program| !found(program)) else {
+    let Some(missing) = programs.iter().find(|program| !found(program)) else {
         return true;
     };
     assert!(!cfg!(unix) || env::var_os("CI").is_none(), "CI must provide `{missing}`");

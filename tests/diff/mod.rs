@@ -75,6 +75,14 @@ fn a_side_that_is_incompatible_is_an_answer() {
 }
 
 #[test]
+fn a_node_that_comes_shows_its_configuration_if_its_target_has_another() {
+    let fixture = project_with(&[
+        "lib(name = 'x', deps = ['//lib:text'], traced = select({'//config:mode[dev]': ['//lib:text'], 'DEFAULT': []}))",
+    ]);
+    assert!(fixture.ok("diff //more:x //more:x?dev").contains("+ root//lib:text (linux-yes#"));
+}
+
+#[test]
 fn platforms_are_compared_where_there_are_no_modifiers() {
     let fixture = Fixture::buck2(
         r#"

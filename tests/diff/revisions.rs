@@ -134,6 +134,24 @@ fn a_default_or_an_executor_changes_only_what_it_reaches() {
 }
 
 #[test]
+fn a_function_in_an_attribute_is_code() {
+    let fixture = Fixture::native(
+        r#"
+        -- defs.bzl --
+        hook = rule(impl = lambda _ctx: [DefaultInfo()], attrs = {"run": attrs.function()})
+        -- BUCK --
+        load(":defs.bzl", "hook")
+        hook(name = "hook", run = lambda: 1)
+        filegroup(name = "other", srcs = [])
+        "#,
+    );
+    commit(fixture.root());
+    assert_eq!(affected(&fixture, "//:"), "");
+    edit(&fixture, "BUCK", "lambda: 1", "lambda: 2");
+    assert_eq!(affected(&fixture, "//:"), ":hook");
+}
+
+#[test]
 fn nothing_is_written() {
     let fixture = sources();
     commit(fixture.root());

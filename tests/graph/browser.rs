@@ -1,6 +1,6 @@
 //! Drives Chromium through its debugging protocol, over a pipe and with no network.
 
-use std::io::{self, BufRead, BufReader, Write};
+use std::io::{BufRead, BufReader, Write};
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
@@ -10,6 +10,8 @@ use std::{env, thread};
 
 use serde_json::{Value as Json, json};
 use tempfile::TempDir;
+
+use crate::programs::on_path;
 
 /// Only so that a browser that hangs fails its test.
 const PATIENCE: Duration = Duration::from_secs(300);
@@ -37,24 +39,15 @@ pub struct Browser {
 impl Browser {
     /// `None` if there is no `chromium`, which it says. Where `CI` is set it fails instead.
     pub fn start() -> Option<Browser> {
-        let folders = env::var_os("PATH").unwrap_or_default();
-        let Some(program) = env::split_paths(&folders)
-            .map(|folder| folder.join("chromium"))
-            .find(|path| path.is_file())
-        else {
-            assert!(env::var_os("CI").is_none(), "CI must provide `chromium`");
-            let test = thread::current().name().unwrap_or("a test").to_owned();
-            // The harness would hide what `eprintln!` prints.
-            writeln!(io::stderr(), "LEFT OUT: {test} needs `chromium`, which is not on the PATH")
-                .unwrap();
+        if !on_path(&["chromium"]) {
             return None;
-        };
+        }
         let profile = TempDir::new().unwrap();
         let is_root = profile.path().metadata().unwrap().uid() == 0;
         // The protocol runs over the descriptors 3 and 4.
         let mut child = Command::new("/bin/sh")
             .args(["-c", r#"exec "$0" "$@" 3<&0 4>&1 </dev/null >/dev/null 2>&1"#])
-            .arg(program)
+            .arg("chromium")
             .args(FLAGS)
             .args(is_root.then_some("--no-sandbox"))
             .arg(format!("--user-data-dir={}", profile.path().display()))

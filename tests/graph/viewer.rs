@@ -2,7 +2,7 @@
 
 use super::browser::Browser;
 use super::{AWKWARD, awkward_project};
-use crate::explain::{project, project_with};
+use crate::explain::project;
 use crate::fixture::Fixture;
 
 fn open(browser: &mut Browser, fixture: &Fixture, pattern: &str, file: &str) {
@@ -58,10 +58,18 @@ fn a_small_graph_is_open_and_can_be_searched_clicked_and_zoomed() {
 fn ten_thousand_nodes_start_collapsed_and_only_what_is_open_is_drawn() {
     let Some(mut browser) = Browser::start() else { return };
     // A tree with 30 branches at each fork, whose leaves share a library.
-    let fixture = project_with(&[
-        "[lib(name = 'n%d' % n, deps = [':n%d' % d for d in range(30 * n + 1, min(30 * n + 31, 9999))] or ['//lib:text']) for n in range(9999)]",
-    ]);
-    open(&mut browser, &fixture, "//more:n0", "graph.html");
+    let fixture = project();
+    let label = |node: usize| format!("//p{}:n{node}", node / 500);
+    for package in 0..20 {
+        let mut text = "load('//:defs.bzl', 'lib')\n".to_owned();
+        for node in 500 * package..(500 * package + 500).min(9999) {
+            let mut deps: Vec<_> = (30 * node + 1..(30 * node + 31).min(9999)).map(label).collect();
+            deps.extend(deps.is_empty().then(|| "//lib:text".into()));
+            text += &format!("lib(name = 'n{node}', deps = {deps:?}, visibility = ['PUBLIC'])\n");
+        }
+        fixture.write(&format!("p{package}/BUCK"), text);
+    }
+    open(&mut browser, &fixture, &label(0), "graph.html");
     let count = |browser: &mut Browser| browser.texts("#count").concat();
     assert_eq!(count(&mut browser), "21 of 10000 nodes");
     browser.screenshot("large");
@@ -80,8 +88,8 @@ fn ten_thousand_nodes_start_collapsed_and_only_what_is_open_is_drawn() {
     browser.type_text("n9");
     assert_eq!(browser.texts("#results button").len(), 50);
     browser.type_text("998");
-    browser.click("#results button", "//more:n9998");
-    assert!(panel(&mut browser).contains("from root//more:n333"));
+    browser.click("#results button", &label(9998));
+    assert!(panel(&mut browser).contains("from root//p0:n333"));
     assert_eq!(count(&mut browser), "33 of 10000 nodes");
     browser.screenshot("large-found");
     assert!(browser.texts("#scene *").len() < 500);

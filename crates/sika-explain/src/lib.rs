@@ -13,7 +13,7 @@ mod places;
 mod selects;
 mod walk;
 
-pub use diff::{ConfigurationDiff, Edition, RevisionDiff, Side};
+pub use diff::{Code, ConfigurationDiff, Edition, RevisionDiff, Side};
 pub use duplicates::Duplicates;
 pub use explain::Subject;
 pub use graph::Picture;

@@ -2,10 +2,10 @@
 
 use indexmap::IndexMap;
 use itertools::Itertools;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use serde_json::{Value as Json, json};
 use sika_configure::{Matcher, Node, Status};
-use sika_core::{Name, Place};
+use sika_core::{ConfiguredLabel, Name, Place};
 use sika_graph::AsString;
 
 use super::Side;
@@ -40,6 +40,8 @@ struct Edit {
 /// A node that only one side has.
 struct Lone<'e> {
     node: Node<'e>,
+    /// Its target, with its configuration if either graph has that target in another.
+    name: String,
     entry: Option<Edge<'e>>,
     /// For a top-level target: why the other side skips it.
     skipped: Option<String>,
@@ -65,11 +67,19 @@ impl<'e> ConfigurationDiff<'e> {
         let ready = roots.iter().filter(|pair| pair.iter().all(is_ready)).copied().collect_vec();
         let Pairing { pairs, alone, shared } = Pairing::new(&reaches, &ready);
 
+        let labels = reaches.iter().flat_map(|reach| &reach.nodes).map(|node| node.label());
+        let repeated: FxHashSet<_> =
+            labels.unique().map(|label| label.target).duplicates().collect();
+        let name = |label: ConfiguredLabel| match repeated.contains(&label.target) {
+            true => label.to_string(),
+            false => label.target.to_string(),
+        };
         let lone = [0, 1].map(|side| {
             let others: FxHashMap<_, _> =
                 roots.iter().map(|pair| (pair[side].id, pair[1 - side])).collect();
             let lone = alone[side].iter().map(|&node| Lone {
                 node,
+                name: name(node.label()),
                 entry: reaches[side].entries[reaches[side].position(node)],
                 skipped: others
                     .get(&node.id)
@@ -110,18 +120,23 @@ impl<'e> ConfigurationDiff<'e> {
                 None,
             );
         }
-        page.some(mark, MOST_NODES, &self.lone[side], |page, Lone { node, entry, skipped }| {
-            let (why, place) = match (entry, skipped) {
-                (_, Some(reason)) => {
-                    (format!("the other skips it: {reason}"), node.target().place())
-                }
-                (Some(edge), _) => {
-                    (format!("from {}", edge.from.label().target), edge.from.target().place())
-                }
-                _ => ("top-level".into(), node.target().place()),
-            };
-            page.row(mark, node.label().target, why, place);
-        });
+        page.some(
+            mark,
+            MOST_NODES,
+            &self.lone[side],
+            |page, Lone { node, name, entry, skipped }| {
+                let (why, place) = match (entry, skipped) {
+                    (_, Some(reason)) => {
+                        (format!("the other skips it: {reason}"), node.target().place())
+                    }
+                    (Some(edge), _) => {
+                        (format!("from {}", edge.from.label().target), edge.from.target().place())
+                    }
+                    _ => ("top-level".into(), node.target().place()),
+                };
+                page.row(mark, name, why, place);
+            },
+        );
     }
 }
 
@@ -267,7 +282,7 @@ impl Answer for ConfigurationDiff<'_> {
     }
 
     fn json(&self) -> Json {
-        let lone = |Lone { node, entry, skipped }: &Lone| json!({"node": AsString(node.label()), "edge": entry.as_ref().map(Edge::json), "skipped": skipped});
+        let lone = |Lone { node, entry, skipped, .. }: &Lone| json!({"node": AsString(node.label()), "edge": entry.as_ref().map(Edge::json), "skipped": skipped});
         let cause = |Cause { place, keys: [before, after] }: &Cause| json!({"place": places::json(*place), "before": before, "after": after});
         let edit = |(edit, pairs): (&Edit, &Vec<[Node; 2]>)| {
             json!({

@@ -35,28 +35,35 @@ impl Edition<'_> {
     }
 }
 
+/// Gives all that went into the Starlark which a target's analysis runs, as the project is now.
+#[derive(Clone, Copy)]
+pub struct Code<'a> {
+    pub rule: &'a dyn Fn(&Target) -> Arc<Trace>,
+    /// For a target whose attributes hold functions.
+    pub functions: &'a dyn Fn(&Target) -> Option<Arc<Trace>>,
+}
+
 /// Finds the rules whose code, or whatever that code read as it loaded, is another.
 pub(super) struct RuleCode<'a> {
     base: &'a Project,
-    /// All that went into a target's rule, as the project is now.
-    trace_of: &'a dyn Fn(&Target) -> Arc<Trace>,
+    code: Code<'a>,
     rules: FxHashMap<(Symbol, Cell), Option<Input>>,
     inputs: FxHashMap<Input, bool>,
 }
 
 impl<'a> RuleCode<'a> {
-    pub fn new(base: &'a Project, trace_of: &'a dyn Fn(&Target) -> Arc<Trace>) -> Self {
-        RuleCode { base, trace_of, rules: FxHashMap::default(), inputs: FxHashMap::default() }
+    pub fn new(base: &'a Project, code: Code<'a>) -> Self {
+        RuleCode { base, code, rules: FxHashMap::default(), inputs: FxHashMap::default() }
     }
 
-    /// The first input of a target's rule that the base does not have.
+    /// The first input of a target's code that the base does not have.
     pub fn change(&mut self, target: &Target) -> Option<Input> {
         let key = (target.rule.symbol, target.label.cell());
-        if let Some(&known) = self.rules.get(&key) {
-            return known;
+        if !self.rules.contains_key(&key) {
+            let found = self.search(&(self.code.rule)(target));
+            self.rules.insert(key, found);
         }
-        let found = self.search(&(self.trace_of)(target));
-        *self.rules.entry(key).or_insert(found)
+        self.rules[&key].or_else(|| self.search(&(self.code.functions)(target)?))
     }
 
     fn search(&mut self, root: &Arc<Trace>) -> Option<Input> {
@@ -80,11 +87,12 @@ pub(super) fn describe(input: Input) -> String {
         Input::Key(_, section, key) => format!("the buckconfig `{section}.{key}`"),
         Input::Section(_, section) => format!("the buckconfig `[{section}]`"),
         Input::Naming(cell) => format!("the cell names of `{cell}`"),
-        Input::File(path)
-        | Input::Kind(path)
-        | Input::BuildFile(path)
-        | Input::Listing(path)
-        | Input::Entries(path)
-        | Input::Packages(path) => path.to_string(),
+        Input::File(path) | Input::Kind(path) => path.to_string(),
+        Input::BuildFile(folder)
+        | Input::Listing(folder)
+        | Input::Entries(folder)
+        | Input::Packages(folder) => {
+            format!("the files in {folder}")
+        }
     }
 }

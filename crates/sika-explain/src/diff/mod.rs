@@ -10,7 +10,7 @@ mod revisions;
 use sika_configure::{Engine, NodeId, Status, TopLevel};
 
 pub use self::configurations::ConfigurationDiff;
-pub use self::inputs::Edition;
+pub use self::inputs::{Code, Edition};
 pub use self::revisions::RevisionDiff;
 use crate::walk::{Reach, is_built};
 

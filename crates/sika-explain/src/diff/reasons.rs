@@ -1,19 +1,15 @@
 //! How one node differs from what it was at a base revision, apart from its dependencies.
 
-use std::sync::Arc;
-
 use itertools::Itertools;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use sika_configure::{Execution, Matcher, Node};
 use sika_core::{CellPath, ConfiguredLabel, Name, TargetLabel};
-use sika_graph::Target;
-use sika_project::trace::Trace;
 use sika_project::{Input, Project};
 
 use super::attrs::Comparer;
 use super::inputs::{self, RuleCode};
-use super::{Edition, Side};
+use super::{Code, Edition, Side};
 use crate::change::{self, Change};
 use crate::page::Page;
 use crate::walk::edges;
@@ -72,11 +68,11 @@ pub fn own_reasons(
     project: &Project,
     now: Side,
     nodes: &[Node],
-    rule_trace: &dyn Fn(&Target) -> Arc<Trace>,
+    code: Code,
 ) -> Vec<Vec<Reason>> {
     let old: FxHashMap<Key, Node> =
         base.side.reach().nodes.into_iter().map(|node| (key(node.label()), node)).collect();
-    let mut code = RuleCode::new(base.project, rule_trace);
+    let mut code = RuleCode::new(base.project, code);
     let code = nodes.iter().map(|node| code.change(node.target())).collect_vec();
     let comparer = || Comparer {
         matchers: [base.side, now].map(|side| Matcher::new(side.engine.semantics())),

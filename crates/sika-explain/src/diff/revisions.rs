@@ -1,19 +1,16 @@
 //! `diff --base`: the targets that a change affects. Wherever there is doubt, a target counts as changed.
 
-use std::sync::Arc;
-
 use indexmap::IndexMap;
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
 use serde_json::{Value as Json, json};
 use sika_configure::{Node, Status};
 use sika_core::TargetLabel;
-use sika_graph::{AsString, Target};
+use sika_graph::AsString;
 use sika_project::Project;
-use sika_project::trace::Trace;
 
 use super::reasons::{Reason, own_reasons, reconfiguration};
-use super::{Edition, Side};
+use super::{Code, Edition, Side};
 use crate::page::{Answer, Mark, Page};
 use crate::places;
 use crate::walk::nearest_below;
@@ -36,18 +33,17 @@ pub struct RevisionDiff<'e> {
 }
 
 impl<'e> RevisionDiff<'e> {
-    /// `base` is `None` if there was no project then. Both sides answer the same requests. `rule_trace` gives all
-    /// that went into a rule of `project`.
+    /// `base` is `None` if there was no project then. Both sides answer the same requests.
     pub fn new(
         revision: String,
         base: Option<Edition<'e>>,
         project: &Project,
         now: Side<'e>,
-        rule_trace: &dyn Fn(&Target) -> Arc<Trace>,
+        code: Code,
     ) -> Self {
         let reach = now.reach();
         let reasons = match base {
-            Some(base) => own_reasons(base, project, now, &reach.nodes, rule_trace),
+            Some(base) => own_reasons(base, project, now, &reach.nodes, code),
             None => vec![vec![Reason::New]; reach.nodes.len()],
         };
         let culprits = nearest_below(&reach.dependents(|_| true), |node| !reasons[node].is_empty());

@@ -47,7 +47,9 @@ impl<'a, 'e> Attribute<'a, 'e> {
         let (name, package) = (target.rule.attribute(self.id).name, target.label.package());
         let by_default =
             if target.written(self.id).is_none() { ", the rule's default" } else { "" };
-        let plain = if self.decisions.is_empty() { ", without a select" } else { "" };
+        let selects =
+            !self.decisions.is_empty() || matches!(target.value(self.id), Value::Select(_));
+        let plain = if selects { "" } else { ", without a select" };
         page.heading(format_args!("Value of `{name}`{by_default}{plain}"), None);
         match &self.value {
             Ok(Value::List(items)) if !items.is_empty() => {
@@ -57,6 +59,16 @@ impl<'a, 'e> Attribute<'a, 'e> {
                         Some(label) => page.say(Mark::Plain, label, None),
                         None => page.say(Mark::Plain, page.brief(item.printed(package)), None),
                     }
+                })
+            }
+            Ok(Value::Dict(entries)) if !entries.is_empty() => {
+                page.some(Mark::Plain, MOST_ITEMS, entries, |page, (key, value)| {
+                    page.row(
+                        Mark::Plain,
+                        key.printed(package),
+                        page.brief(value.printed(package)),
+                        None,
+                    )
                 })
             }
             Ok(value) => page.say(Mark::Plain, page.brief(value.printed(package)), None),

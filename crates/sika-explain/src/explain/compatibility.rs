@@ -50,7 +50,7 @@ impl<'e> Chain<'e> {
         if lists(AttrId::TARGET_COMPATIBLE_WITH) {
             "`target_compatible_with` needs"
         } else if lists(AttrId::COMPATIBLE_WITH) {
-            "`compatible_with` would take"
+            "`compatible_with` allows"
         } else {
             "its rule needs"
         }

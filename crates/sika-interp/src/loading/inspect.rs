@@ -36,6 +36,17 @@ impl Interpreter {
         trace::record(None, || self.implementation(target)).1
     }
 
+    /// All that went into a target's build file, if one of its attributes holds a function.
+    pub fn function_trace(&self, target: &Target) -> Option<Arc<Trace>> {
+        let (package, trace) = trace::record(None, || self.load_package(target.label.package()));
+        let package = package.ok()?;
+        target
+            .written
+            .iter()
+            .any(|(id, _)| package.function(target.label, *id).is_some())
+            .then_some(trace)
+    }
+
     /// What the `PACKAGE` files in and above a folder say. It need not be a package.
     pub fn package_settings(&self, folder: CellPath) -> Result<PackageSettings> {
         Ok(self.inherited(folder)?.settings.clone())

@@ -86,7 +86,12 @@ impl Revision {
     fn add(&mut self, repository: Repository, commit: &str) -> io::Result<Vec<(PathBuf, String)>> {
         let (objects, doubtful) = (repository.objects(commit)?, repository.doubtful(commit)?);
         let mut submodules = Vec::new();
-        self.items.insert(repository.top.clone(), Item::Folder(Vec::new()));
+        // A package's listing has git's own folder too, which must not make it differ.
+        let own = repository.top.join(".git");
+        let kind = if own.is_dir() { FileKind::Folder } else { FileKind::File };
+        let entries = vec![Entry { name: ".git".into(), kind }];
+        self.items.insert(repository.top.clone(), Item::Folder(entries));
+        self.kept.push(own);
         for object in objects {
             let path = repository.top.join(&object.path);
             let name = object.path.rsplit('/').next().unwrap_or_default();

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use sika_configure::{Engine, Skip, TopLevel};
 use sika_core::{Diagnostic, Request, Result};
-use sika_explain::{ConfigurationDiff, Edition, RevisionDiff, Side};
+use sika_explain::{Code, ConfigurationDiff, Edition, RevisionDiff, Side};
 use sika_interp::Interpreter;
 use sika_project::{ConfigOverride, Project, Revision};
 
@@ -110,12 +110,16 @@ impl Args {
             project,
             side: Side { engine, tops },
         });
+        // Shortcuts would leave out the files that only a rule's implementation loads.
         let options =
             sika_interp::Options { print: Arc::new(|_| ()), profile: None, shortcuts: false };
         let whole = Interpreter::new(session.project.clone(), options);
-        let rule_trace = |target: &_| whole.rule_trace(target);
+        let code = Code {
+            rule: &|target| whole.rule_trace(target),
+            functions: &|target| session.interpreter().function_trace(target),
+        };
         let now = Side { engine, tops: &tops };
-        let diff = RevisionDiff::new(revision.into(), edition, &session.project, now, &rule_trace);
+        let diff = RevisionDiff::new(revision.into(), edition, &session.project, now, code);
         if self.targets {
             let mut out = console.out();
             diff.targets().iter().try_for_each(|target| writeln!(out, "{target}"))?;
