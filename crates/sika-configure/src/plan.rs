@@ -81,7 +81,8 @@ struct Planning<'a, 's> {
 impl<'a> Planning<'a, '_> {
     fn plan(&mut self) -> Result<Plan, Problem> {
         let target = self.attrs.target;
-        self.validate_keys()?;
+        let live = self.live_attrs();
+        self.validate_keys(&live)?;
         if let Some(id) = target.incoming_transition()
             && let Some(configuration) = self.move_through(id)?
         {
@@ -92,7 +93,7 @@ impl<'a> Planning<'a, '_> {
             return Ok(Plan::Incompatible(Reason::Unsatisfied(failing)));
         }
         self.open_groups();
-        for (id, value) in self.live_attrs() {
+        for &(id, value) in &live {
             self.attrs.enter(Some(id));
             match self.check_untaken(value).and_then(|()| self.gather(id, value).map(drop)) {
                 Ok(()) => {}
@@ -139,9 +140,9 @@ impl<'a> Planning<'a, '_> {
     }
 
     /// Every key and compatibility entry must be one, in whichever branch it stands.
-    fn validate_keys(&mut self) -> Result<(), Problem> {
+    fn validate_keys(&mut self, live: &[(AttrId, &Value)]) -> Result<(), Problem> {
         let (configuration, cell) = (self.label.configuration, self.label.target.cell());
-        for (id, value) in self.live_attrs() {
+        for &(id, value) in live {
             self.attrs.enter(Some(id));
             let mut result = Ok(());
             value.walk(&mut |value| {
