@@ -19,7 +19,7 @@ use crate::plugins::Plugins;
 use crate::{Execution, Fault, Frontend, Matcher, Node, Problem, Required, Semantics};
 
 /// How many nodes are planned between two merges. It bounds the memory that plans in flight take.
-const BATCH: usize = 4096;
+const BATCH: usize = 8192;
 
 /// How many configurations transitions may give one target, before they are taken never to settle.
 const MOST_CONFIGURATIONS: u32 = 2000;
@@ -254,8 +254,7 @@ impl Engine {
     }
 
     pub(crate) fn reserve(&mut self, nodes: usize) {
-        // Transitions and tools add more. Room that stays unused is never touched, while growing copies every slot.
-        self.slots.reserve(2 * nodes);
+        self.slots.reserve(nodes);
         self.ids.reserve(nodes);
     }
 
