@@ -33,10 +33,10 @@ fn a_misspelt_dependency() {
     "#;
     assert_snapshot!(complaint("configure", files), @r#"
     error: there is no target `root//:asets`
-     --> BUCK:2:1
+     --> BUCK:2:34
       |
     2 | filegroup(name = "app", srcs = [":asets"])
-      | ^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^
+      |                                  ^^^^^^
       |
       = note: root//BUCK declares no target named `asets`
       = note: `root//:asets` is named in `srcs` of `root//:app`
@@ -56,10 +56,10 @@ fn a_misspelt_package() {
     "#;
     assert_snapshot!(complaint("configure //:app", files), @r#"
     error: there is no package `root//libary`
-     --> BUCK:1:1
+     --> BUCK:1:34
       |
     1 | filegroup(name = "app", srcs = ["//libary:z"])
-      | ^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^
+      |                                  ^^^^^^^^^^
       |
       = note: the folder `libary` does not exist
       = note: `root//libary:z` is named in `srcs` of `root//:app`
@@ -499,10 +499,10 @@ fn a_private_dependency() {
     "#;
     assert_snapshot!(complaint("configure", files), @r#"
     error: `root//lib:z` is not visible to `srcs` of `root//:app`
-     --> BUCK:1:1
+     --> BUCK:1:34
       |
     1 | filegroup(name = "app", srcs = ["//lib:z"])
-      | ^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^
+      |                                  ^^^^^^^
       |
       = note: the configuration is empty#af1349b9f5f9a1a6
       = help: add "root//:" or "PUBLIC" to its `visibility`, at root//lib/BUCK:1
