@@ -8,7 +8,7 @@ use rustc_hash::{FxBuildHasher, FxHashSet};
 use sika_configure::{
     Engine, Fault, Matcher, Modifier, NodeId, Options, Parents, Required, Semantics, Status,
 };
-use sika_core::{Label, Modifiers, Name, TargetLabel};
+use sika_core::{Configuration, ConfiguredLabel, Label, Modifiers, Name, TargetLabel};
 use sika_graph::Target;
 
 use crate::branches::Branches;
@@ -136,6 +136,7 @@ impl<'a> Search<'a> {
                 .engine
                 .node(id)
                 .faults(&mut self.reported)
+                .filter(|(id, _)| !is_stranded_tool(self.engine.node(*id).label()))
                 .map(|(_, fault)| Arc::clone(fault))
                 .collect(),
             Err(fault) => vec![Arc::from(fault)],
@@ -231,6 +232,11 @@ pub(crate) fn observe(
             stack.extend(node.links().map(|link| link.node));
         }
     }
+}
+
+/// Whether it is a tool or toolchain of a node without an execution platform. Its faults only follow from that one.
+fn is_stranded_tool(node: ConfiguredLabel) -> bool {
+    node.execution.unwrap_or(node.configuration) == Configuration::unspecified_exec()
 }
 
 fn never_compatible(target: &Target) -> Finding {

@@ -198,10 +198,9 @@ impl Engine {
             .iter()
             .chain(&execution.tools)
             .for_each(|&link| self.judge(id, link, verdict));
-        // A list may let a node go without a platform, but few tools work there: their faults only follow from that.
+        // A list may let a node go without a platform, but few tools work there: then that is the fault to mend.
         let went_without = execution.host == Some(Host::Nowhere) && !execution.rejected.is_empty();
         if went_without && verdict.failure.below.len() > failed_before {
-            verdict.failure.below.truncate(failed_before);
             verdict.failure.faults.extend(self.fault(id, None, self.no_platform_fits(execution)));
         }
     }
