@@ -49,6 +49,21 @@ fn endless_recursion_is_refused() {
 }
 
 #[test]
+fn a_greedy_macro_runs_to_the_limit_only_twice() {
+    let fixture = Fixture::buck2(
+        "-- m.bzl --\ndef greedy(name):\n  return [name * 10000 for _ in range(1000000)]",
+    );
+    for package in 0..40 {
+        fixture.write(&format!("p{package:02}/BUCK"), "load('//:m.bzl', 'greedy')\ngreedy('abcd')");
+    }
+    let run = fixture.run("targets //... --keep-going -j 1");
+    assert_eq!(run.stderr.matches("this takes more than 512 MiB of memory").count(), 2, "{run}");
+    for words in ["m.bzl:2", "p00/BUCK:2", "evaluates nothing more", "root//p01/BUCK takes more"] {
+        assert!(run.stderr.contains(words), "{words} in {run}");
+    }
+}
+
+#[test]
 fn one_huge_product_is_refused_at_its_line() {
     for product in ["'abc' * 2000000000", "2000000000 * [1]"] {
         assert_refused(&format!("x = []\ny = {product}"), "m.bzl:2");

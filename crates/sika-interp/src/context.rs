@@ -11,7 +11,7 @@ use starlark::eval::Evaluator;
 use crate::Interpreter;
 use crate::attrs::Site;
 use crate::error::{fail, raise};
-use crate::limits::{self, Watch};
+use crate::limits::{self, Allowance};
 use crate::loading::{BuildFile, ModuleId, PackageFile};
 
 /// What `eval.extra` holds.
@@ -25,7 +25,7 @@ pub(crate) struct Context<'i> {
     pub(crate) missing: cell::Cell<Option<ModuleId>>,
     /// Held back until the end, since an evaluation may be given up and done again.
     printed: RefCell<Vec<String>>,
-    _watch: Watch,
+    pub(crate) allowance: Allowance<'i>,
 }
 
 #[derive(Clone, Copy)]
@@ -52,19 +52,19 @@ impl Activity<'_> {
 
 impl<'i> Context<'i> {
     /// For calling a frozen function after loading is over.
-    pub(crate) fn for_function(interpreter: &'i Interpreter) -> Context<'i> {
+    pub(crate) fn for_function(interpreter: &'i Interpreter) -> Result<Context<'i>> {
         Context::new(interpreter, Activity::Function)
     }
 
-    pub(crate) fn new(interpreter: &'i Interpreter, activity: Activity<'i>) -> Context<'i> {
-        Context {
+    pub(crate) fn new(interpreter: &'i Interpreter, activity: Activity<'i>) -> Result<Context<'i>> {
+        Ok(Context {
             interpreter,
             activity,
             plain_call: cell::Cell::default(),
             missing: cell::Cell::default(),
             printed: RefCell::default(),
-            _watch: Watch::start(activity.file()),
-        }
+            allowance: interpreter.runaways.admit(activity.file())?,
+        })
     }
 
     /// Forgets what was printed, since the evaluation will be done again.
@@ -87,9 +87,7 @@ impl<'i> Context<'i> {
         let mut eval = Evaluator::new(module);
         eval.extra = Some(self);
         eval.set_print_handler(self);
-        // Starlark asks again at the end, and a second yes would replace the error with one that has no place.
-        let said = cell::Cell::new(false);
-        eval.set_check_cancelled(Box::new(move || limits::is_over() && !said.replace(true)));
+        eval.set_check_cancelled(Box::new(|| self.allowance.must_stop()));
         // These fail only on zero, or on a second call.
         let _ = eval.set_max_callstack_size(self.interpreter.call_depth);
         let _ = eval.set_max_tick_count(limits::STEPS);

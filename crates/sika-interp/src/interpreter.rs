@@ -15,6 +15,7 @@ use starlark::values::{OwnedFrozenValue, ValueLike};
 
 use crate::analysis::Unbound;
 use crate::loading::{self, Inherited, LoadedPackage, Modules, RootHooks};
+use crate::limits::Runaways;
 use crate::memo::Memo;
 use crate::rule::RuleValue;
 use crate::{globals, limits};
@@ -51,6 +52,7 @@ pub struct Interpreter {
     pub(crate) folders: Memo<CellPath, Result<Arc<Inherited>>>,
     pub(crate) packages: Memo<CellPath, Result<LoadedPackage>>,
     pub(crate) unbound: Unbound,
+    pub(crate) runaways: Runaways,
 }
 
 impl Interpreter {
@@ -74,12 +76,14 @@ impl Interpreter {
             folders: Memo::default(),
             packages: Memo::default(),
             unbound: Unbound::default(),
+            runaways: Runaways::default(),
         }
     }
 
     /// Lets a package be loaded anew, after an edit to its build file. What its targets' rules answered stays.
     pub fn forget_package(&self, package: CellPath) {
         self.packages.forget(&package);
+        self.runaways.forgive();
     }
 
     /// The rule or transition that `symbol` names, as build files of `cell` see it.

@@ -51,7 +51,7 @@ impl RuleCall<'_> {
             let ctx = self.context(interpreter, heap)?;
             let (actions, ctx) = (ctx.actions, heap.alloc_complex_no_freeze(ctx));
             let function = heap.access_owned_frozen_value(&function);
-            let context = Context::for_function(interpreter);
+            let context = Context::for_function(interpreter)?;
             let returned = context.evaluator(&module).eval_function(function, &[ctx], &[]);
             let returned = Promise::kept(returned.map_err(diagnose)?);
             module.set_extra_value(heap.alloc(Collection::of_target(returned)?));

@@ -34,7 +34,7 @@ impl Interpreter {
                 ("extra_data", heap.access_owned_frozen_value(&constructor.extra_data)),
                 ("configuring_exec_dep", Value::new_bool(call.configuring_exec_dep)),
             ];
-            let context = Context::for_function(self);
+            let context = Context::for_function(self)?;
             let mut eval = context.evaluator(&module);
             let [stage0, stage1] = [&constructor.stage0, &constructor.stage1]
                 .map(|it| heap.access_owned_frozen_value(it));
@@ -77,7 +77,7 @@ impl Interpreter {
                 .iter()
                 .map(|held| (held.setting.label.to_string(), held.value.to_string()));
             let function = heap.access_owned_frozen_value(&function);
-            let context = Context::for_function(self);
+            let context = Context::for_function(self)?;
             let name = context.evaluator(&module).eval_function(
                 function,
                 &[heap.alloc(AllocDict(values))],

@@ -60,7 +60,7 @@ impl Interpreter {
                 providers.and_then(|providers| OVERRIDE_INFO.find(providers)).ok_or_else(|| {
                     Diagnostic::error(format_args!("`{label}` is not a `cfg_override`"))
                 })?;
-            let context = Context::for_function(self);
+            let context = Context::for_function(self)?;
             let cfg = module.heap().alloc(Configuration(Arc::clone(&shared)));
             call(fields, Some(label), cfg, &mut context.evaluator(&module)).map_err(diagnose_opaque)
         });

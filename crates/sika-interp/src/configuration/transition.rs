@@ -142,7 +142,7 @@ impl Interpreter {
                 arguments.push(("attrs", heap.alloc(AllocStruct(names.zip(values)))));
             }
             arguments.push(("platform", alloc_input(input, reads.clone(), heap)));
-            let context = Context::for_function(self);
+            let context = Context::for_function(self)?;
             let function = heap.access_owned_frozen_value(&function);
             let returned = context.evaluator(&module).eval_function(function, &[], &arguments);
             read_outputs(id, returned.map_err(diagnose_opaque)?, signature.split)

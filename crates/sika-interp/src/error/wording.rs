@@ -3,7 +3,7 @@
 use sika_core::Diagnostic;
 use starlark::ErrorKind;
 
-use crate::limits;
+use crate::limits::Limit;
 
 const TO_BZL: &str = "move it into a function in a .bzl file, and `load` that";
 
@@ -177,9 +177,9 @@ pub(super) fn reword(error: &starlark::Error) -> Diagnostic {
         ErrorKind::StackOverflow(_) => Diagnostic::error("these calls are nested too deeply").hint(
             "if no function calls itself without end, raise `[buck2] starlark_max_callstack_size`",
         ),
-        _ if text == "Evaluation cancelled" => limits::overrun(),
-        _ if text.starts_with("Heap memory limit") => limits::out_of_memory(),
-        _ if text.starts_with("Execution duration limit") => limits::out_of_steps(),
+        _ if text == "Evaluation cancelled" => Limit::stopped(None),
+        _ if text.starts_with("Heap memory limit") => Limit::stopped(Some(Limit::Memory)),
+        _ if text.starts_with("Execution duration limit") => Limit::stopped(Some(Limit::Steps)),
         _ => WORDINGS
             .iter()
             .find_map(|wording| apply(wording, &text))

@@ -7,7 +7,7 @@
 use std::alloc::{GlobalAlloc, Layout};
 use std::cell::Cell;
 use std::io::{self, Write};
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::thread::{self, ThreadId};
 use std::time::Duration;
 use std::{fmt, panic, ptr};
@@ -15,7 +15,7 @@ use std::{fmt, panic, ptr};
 use parking_lot::Mutex;
 use sika_core::CellPath;
 
-use super::{FATAL_BYTES, FATAL_SECONDS, HEAP_BYTES, SECONDS};
+use super::{FATAL_BYTES, FATAL_TIME, HEAP_BYTES, LARGE_BYTES, Limit, SHARED_BYTES, TIME};
 
 /// The exit status for an error in the project.
 const STATUS: i32 = 3;
@@ -23,8 +23,11 @@ const STATUS: i32 = 3;
 /// Smaller allocations come with growth of Starlark's own heap, which has a limit, so they need not be counted.
 const COUNTED_BYTES: usize = 256;
 
-/// The seconds in which the process has been running, so that neither a busy machine nor a pause fails a file.
-static CLOCK: AtomicU32 = AtomicU32::new(0);
+/// The milliseconds in which the process has been running, so that neither a busy machine nor a pause fails a file.
+static CLOCK: AtomicU64 = AtomicU64::new(0);
+
+/// What the large evaluations of all threads held when they last looked.
+static HELD: AtomicUsize = AtomicUsize::new(0);
 
 static RUNNING: Mutex<Vec<(ThreadId, Evaluation)>> = Mutex::new(Vec::new());
 
@@ -37,60 +40,76 @@ thread_local! {
 #[derive(Clone, Copy)]
 struct Evaluation {
     file: Option<CellPath>,
-    began: u32,
+    began: u64,
     /// An address on the stack, where it began.
     #[cfg_attr(not(unix), expect(dead_code))]
     stack: usize,
 }
 
 impl Evaluation {
-    fn seconds(self) -> u32 {
-        CLOCK.load(Relaxed) - self.began
+    fn age(self) -> Duration {
+        Duration::from_millis(CLOCK.load(Relaxed) - self.began)
     }
 
     /// It may be inside the allocator or a signal handler, so it allocates nothing.
     fn abort(self, fault: fmt::Arguments) -> ! {
-        let subject: &dyn fmt::Display =
-            self.file.as_ref().map_or(&"a rule or a transition", |file| file);
-        let _ = writeln!(io::stderr(), "error: evaluating {subject} {fault}");
+        let _ = writeln!(io::stderr(), "error: evaluating {} {fault}", subject(&self.file));
         std::process::exit(STATUS)
     }
 }
 
-/// Marks this thread as evaluating, while it lives. One inside another changes nothing.
-pub(crate) struct Watch(Option<ThreadId>);
+/// What an evaluation of `file` is called.
+pub(super) fn subject(file: &Option<CellPath>) -> &dyn fmt::Display {
+    file.as_ref().map_or(&"a rule or a transition", |file| file)
+}
+
+/// Marks this thread as evaluating, while it lives. One inside another shares the outer one's time and memory.
+pub(crate) struct Watch {
+    /// Set in the outermost.
+    thread: Option<ThreadId>,
+    /// Its part of [`HELD`].
+    held: Cell<usize>,
+}
 
 impl Watch {
     pub(crate) fn start(file: Option<CellPath>) -> Watch {
-        if CURRENT.get().is_some() {
-            return Watch(None);
+        let thread = CURRENT.get().is_none().then(|| thread::current().id());
+        if let Some(thread) = thread {
+            let stack = ptr::from_ref(&file).addr();
+            let evaluation = Evaluation { file, began: CLOCK.load(Relaxed), stack };
+            RUNNING.lock().push((thread, evaluation));
+            BYTES.set(0);
+            CURRENT.set(Some(evaluation));
         }
-        let evaluation =
-            Evaluation { file, began: CLOCK.load(Relaxed), stack: ptr::from_ref(&file).addr() };
-        let thread = thread::current().id();
-        RUNNING.lock().push((thread, evaluation));
-        BYTES.set(0);
-        CURRENT.set(Some(evaluation));
-        Watch(Some(thread))
+        Watch { thread, held: Cell::new(0) }
+    }
+
+    pub(super) fn is_out_of_memory(&self) -> bool {
+        let bytes = BYTES.get();
+        bytes > HEAP_BYTES || bytes > LARGE_BYTES && self.hold(bytes) > SHARED_BYTES
+    }
+
+    /// Gives what all hold now.
+    fn hold(&self, bytes: usize) -> usize {
+        let change = bytes.wrapping_sub(self.held.replace(bytes));
+        HELD.fetch_add(change, Relaxed).wrapping_add(change)
+    }
+
+    pub(super) fn is_out_of_time(&self) -> bool {
+        CURRENT.get().is_some_and(|current| current.age() > TIME)
     }
 }
 
 impl Drop for Watch {
     fn drop(&mut self) {
-        if let Some(own) = self.0 {
+        if self.held.get() > 0 {
+            self.hold(0);
+        }
+        if let Some(own) = self.thread {
             CURRENT.set(None);
             RUNNING.lock().retain(|(thread, _)| *thread != own);
         }
     }
-}
-
-/// Whether this thread's evaluation should be cancelled.
-pub(crate) fn is_over() -> bool {
-    is_out_of_time() || CURRENT.get().is_some() && BYTES.get() > HEAP_BYTES
-}
-
-pub(crate) fn is_out_of_time() -> bool {
-    CURRENT.get().is_some_and(|current| current.seconds() > SECONDS)
 }
 
 /// A global allocator that holds each evaluation to the limit on memory.
@@ -120,8 +139,7 @@ fn granted(block: *mut u8) -> *mut u8 {
 #[cold]
 fn refuse_memory() {
     if let Some(current) = CURRENT.take() {
-        let limit = HEAP_BYTES >> 20;
-        current.abort(format_args!("takes more than {limit} MiB of memory, or than there is"));
+        current.abort(format_args!("takes {}, or than there is", Limit::Memory));
     }
 }
 
@@ -171,7 +189,7 @@ pub fn guard_process() -> io::Result<()> {
 }
 
 fn watchdog() {
-    const TICK: Duration = Duration::from_millis(500);
+    const TICK: Duration = Duration::from_millis(250);
     let (mut running, mut before) = (Duration::ZERO, processor_time());
     loop {
         thread::sleep(TICK);
@@ -179,14 +197,14 @@ fn watchdog() {
         running +=
             now.zip(before).map_or(TICK, |(now, before)| now.saturating_sub(before).min(TICK));
         before = now;
-        CLOCK.store(running.as_secs() as u32, Relaxed);
+        CLOCK.store(running.as_millis() as u64, Relaxed);
         let stuck = RUNNING
             .lock()
             .iter()
             .map(|(_, running)| *running)
-            .find(|running| running.seconds() > FATAL_SECONDS);
+            .find(|running| running.age() > FATAL_TIME);
         if let Some(stuck) = stuck {
-            stuck.abort(format_args!("takes more than {SECONDS} seconds"));
+            stuck.abort(format_args!("takes {}", Limit::Time));
         }
     }
 }

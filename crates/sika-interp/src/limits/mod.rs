@@ -2,11 +2,15 @@
 
 mod guard;
 pub(crate) mod product;
+mod runaway;
+
+use std::time::Duration;
 
 use sika_core::{Diagnostic, Result};
 
 pub use guard::{Metered, guard_process};
-pub(crate) use guard::{Watch, is_out_of_time, is_over};
+pub(crate) use guard::Watch;
+pub(crate) use runaway::{Allowance, Limit, Runaways};
 
 /// The stack that a thread needs to evaluate any file within the limits.
 pub const STACK_BYTES: usize = 64 << 20;
@@ -26,14 +30,23 @@ pub(crate) const STEPS: u64 = 100_000_000;
 /// The memory of one evaluation.
 pub(crate) const HEAP_BYTES: usize = 512 << 20;
 
+/// An evaluation that holds more than this is large.
+const LARGE_BYTES: usize = 64 << 20;
+
+/// The memory of all large evaluations that run at once, so that many threads cannot each take [`HEAP_BYTES`].
+const SHARED_BYTES: usize = 1 << 30;
+
 /// The process ends if an evaluation gets this far without having been cancelled.
 const FATAL_BYTES: usize = 768 << 20;
 
 /// The time of one evaluation. It stops the loops whose steps are few and slow.
-const SECONDS: u32 = 12;
+const TIME: Duration = Duration::from_secs(8);
 
 /// As [`FATAL_BYTES`], for time.
-const FATAL_SECONDS: u32 = 15;
+const FATAL_TIME: Duration = Duration::from_secs(10);
+
+/// How many evaluations may go past a limit before no other begins. So one thread spends at most this many [`TIME`]s.
+const RUNAWAYS: usize = 2;
 
 /// Parts of one sum of selects.
 pub(crate) const SUM_PARTS: u32 = 10_000;
@@ -63,20 +76,4 @@ pub(crate) fn check_value_count(count: usize) -> Result<()> {
         return Ok(());
     }
     Err(Diagnostic::error(format_args!("this file's attributes hold more than {VALUES} values")))
-}
-
-pub(crate) fn out_of_memory() -> Diagnostic {
-    Diagnostic::error(format_args!("this takes more than {} MiB of memory", HEAP_BYTES >> 20))
-}
-
-pub(crate) fn out_of_steps() -> Diagnostic {
-    Diagnostic::error(format_args!("this takes more than {STEPS} calls and turns of loops"))
-}
-
-/// Why an evaluation was cancelled.
-pub(crate) fn overrun() -> Diagnostic {
-    if !is_out_of_time() {
-        return out_of_memory();
-    }
-    Diagnostic::error(format_args!("this takes more than {SECONDS} seconds"))
 }

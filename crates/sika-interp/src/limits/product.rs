@@ -7,7 +7,7 @@ use starlark::starlark_module;
 use starlark::syntax::AstModule;
 use starlark::values::{Heap, Value};
 
-use super::{HEAP_BYTES, out_of_memory};
+use super::{HEAP_BYTES, Limit};
 use crate::error::raise;
 
 /// Turns each `a * b` into a call that checks first.
@@ -35,7 +35,7 @@ pub(crate) fn register(globals: &mut GlobalsBuilder) {
         let size = |value, count| bytes(value).saturating_mul(times(count));
         // The result is made once and copied once.
         if size(left, right).max(size(right, left)) > HEAP_BYTES / 2 {
-            return Err(raise(out_of_memory()));
+            return Err(raise(Limit::Memory.exceeded()));
         }
         left.mul(right, heap)
     }

@@ -19,7 +19,6 @@ use super::source::{FileKind, Import, Role};
 use crate::Interpreter;
 use crate::attrs::{Shared, Site};
 use crate::context::{Activity, Context};
-use crate::limits;
 
 #[derive(Clone)]
 pub(crate) struct LoadedPackage {
@@ -172,24 +171,17 @@ impl Interpreter {
         let file = self.begin(package, listing, &imports).ok()?;
         self.timed(path, time, || {
             Module::with_temp_heap(|module| {
-                let context = Context::new(self, Activity::BuildFile(&file));
+                let context = Context::new(self, Activity::BuildFile(&file)).ok()?;
                 let ran = plain.run(
                     &file.imported,
                     &self.globals,
                     &context,
                     &mut context.evaluator(&module),
                 );
-                match ran {
-                    Some(()) => Some(file.finish(module)),
-                    // A second try would take as long again.
-                    None if limits::is_out_of_time() => {
-                        Some(Err(limits::overrun().at(context.plain_call.get())))
-                    }
-                    None => {
-                        context.abandon();
-                        None
-                    }
+                if ran.is_none() {
+                    context.abandon();
                 }
+                Some(ran?.and_then(|()| file.finish(module)))
             })
         })
     }
@@ -205,7 +197,7 @@ impl Interpreter {
         let file = self.begin(package, listing, &parsed.imports)?;
         self.timed(path, parsed.time, || {
             Module::with_temp_heap(|module| {
-                let context = Context::new(self, Activity::BuildFile(&file));
+                let context = Context::new(self, Activity::BuildFile(&file))?;
                 self.run(&module, parsed.ast, &file.imported, &context)?;
                 file.finish(module)
             })

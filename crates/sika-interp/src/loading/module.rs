@@ -158,7 +158,10 @@ impl Interpreter {
                 Progress::Done(freeze(module, id.file))
             }
             Prepared::Starlark(parsed) => self.timed(id.file, parsed.time, || {
-                let context = Context::new(self, Activity::Module(id));
+                let context = match Context::new(self, Activity::Module(id)) {
+                    Ok(context) => context,
+                    Err(error) => return Progress::Done(Err(error)),
+                };
                 let ran = self.run(&module, parsed.ast, imported, &context);
                 if let Some(missing) = context.missing.get() {
                     context.abandon();

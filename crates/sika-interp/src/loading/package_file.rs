@@ -294,7 +294,7 @@ impl Interpreter {
         };
         self.timed(path, parsed.time, || {
             Module::with_temp_heap(|module| {
-                let context = Context::new(self, Activity::PackageFile(&file));
+                let context = Context::new(self, Activity::PackageFile(&file))?;
                 self.run(&module, parsed.ast, &imported, &context)?;
                 file.finish(&freeze(module, path)?).map(Arc::new)
             })

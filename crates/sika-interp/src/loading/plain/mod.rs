@@ -2,11 +2,12 @@
 //!
 //! Most build files are only loads, assignments and calls, over literals, names and `+`. Each line runs once, so
 //! Starlark's lexer, tree, scopes and bytecode cost several times what the calls do. This reads such a file in one
-//! pass and makes the calls itself, with Starlark's own values. On any other syntax, and on any error, the file is
-//! left to Starlark from its start, so this can only ever agree with it.
+//! pass and makes the calls itself, with Starlark's own values. On any other syntax, and on any error but a limit, the
+//! file is left to Starlark from its start, so this can only ever agree with it.
 
 mod parse;
 
+use sika_core::{Diagnostic, Frame, Name, Place, Result};
 use starlark::collections::SmallMap;
 use starlark::environment::Globals;
 use starlark::eval::{Evaluator, FileLoader};
@@ -20,16 +21,17 @@ use self::parse::Step;
 use super::implicit;
 use super::module::Imported;
 use crate::context::Context;
+use crate::error::diagnose;
 
 impl Plain<'_> {
-    /// `None` if it failed. The evaluator is that of `context`.
+    /// `None` leaves it to Starlark. The evaluator is that of `context`.
     pub(super) fn run<'v>(
         &self,
         imported: &Imported,
         globals: &Globals,
         context: &Context,
         eval: &mut Evaluator<'v, '_, '_>,
-    ) -> Option<()> {
+    ) -> Option<Result<()>> {
         let heap = eval.heap();
         let mut variables = Vec::with_capacity(self.variables.len());
         for (&name, &is_own) in &self.variables {
@@ -74,7 +76,14 @@ impl Plain<'_> {
                         eval.eval_function(stack[start], &stack[start + 1..], &names[first_name..]);
                     stack.truncate(start);
                     names.truncate(first_name);
-                    result.ok()?
+                    match result {
+                        Ok(value) => value,
+                        Err(error) => {
+                            let error = diagnose_call(error, place);
+                            // A second try would take as long again.
+                            return context.allowance.is_spent().then_some(Err(error));
+                        }
+                    }
                 }
                 Step::Name(name) => {
                     names.push((name, stack.pop()?));
@@ -103,6 +112,14 @@ impl Plain<'_> {
             };
             stack.push(result);
         }
-        Some(())
+        Some(Ok(()))
     }
+}
+
+/// Adds the call at `place`, which Starlark's own stack does not hold.
+fn diagnose_call(error: starlark::Error, place: Place) -> Diagnostic {
+    let callee = error.call_stack().frames.first().map(|frame| Name::new(&frame.name));
+    let error = diagnose(error);
+    let call = callee.filter(|_| error.place.is_some()).map(|callee| Frame { callee, place });
+    error.at(place).called_from(call)
 }
