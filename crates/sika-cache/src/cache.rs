@@ -79,7 +79,7 @@ impl Cache {
                 trace.uses.len() == 1 && trace.reads.is_empty() && trace.messages.is_empty();
             store.add(
                 key,
-                &Record::Answer(if is_bare { trace.uses[0].clone() } else { trace }, stored),
+                Record::Answer(if is_bare { trace.uses[0].clone() } else { trace }, stored),
             );
         }
         answer

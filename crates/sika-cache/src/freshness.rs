@@ -92,7 +92,7 @@ impl Freshness {
         by_stamp.or_else(|| {
             let Reading { digest, stamp } = self.project.reread(input)?;
             if let Some(stamp) = stamp {
-                self.store.add(key, &Record::File(stamp, digest));
+                self.store.add(key, Record::File(stamp, digest));
             }
             Some(digest)
         })

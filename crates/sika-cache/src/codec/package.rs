@@ -26,7 +26,7 @@ type Written = FxHashMap<*const Select, usize>;
 
 impl Encoder<'_> {
     pub fn package(&mut self, package: &Package) {
-        self.plain(&package.info);
+        self.info(&package.info);
         let selects = &mut Written::default();
         self.list(package.targets(), |encoder, target| {
             let Target { label, rule, package: _, line, written } = &**target;
@@ -38,6 +38,16 @@ impl Encoder<'_> {
                 encoder.value(value, selects);
             });
         });
+    }
+
+    fn info(&mut self, info: &PackageInfo) {
+        self.path(info.build_file);
+        self.plain(&info.oncall);
+        self.list(&info.imports, |encoder, file| encoder.path(*file));
+        self.list(&info.package_files, |encoder, file| encoder.path(*file));
+        let PackageInfo { values, visibility_caps, modifiers, .. } = info;
+        self.plain(&(values, visibility_caps, modifiers));
+        self.plain(&(info.constructor_modifiers, &info.constructor_places));
     }
 
     fn value(&mut self, value: &Value, selects: &mut Written) {
@@ -97,7 +107,7 @@ impl Encoder<'_> {
 
 impl Decoder<'_> {
     pub fn package(&mut self) -> Option<Package> {
-        let info: Arc<PackageInfo> = self.plain()?;
+        let info = Arc::new(self.info()?);
         let selects = &mut Vec::new();
         let targets = self.list(|decoder| {
             Some(Arc::new(Target {
@@ -110,6 +120,20 @@ impl Decoder<'_> {
             }))
         })?;
         Some(Package::new(info, targets.into()))
+    }
+
+    fn info(&mut self) -> Option<PackageInfo> {
+        Some(PackageInfo {
+            build_file: self.path()?,
+            oncall: self.plain()?,
+            imports: self.list(Decoder::path)?.into(),
+            package_files: self.list(Decoder::path)?.into(),
+            values: self.plain()?,
+            visibility_caps: self.plain()?,
+            modifiers: self.plain()?,
+            constructor_modifiers: self.plain()?,
+            constructor_places: self.plain()?,
+        })
     }
 
     fn value(&mut self, selects: &mut Vec<Arc<Select>>) -> Option<Value> {

@@ -113,24 +113,31 @@ impl Table {
         self.decoded.get(number)?.get()
     }
 
-    /// Two threads may both call `read`, and then agree on one result.
+    #[inline]
     pub(super) fn get(
         &self,
         number: usize,
-        read: impl FnOnce(&mut Decoder) -> Option<Entry>,
+        read: fn(&mut Decoder) -> Option<Entry>,
     ) -> Option<&Entry> {
-        self.decoded(number).or_else(|| {
-            let entry = read(&mut self.decoder(number)?)?;
-            Some(self.decoded.get(number)?.get_or_init(|| entry))
-        })
+        self.decoded(number).or_else(|| self.decode(number, read))
+    }
+
+    /// Two threads may both call `read`, and then agree on one result.
+    #[cold]
+    fn decode(&self, number: usize, read: fn(&mut Decoder) -> Option<Entry>) -> Option<&Entry> {
+        let entry = read(&mut self.decoder(number)?)?;
+        Some(self.decoded.get(number)?.get_or_init(|| entry))
     }
 }
 
 /// The next entry, which must be of this variant, and which `read` decodes if it is new.
 macro_rules! shared {
     ($decoder:ident, $variant:ident, $read:expr) => {{
-        let read: fn(&mut Decoder) -> Option<_> = $read;
-        match $decoder.table.get($decoder.number()?, |entry| read(entry).map(Entry::$variant))? {
+        let read = |entry: &mut Decoder| {
+            let read: fn(&mut Decoder) -> Option<_> = $read;
+            read(entry).map(Entry::$variant)
+        };
+        match $decoder.table.get($decoder.number()?, read)? {
             Entry::$variant(value) => Some(value.clone()),
             _ => None,
         }

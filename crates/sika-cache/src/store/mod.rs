@@ -25,6 +25,7 @@ pub(crate) struct Store {
     suffix: String,
     /// The newest first.
     segments: Vec<Segment>,
+    waiting: Mutex<Vec<(Digest, Record)>>,
     output: Mutex<Output>,
 }
 
@@ -40,7 +41,8 @@ impl Store {
         let suffix = format!("{identity}.{FINISHED}");
         let own = files_in(&folder).into_iter().filter(|name| name.ends_with(&suffix));
         let segments = own.filter_map(|name| Segment::open(folder.join(name))).collect();
-        Store { folder, suffix, segments, output: Mutex::new(Output::NotStarted) }
+        let output = Mutex::new(Output::NotStarted);
+        Store { folder, suffix, segments, waiting: Mutex::default(), output }
     }
 
     /// The records for `key` whose traces are `wanted`, the newest first.
@@ -52,17 +54,26 @@ impl Store {
         self.segments.iter().filter_map(move |segment| segment.get(key, &wanted))
     }
 
-    /// Later runs see it once it is saved.
-    pub fn add(&self, key: Digest, record: &Record) {
-        let mut output = self.output.lock();
-        if let Output::NotStarted = *output {
-            *output =
-                self.start().map_or(Output::Failed, |writer| Output::Writing(Box::new(writer)));
+    /// Later runs see it once it is saved. If another thread is writing, this one leaves it for the next that does.
+    pub fn add(&self, key: Digest, record: Record) {
+        self.waiting.lock().push((key, record));
+        if let Some(mut output) = self.output.try_lock() {
+            self.write_waiting(&mut output);
         }
-        if let Output::Writing(writer) = &mut *output
-            && writer.add(key, record).is_err()
-        {
-            *output = Output::Failed;
+    }
+
+    fn write_waiting(&self, output: &mut Output) {
+        let waiting = std::mem::take(&mut *self.waiting.lock());
+        for (key, record) in waiting {
+            if let Output::NotStarted = output {
+                *output =
+                    self.start().map_or(Output::Failed, |writer| Output::Writing(Box::new(writer)));
+            }
+            if let Output::Writing(writer) = output
+                && writer.add(key, &record).is_err()
+            {
+                *output = Output::Failed;
+            }
         }
     }
 
@@ -80,9 +91,9 @@ impl Store {
     }
 
     pub fn save(&self) {
-        let Output::Writing(mut writer) =
-            std::mem::replace(&mut *self.output.lock(), Output::NotStarted)
-        else {
+        let mut output = self.output.lock();
+        self.write_waiting(&mut output);
+        let Output::Writing(mut writer) = std::mem::replace(&mut *output, Output::NotStarted) else {
             return;
         };
         if let Ok(merged) = upkeep::merge(&self.segments, &mut writer)

@@ -1,7 +1,7 @@
 //! One file of the cache, written by one run and never changed.
 //!
 //! It holds records, then their table, then an index sorted by key, and last the places of those two. Each block is
-//! read when it is needed, and checked against the digest that stands with its place.
+//! read when it is needed, and checked against the checksum that stands with its place.
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
@@ -12,6 +12,7 @@ use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 use sika_project::Digest;
 use sika_project::trace::Trace;
+use xxhash_rust::xxh3::xxh3_64;
 
 use crate::codec::{Decoder, Encoder, Table, TableWriter};
 use crate::record::{Question, Record};
@@ -23,7 +24,7 @@ const INDEX_ROW_BYTES: usize = KEY_BYTES + BLOCK_BYTES;
 /// A segment takes no more records past this size, so its places fit in 32 bits.
 const FULL: usize = 1 << 30;
 
-/// Where some bytes lie, and the start of their digest.
+/// Where some bytes lie, and their checksum.
 #[derive(Clone, Copy)]
 struct Block {
     start: u32,
@@ -91,7 +92,7 @@ impl Segment {
         }
         let mut bytes = vec![0; block.length as usize];
         read_at(&self.file, &mut bytes, block.start.into())?;
-        (Digest::of_bytes(&bytes).short() == block.check).then_some(bytes)
+        (xxh3_64(&bytes) == block.check).then_some(bytes)
     }
 }
 
@@ -161,7 +162,7 @@ impl SegmentWriter {
         let block = Block {
             start: self.size as u32,
             length: bytes.len() as u32,
-            check: Digest::of_bytes(bytes).short(),
+            check: xxh3_64(bytes),
         };
         self.size += bytes.len();
         self.file.write_all(bytes).map(|()| block)
