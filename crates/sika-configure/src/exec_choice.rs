@@ -6,10 +6,9 @@ use sika_core::{
     Configuration, ConfiguredLabel, Diagnostic, Interned, Label, Name, Result, TargetLabel,
 };
 
-use crate::engine::State;
 use crate::exec_platform::{Requirements, Use};
 use crate::link::Wait;
-use crate::{Engine, ExecutionPlatform, Link, LinkKind, NodeId, PlatformList, Problem};
+use crate::{Engine, ExecutionPlatform, Link, LinkKind, NodeId, PlatformList, Problem, Status};
 
 /// Where a node's actions run.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -213,10 +212,10 @@ impl Engine {
             let probes = self.probes(requirements);
             self.wait_for(&probes)?;
             for &link in probes.iter().rev() {
-                match (&self.slot(link.node).state, self.slot(link.node).requirements) {
+                match (self.node(link.node).status(), self.slot(link.node).requirements) {
                     _ if self.is_wrong_kind(link) => broken.push((holder, link)),
-                    (State::Ready, Some(nested)) => stack.push((Some(link.node), nested)),
-                    (State::Incompatible(_), _) => {}
+                    (Status::Ready, Some(nested)) => stack.push((Some(link.node), nested)),
+                    (Status::Incompatible, _) => {}
                     _ => broken.push((holder, link)),
                 }
             }
@@ -291,10 +290,10 @@ impl Engine {
             let tools = self.tool_links(&requirements.tools, platform)?;
             self.wait_for(&tools)?;
             for link in tools {
-                match self.slot(link.node).state {
+                match self.node(link.node).status() {
                     _ if self.is_wrong_kind(link) => broken.push((holder, link)),
-                    State::Ready => {}
-                    State::Incompatible(_) => {
+                    Status::Ready => {}
+                    Status::Incompatible => {
                         return Ok(Some(Rejection::Tool {
                             tool: self.known_as(link.node),
                             toolchain,

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use sika_core::{CellPath, Pattern, Result, Workspace};
+use sika_core::{CellPath, Pattern, Result, TargetLabel, Workspace};
 use sika_graph::Target;
 
 use crate::Frontend;
@@ -18,29 +18,48 @@ pub struct Matched {
     pub targets: Result<Vec<Arc<Target>>>,
 }
 
+/// A [`Matched`] that has yet to be loaded.
+pub(crate) struct Wanted {
+    pattern: usize,
+    package: CellPath,
+    /// `None` for all of the package's targets.
+    only: Result<Option<TargetLabel>>,
+}
+
+impl Wanted {
+    /// In the order of the patterns, and then of the packages.
+    pub fn find(workspace: &dyn Workspace, patterns: &[Pattern]) -> Vec<Wanted> {
+        let each = patterns.par_iter().enumerate().map(|(pattern, written)| {
+            let wanted = |package, only| Wanted { pattern, package, only };
+            match *written {
+                Pattern::Target(label) => {
+                    vec![wanted(label.target().package(), Ok(Some(label.target())))]
+                }
+                Pattern::Package(package) => vec![wanted(package, Ok(None))],
+                Pattern::Recursive(folder) => match workspace.packages_below(folder) {
+                    Ok(below) => below.into_iter().map(|found| wanted(found, Ok(None))).collect(),
+                    Err(error) => vec![wanted(folder, Err(error))],
+                },
+            }
+        });
+        each.flatten_iter().collect()
+    }
+
+    pub fn load(self, frontend: &dyn Frontend) -> Matched {
+        let Wanted { pattern, package, only } = self;
+        let targets = only.and_then(|only| match only {
+            Some(label) => Ok(vec![frontend.target(label)?]),
+            None => Ok(frontend.package(package)?.sorted_targets().cloned().collect()),
+        });
+        Matched { pattern, package, targets }
+    }
+}
+
 /// Loads packages in parallel. The result is in the order of the patterns, and then of the packages.
 pub fn expand(
     workspace: &dyn Workspace,
     frontend: &dyn Frontend,
     patterns: &[Pattern],
 ) -> Vec<Matched> {
-    let whole = |pattern, package| {
-        let targets =
-            frontend.package(package).map(|loaded| loaded.sorted_targets().cloned().collect());
-        Matched { pattern, package, targets }
-    };
-    let each = patterns.par_iter().enumerate().map(|(pattern, written)| match *written {
-        Pattern::Target(label) => {
-            let targets = frontend.target(label.target()).map(|target| vec![target]);
-            vec![Matched { pattern, package: label.target().package(), targets }]
-        }
-        Pattern::Package(package) => vec![whole(pattern, package)],
-        Pattern::Recursive(folder) => match workspace.packages_below(folder) {
-            Ok(packages) => {
-                packages.into_par_iter().map(|package| whole(pattern, package)).collect()
-            }
-            Err(error) => vec![Matched { pattern, package: folder, targets: Err(error) }],
-        },
-    });
-    each.flatten_iter().collect()
+    Wanted::find(workspace, patterns).into_par_iter().map(|wanted| wanted.load(frontend)).collect()
 }

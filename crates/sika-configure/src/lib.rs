@@ -15,6 +15,7 @@ mod exec_platform;
 mod expand;
 mod fault;
 mod frontend;
+mod grow;
 mod link;
 mod matching;
 mod modifier;
@@ -25,6 +26,7 @@ mod plugins;
 pub mod resolve;
 pub mod select;
 mod semantics;
+mod slot;
 mod top_level;
 mod transition;
 

@@ -7,10 +7,10 @@ use sika_graph::{AttrId, RuleKind, Target};
 use smallvec::SmallVec;
 
 use crate::compatibility::Cause;
-use crate::engine::{Failure, State};
 use crate::exec_platform::{Requirements, Use};
 use crate::plan::add_once;
-use crate::{Engine, Execution, Fault, Host, Link, LinkKind, NodeId, Problem};
+use crate::slot::{Failure, State, Trouble};
+use crate::{Engine, Execution, Fault, Host, Link, LinkKind, NodeId, Problem, Status};
 
 /// The nodes that must be settled before a question can be asked again.
 pub(crate) type Wait = Vec<NodeId>;
@@ -31,14 +31,12 @@ impl Engine {
         let mut frames: Vec<(NodeId, usize)> = Vec::new();
         let mut waiting: Vec<NodeId> = roots.iter().rev().copied().collect();
         loop {
-            if let Some(first) = self.first_unplanned() {
-                self.plan_from(first);
-            }
+            self.plan_new_nodes();
             let start = frames.last().map_or(0, |&(_, start)| start);
             if let Some(next) = (waiting.len() > start).then(|| waiting.pop()).flatten() {
-                match self.slot(next).state {
+                match self.standing(next).state {
                     State::Planned => {
-                        self.slot_mut(next).state = State::Linking;
+                        self.standings[next.index()].state = State::Linking;
                         frames.push((next, waiting.len()));
                         waiting.extend(self.unsettled(&self.slot(next).deps).rev());
                     }
@@ -53,8 +51,8 @@ impl Engine {
                 }
             } else if let Some(&(id, _)) = frames.last() {
                 match self.link(id) {
-                    Ok(state) => {
-                        self.slot_mut(id).state = state;
+                    Ok(trouble) => {
+                        self.conclude(id, trouble);
                         frames.pop();
                     }
                     Err(wait) => waiting.extend(wait.into_iter().rev()),
@@ -69,7 +67,7 @@ impl Engine {
     fn unsettled(&self, links: &[Link]) -> impl DoubleEndedIterator<Item = NodeId> {
         links
             .iter()
-            .filter(|link| !self.slot(link.node).is_settled() && !self.is_wrong_kind(**link))
+            .filter(|link| !self.standing(link.node).is_settled() && !self.is_wrong_kind(**link))
             .map(|link| link.node)
     }
 
@@ -79,8 +77,7 @@ impl Engine {
     }
 
     pub(crate) fn is_wrong_kind(&self, link: Link) -> bool {
-        let slot = self.slot(link.node);
-        slot.target.is_some() && slot.is_toolchain != (link.kind == LinkKind::Toolchain)
+        self.standing(link.node).is_toolchain == Some(link.kind != LinkKind::Toolchain)
     }
 
     fn fail_cycle(&mut self, members: &[NodeId]) {
@@ -101,18 +98,19 @@ impl Engine {
             )))
         });
         for &id in members {
-            let failure = Failure { faults: fault.iter().cloned().collect(), below: Vec::new() };
-            self.slot_mut(id).state = State::Failed(Box::new(failure));
+            self.conclude(id, Some(Trouble::of(fault.clone())));
         }
     }
 
-    /// Settles a node whose ordinary dependencies are settled.
-    fn link(&mut self, id: NodeId) -> Result<State, Wait> {
-        if let Some(actual) = self.slot(id).forward() {
-            return Ok(match self.slot(actual).state {
-                State::Ready => State::Ready,
-                State::Incompatible(_) => self.incompatible_through(actual),
-                _ => State::Failed(Box::new(Failure { faults: Vec::new(), below: vec![actual] })),
+    /// Finds the trouble, if any, of a node whose ordinary dependencies are settled.
+    fn link(&mut self, id: NodeId) -> Result<Option<Trouble>, Wait> {
+        if let Some(actual) = self.forward(id) {
+            return Ok(match self.node(actual).status() {
+                Status::Ready => None,
+                Status::Incompatible => Some(self.incompatible_through(actual)),
+                Status::Failed => {
+                    Some(Trouble::Failed(Failure { faults: Vec::new(), below: vec![actual] }))
+                }
             });
         }
         self.pull_plugins(id);
@@ -137,19 +135,14 @@ impl Engine {
         executions.iter().for_each(|execution| self.judge_execution(id, execution, &mut verdict));
         self.record(id, executions.into_iter());
         Ok(match verdict.incompatible.iter().min_by_key(|&&dep| self.slot(dep).label.to_string()) {
-            Some(&dep) if !verdict.stranded => self.incompatible_through(dep),
-            _ if verdict.failure.faults.is_empty() && verdict.failure.below.is_empty() => {
-                State::Ready
-            }
-            _ => State::Failed(Box::new(verdict.failure)),
+            Some(&dep) if !verdict.stranded => Some(self.incompatible_through(dep)),
+            _ if verdict.failure.faults.is_empty() && verdict.failure.below.is_empty() => None,
+            _ => Some(Trouble::Failed(verdict.failure)),
         })
     }
 
-    fn incompatible_through(&self, next: NodeId) -> State {
-        State::Incompatible(Box::new(Cause::Dependency {
-            next,
-            culprit: self.node(next).culprit().id,
-        }))
+    fn incompatible_through(&self, next: NodeId) -> Trouble {
+        Trouble::Incompatible(Cause::Dependency { next, culprit: self.node(next).culprit().id })
     }
 
     fn record(&mut self, id: NodeId, mut executions: impl Iterator<Item = Arc<Execution>>) {
@@ -168,7 +161,7 @@ impl Engine {
         let slot = self.slot(id);
         for (position, flow) in std::mem::take(&mut extras.pulls) {
             let dep = self.node(slot.deps[position].node).actual().id;
-            if let (State::Ready, Some(offered)) = (&self.slot(dep).state, &self.slot(dep).extras) {
+            if let (State::Ready, Some(offered)) = (self.standing(dep).state, &self.slot(dep).extras) {
                 extras.plugins.pull(&offered.plugins, flow);
             }
         }
@@ -207,26 +200,25 @@ impl Engine {
 
     /// Adds what one edge of `holder` brings.
     fn judge(&self, holder: NodeId, link: Link, verdict: &mut Verdict) {
-        let dep = self.slot(link.node);
-        let problem = match (&dep.state, &dep.target) {
-            (State::Missing(cause), _) => {
-                Problem::MissingTarget { dep: dep.label.target, cause: cause.clone() }
+        let dep = self.node(link.node);
+        let problem = match (dep.status(), self.trouble(dep.id)) {
+            (_, Some(Trouble::Missing(cause))) => {
+                Problem::MissingTarget { dep: dep.label().target, cause: cause.clone() }
             }
-            (_, Some(target)) if self.is_wrong_kind(link) => Problem::Other(wrong_kind(target)),
-            (State::Incompatible(_), _) => {
-                return verdict.incompatible.push(self.known_as(link.node));
-            }
-            (State::Ready, Some(target)) => {
-                // A plugin's visibility counts where it is declared.
-                if dep.is_public
+            _ if self.is_wrong_kind(link) => Problem::Other(wrong_kind(dep.target())),
+            (Status::Incompatible, _) => return verdict.incompatible.push(self.known_as(dep.id)),
+            (Status::Failed, _) => return verdict.failure.below.push(dep.id),
+            // A plugin's visibility counts where it is declared.
+            (Status::Ready, _)
+                if self.standing(dep.id).is_public
                     || link.attr.is_none()
-                    || target.is_visible_to(self.slot(holder).label.target)
-                {
-                    return;
-                }
-                Problem::NotVisible { dep: target.label, declared: target.place() }
+                    || dep.target().is_visible_to(self.slot(holder).label.target) =>
+            {
+                return;
             }
-            _ => return verdict.failure.below.push(link.node),
+            (Status::Ready, _) => {
+                Problem::NotVisible { dep: dep.label().target, declared: dep.target().place() }
+            }
         };
         verdict.failure.faults.extend(self.fault(holder, link.attr, problem));
     }

@@ -7,10 +7,10 @@ use sika_core::{
     Configuration, Constraint, Diagnostic, Label, Modifiers, Name, Place, Result, Setting,
     TargetLabel,
 };
-use sika_graph::{AttrId, Attribute, Json, Target, Value};
+use sika_graph::{AttrId, Attribute, Json, RuleKind, Target, Value};
 
 use crate::constructor::target_modifiers;
-use crate::{Draft, Semantics, Trace};
+use crate::{Draft, Fault, Problem, Semantics, Trace};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum ModifierSource {
@@ -139,6 +139,23 @@ impl Semantics {
                     items(target_modifiers(target)).map(step(ModifierSource::Target, own));
                 platform.into_iter().chain(package).chain(attribute).chain(typed).collect()
             }
+        })
+    }
+
+    /// What a target's platform and modifiers come to, before any incoming transition.
+    pub fn top_level_configuration(
+        &self,
+        target: &Target,
+        required: &Required,
+    ) -> Result<Configuration, Box<Fault>> {
+        if target.rule.kind == RuleKind::Configuration {
+            return Ok(Configuration::unbound());
+        }
+        let modified = self.modify(target, required);
+        modified.configuration.clone().map_err(|error| {
+            let steps = self.steps(target, required).unwrap_or_default();
+            let detail = steps.get(modified.effects.len()).and_then(|failed| failed.place);
+            Box::new(Fault { detail, ..Fault::new(target, None, None, Problem::Modifier(error)) })
         })
     }
 

@@ -10,7 +10,7 @@ use sika_graph::{AttrId, ConfiguredDep, Dep, DepKind, Edge, PluginKind, Target, 
 
 use crate::attrs::{Attrs, Surroundings};
 use crate::compatibility::Cause;
-use crate::engine::{Slot, State};
+use crate::slot::{Slot, State, Trouble};
 use crate::{
     Engine, Execution, Fault, Host, Incompatibility, Link, LinkKind, Matcher, NodeId, Report,
     Required, Step,
@@ -55,20 +55,20 @@ impl<'e> Node<'e> {
     }
 
     pub fn status(self) -> Status {
-        match self.slot().state {
+        match self.engine.standing(self.id).state {
             State::Ready => Status::Ready,
-            State::Incompatible(_) => Status::Incompatible,
+            _ if self.cause().is_some() => Status::Incompatible,
             _ => Status::Failed,
         }
     }
 
     pub fn is_toolchain(self) -> bool {
-        self.slot().is_toolchain
+        self.engine.standing(self.id).is_toolchain == Some(true)
     }
 
     /// For a forward node, the same target after its incoming transition.
     pub fn forward(self) -> Option<Node<'e>> {
-        self.slot().forward().map(|id| self.engine.node(id))
+        self.engine.forward(self.id).map(|id| self.engine.node(id))
     }
 
     /// The node that it forwards to, or else itself.
@@ -271,8 +271,8 @@ impl<'e> Node<'e> {
     }
 
     fn cause(self) -> Option<&'e Cause> {
-        match &self.slot().state {
-            State::Incompatible(cause) => Some(cause),
+        match self.engine.trouble(self.id)? {
+            Trouble::Incompatible(cause) => Some(cause),
             _ => None,
         }
     }
@@ -316,8 +316,8 @@ impl<'e> Node<'e> {
         let failures = std::iter::from_fn(move || {
             loop {
                 let (id, parent) = queue.pop_front()?;
-                if let (State::Failed(failure), Entry::Vacant(new)) =
-                    (&self.engine.slot(id).state, parents.entry(id))
+                if let (Some(Trouble::Failed(failure)), Entry::Vacant(new)) =
+                    (self.engine.trouble(id), parents.entry(id))
                 {
                     new.insert(parent);
                     queue.extend(failure.below.iter().map(|&below| (below, Some(id))));

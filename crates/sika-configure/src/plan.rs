@@ -6,15 +6,15 @@ use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 use sika_core::{Configuration, ConfiguredLabel, Diagnostic, Interned, Label, Name};
 use sika_graph::{
-    AttrId, Attribute, Dep, Edge, PluginFlow, PluginKind, RuleKind, Target, TransitionId, Value,
+    AttrId, Attribute, Dep, Edge, PluginKind, RuleKind, Target, TransitionId, Value,
 };
 use smallvec::SmallVec;
 
 use crate::attrs::{Attrs, Unlinked};
 use crate::compatibility::unsatisfied;
 use crate::exec_platform::{Requirements, Use};
-use crate::plugins::Plugins;
 use crate::resolve::{Refusal, Resolver, resolve};
+use crate::slot::{Extras, Standing, State};
 use crate::{Fault, LinkKind, Matcher, Problem, Reason};
 
 pub(crate) enum Plan {
@@ -28,12 +28,17 @@ pub(crate) enum Plan {
 }
 
 pub(crate) struct Edges {
-    pub deps: Vec<(ConfiguredLabel, AttrId, LinkKind)>,
-    /// The default group first.
-    pub requirements: SmallVec<[Interned<Requirements>; 1]>,
-    pub plugins: Plugins,
-    /// The positions in `deps` that plugins are pulled from.
-    pub pulls: Vec<(usize, &'static PluginFlow)>,
+    pub deps: Vec<((Label, Configuration), (AttrId, LinkKind))>,
+    /// Those of the default group.
+    pub requirements: Interned<Requirements>,
+    pub extras: Option<Box<Extras>>,
+}
+
+/// A node's plan, with what the linker needs to know of its target.
+pub(crate) struct Planned {
+    pub target: Option<Arc<Target>>,
+    pub standing: Standing,
+    pub plan: Plan,
 }
 
 /// One thread's planner, which keeps its buffers from node to node.
@@ -47,25 +52,45 @@ impl<'s> Planner<'s> {
         Planner { matcher, deps: IndexMap::default() }
     }
 
-    pub fn plan(&mut self, label: ConfiguredLabel) -> (Option<Arc<Target>>, Plan) {
-        let target = match self.matcher.semantics.frontend.target(label.target) {
-            Ok(target) => target,
-            Err(error) => return (None, Plan::Missing(error)),
-        };
+    pub fn plan(&mut self, label: ConfiguredLabel) -> Planned {
+        match self.matcher.semantics.frontend.target(label.target) {
+            Ok(target) => self.plan_loaded(target, label),
+            Err(error) => {
+                Planned { target: None, standing: Standing::default(), plan: Plan::Missing(error) }
+            }
+        }
+    }
+
+    pub fn plan_loaded(&mut self, target: Arc<Target>, label: ConfiguredLabel) -> Planned {
         self.deps.clear();
         let mut planning = Planning {
             attrs: Attrs::new(&mut self.matcher, &target, label.configuration, &Unlinked),
             label,
             deps: &mut self.deps,
             groups: SmallVec::new(),
-            plugins: Plugins::default(),
-            pulls: Vec::new(),
+            extras: None,
             faults: Vec::new(),
         };
         let plan = planning.plan().unwrap_or_else(|problem| planning.stop(problem));
         drop(planning);
-        (Some(target), plan)
+        let standing = Standing {
+            state: State::Planned,
+            is_toolchain: Some(target.rule.kind == RuleKind::Toolchain),
+            is_public: target.is_public(),
+            forwards: false,
+        };
+        Planned { target: Some(target), standing, plan }
     }
+}
+
+/// The most that a value has for planning to do, in any of its branches.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Holds {
+    Data,
+    /// Labels or selects.
+    Choices,
+    /// A dependency in another configuration.
+    Moves,
 }
 
 struct Planning<'a, 's> {
@@ -73,16 +98,14 @@ struct Planning<'a, 's> {
     label: ConfiguredLabel,
     deps: &'a mut IndexMap<(Label, Configuration), (AttrId, LinkKind), FxBuildHasher>,
     groups: SmallVec<[Requirements; 1]>,
-    plugins: Plugins,
-    pulls: Vec<(usize, &'static PluginFlow)>,
+    extras: Option<Box<Extras>>,
     faults: Vec<Fault>,
 }
 
 impl<'a> Planning<'a, '_> {
     fn plan(&mut self) -> Result<Plan, Problem> {
         let target = self.attrs.target;
-        let live = self.live_attrs();
-        self.validate_keys(&live)?;
+        let live = self.live_attrs()?;
         if let Some(id) = target.incoming_transition()
             && let Some(configuration) = self.move_through(id)?
         {
@@ -93,9 +116,10 @@ impl<'a> Planning<'a, '_> {
             return Ok(Plan::Incompatible(Reason::Unsatisfied(failing)));
         }
         self.open_groups();
-        for &(id, value) in &live {
+        for &(id, value, holds) in &live {
             self.attrs.enter(Some(id));
-            match self.check_untaken(value).and_then(|()| self.gather(id, value).map(drop)) {
+            let checked = if holds == Holds::Moves { self.check_untaken(value) } else { Ok(()) };
+            match checked.and_then(|()| self.gather(id, value).map(drop)) {
                 Ok(()) => {}
                 Err(problem @ Problem::Refused(Refusal::Incompatible(_)))
                     if self.faults.is_empty() =>
@@ -110,15 +134,12 @@ impl<'a> Planning<'a, '_> {
             return Ok(Plan::Failed(std::mem::take(&mut self.faults)));
         }
         self.add_exec_constraints()?;
-        let deps = self.deps.iter().map(|(&(label, configuration), &(attr, kind))| {
-            (ConfiguredLabel::new(label.target(), configuration), attr, kind)
-        });
-        Ok(Plan::Edges(Edges {
-            deps: deps.collect(),
-            requirements: self.groups.drain(..).map(Interned::new).collect(),
-            plugins: std::mem::take(&mut self.plugins),
-            pulls: std::mem::take(&mut self.pulls),
-        }))
+        let requirements = Interned::new(self.groups.remove(0));
+        for named in self.groups.drain(..) {
+            self.extras.get_or_insert_default().named_groups.push(Interned::new(named));
+        }
+        let deps = self.deps.drain(..).collect();
+        Ok(Plan::Edges(Edges { deps, requirements, extras: self.extras.take() }))
     }
 
     fn stop(&self, problem: Problem) -> Plan {
@@ -131,37 +152,50 @@ impl<'a> Planning<'a, '_> {
         }
     }
 
-    fn live_attrs(&self) -> SmallVec<[(AttrId, &'a Value); 16]> {
+    /// The attributes that hold more than data.
+    fn live_attrs(&mut self) -> Result<SmallVec<[(AttrId, &'a Value, Holds); 8]>, Problem> {
         let (target, semantics) = (self.attrs.target, self.attrs.matcher.semantics);
-        target
-            .live_attrs()
-            .filter(|(_, value)| !semantics.is_left_unresolved(target, value))
-            .collect()
-    }
-
-    /// Every key and compatibility entry must be one, in whichever branch it stands.
-    fn validate_keys(&mut self, live: &[(AttrId, &Value)]) -> Result<(), Problem> {
-        let (configuration, cell) = (self.label.configuration, self.label.target.cell());
-        for &(id, value) in live {
+        let mut live = SmallVec::new();
+        for (id, value) in target.live_attrs() {
+            if semantics.is_left_unresolved(target, value) {
+                continue;
+            }
             self.attrs.enter(Some(id));
-            let mut result = Ok(());
-            value.walk(&mut |value| {
-                for key in value.keys() {
-                    if let (Ok(()), Err(error)) =
-                        (&result, self.attrs.matcher.validate(key, configuration, cell))
-                    {
-                        result = Err(error.at(if let Value::Select(select) = value {
-                            select.place
-                        } else {
-                            None
-                        }));
-                    }
-                }
-            });
-            result.map_err(Problem::Other)?;
+            let holds = self.survey(value).map_err(Problem::Other)?;
+            if holds > Holds::Data {
+                live.push((id, value, holds));
+            }
         }
         self.attrs.enter(None);
-        Ok(())
+        Ok(live)
+    }
+
+    /// Also checks that every key and compatibility entry is one, in whichever branch it stands.
+    fn survey(&mut self, value: &Value) -> Result<Holds, Diagnostic> {
+        let (configuration, cell) = (self.label.configuration, self.label.target.cell());
+        let mut holds = match value {
+            Value::String(_) | Value::Source(_) | Value::Visibility(_) => return Ok(Holds::Data),
+            Value::Dep(dep) => {
+                return match dep.edge() {
+                    Edge::Transition { .. } | Edge::Split(_) | Edge::Pinned { .. } => Ok(Holds::Moves),
+                    Edge::Compatibility => {
+                        self.attrs.matcher.validate(dep.label, configuration, cell).map(|()| Holds::Data)
+                    }
+                    _ => Ok(Holds::Choices),
+                };
+            }
+            Value::Select(select) => {
+                for key in select.keys() {
+                    let valid = self.attrs.matcher.validate(key, configuration, cell);
+                    valid.map_err(|error| error.at(select.place))?;
+                }
+                Holds::Choices
+            }
+            Value::Sum(_) | Value::Fail(_) | Value::Incompatible(_) => Holds::Choices,
+            _ => Holds::Data,
+        };
+        value.try_for_each_child(|child| self.survey(child).map(|inner| holds = holds.max(inner)))?;
+        Ok(holds)
     }
 
     /// The configuration after an incoming transition, if it is another.
@@ -343,7 +377,7 @@ impl<'a> Planning<'a, '_> {
             if let Edge::Target(flow) = dep.edge()
                 && !flow.is_empty()
             {
-                self.pulls.push((entry.index(), flow));
+                self.extras.get_or_insert_default().pulls.push((entry.index(), flow));
             }
             entry.or_insert((attr, kind));
         })
@@ -361,7 +395,7 @@ impl<'a> Planning<'a, '_> {
         if !plugin.is_visible_to(self.label.target) {
             return Err(Problem::NotVisible { dep, declared: plugin.place() });
         }
-        self.plugins.add(kind, dep, true);
+        self.extras.get_or_insert_default().plugins.add(kind, dep, true);
         Ok(())
     }
 }

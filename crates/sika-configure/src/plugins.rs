@@ -12,10 +12,6 @@ use sika_graph::{PluginFlow, PluginKind};
 pub(crate) struct Plugins(BTreeMap<PluginKind, IndexMap<TargetLabel, bool, FxBuildHasher>>);
 
 impl Plugins {
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
-
     pub fn add(&mut self, kind: PluginKind, plugin: TargetLabel, pushed: bool) {
         *self.0.entry(kind).or_default().entry(plugin).or_default() |= pushed;
     }

@@ -7,9 +7,9 @@ use sika_graph::{ArgPart, Dep, Macro, Query, Select, Value};
 /// Why a value has no resolved form, whichever way its selects went.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Refusal {
-    #[error("{0}")]
+    #[error("{}", if .0.is_empty() { "`select_fail` was taken, and gives no reason" } else { .0 })]
     Fail(Name),
-    #[error("{0}")]
+    #[error("{}", if .0.is_empty() { "`select_incompatible` was taken, and gives no reason" } else { .0 })]
     Incompatible(Name),
     #[error("cannot add {1} to {0}")]
     Mismatch(&'static str, &'static str),

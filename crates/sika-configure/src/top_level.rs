@@ -8,10 +8,18 @@ use sika_core::{
     Configuration, ConfiguredLabel, Diagnostic, Interned, Modifiers, Pattern, Request, Result,
     TargetLabel,
 };
-use sika_graph::{RuleKind, Target};
+use sika_graph::Target;
 
 use crate::exec_platform::Requirements;
-use crate::{Engine, Fault, Host, NodeId, Parents, Problem, Required, Status, expand};
+use crate::expand::Wanted;
+use crate::plan::{Planned, Planner};
+use crate::{Engine, Fault, Host, Matched, NodeId, Parents, Required, Status};
+
+/// How many packages are loaded and planned in one batch. A slow one holds up the next batch, so they are many.
+const PACKAGES_PER_THREAD: usize = 256;
+
+/// A top-level target's first node with its plan, unless it got no configuration.
+type Started = Result<(ConfiguredLabel, Planned), Box<Fault>>;
 
 /// One target that a request matched.
 pub struct TopLevel {
@@ -48,31 +56,8 @@ impl Engine {
     pub fn configure(&mut self, requests: &[Request]) -> Result<Vec<TopLevel>> {
         let required: Vec<Arc<Required>> =
             requests.iter().map(|request| self.required(request).map(Arc::new)).try_collect()?;
-        let patterns: Vec<Pattern> = requests.iter().map(|request| request.pattern).collect();
-        let matched = expand(&*self.semantics.workspace, &*self.semantics.frontend, &patterns);
-        self.reserve(matched.iter().flat_map(|matched| &matched.targets).map(Vec::len).sum());
-
-        let (mut tops, mut started) = (Vec::new(), Vec::new());
-        for matched in matched {
-            let (request, literal) =
-                (matched.pattern, matches!(patterns[matched.pattern], Pattern::Target(_)));
-            match matched.targets {
-                Err(error) => tops.push(TopLevel { request, literal, node: Err(error) }),
-                Ok(targets) => {
-                    for target in targets {
-                        let node = self.start(&target, &required[request]).map_err(|fault| {
-                            self.advise(
-                                fault.to_diagnostic(),
-                                target.label,
-                                Some(&required[request]),
-                            )
-                        });
-                        started.extend(node.as_ref().ok());
-                        tops.push(TopLevel { request, literal, node });
-                    }
-                }
-            }
-        }
+        let mut tops = self.start_all(requests, &required);
+        let started = tops.iter().filter_map(|top| top.node.as_ref().ok().copied()).collect_vec();
         self.settle(&started);
         for top in &mut tops {
             if let Ok(id) = &mut top.node {
@@ -90,6 +75,45 @@ impl Engine {
             .iter()
             .for_each(|required| self.warn_if_idle(required, taken.contains(&**required)));
         Ok(tops)
+    }
+
+    /// Loads what the requests match, and plans each target at once, while the processor still has it at hand.
+    fn start_all(&mut self, requests: &[Request], required: &[Arc<Required>]) -> Vec<TopLevel> {
+        let semantics = Arc::clone(&self.semantics);
+        let patterns: Vec<Pattern> = requests.iter().map(|request| request.pattern).collect();
+        let mut wanted = Wanted::find(&*semantics.workspace, &patterns).into_iter();
+        let batch = PACKAGES_PER_THREAD * rayon::current_num_threads();
+        let plan = |planner: &mut Planner, wanted: Wanted| {
+            let Matched { pattern, targets, .. } = wanted.load(&*semantics.frontend);
+            let start = |target: Arc<Target>| {
+                let configuration = semantics.top_level_configuration(&target, &required[pattern]);
+                let label = ConfiguredLabel::new(target.label, configuration?);
+                Ok::<_, Box<Fault>>((label, planner.plan_loaded(target, label)))
+            };
+            (pattern, targets.map(|targets| targets.into_iter().map(start).collect_vec()))
+        };
+        let mut tops = Vec::new();
+        let take = |engine: &mut Engine, (request, targets): (usize, Result<Vec<Started>>)| {
+            let literal = matches!(patterns[request], Pattern::Target(_));
+            let top = |node| TopLevel { request, literal, node };
+            match targets {
+                Err(error) => tops.push(top(Err(error))),
+                Ok(targets) => {
+                    let nodes = targets.into_iter().map(|it| engine.admit(it, &required[request]));
+                    tops.extend(nodes.map(top));
+                }
+            }
+        };
+        self.in_batches(|_| wanted.by_ref().take(batch).collect(), plan, take);
+        tops
+    }
+
+    fn admit(&mut self, started: Started, required: &Required) -> Result<NodeId> {
+        let advise = |fault: Box<Fault>| self.advise(fault.to_diagnostic(), fault.target, Some(required));
+        let (label, planned) = started.map_err(advise)?;
+        let id = self.id(label);
+        self.adopt(id, planned);
+        Ok(id)
     }
 
     /// Configures one top-level target.
@@ -203,25 +227,8 @@ impl Engine {
 
     /// The node that a top-level target starts as: before its incoming transition, and its choice as a toolchain.
     fn start(&mut self, target: &Target, required: &Required) -> Result<NodeId, Box<Fault>> {
-        let configuration = self.top_level_configuration(target, required)?;
+        let configuration = self.semantics.top_level_configuration(target, required)?;
         Ok(self.id(ConfiguredLabel::new(target.label, configuration)))
-    }
-
-    /// What a target's platform and modifiers come to, before any incoming transition.
-    pub fn top_level_configuration(
-        &self,
-        target: &Target,
-        required: &Required,
-    ) -> Result<Configuration, Box<Fault>> {
-        if target.rule.kind == RuleKind::Configuration {
-            return Ok(Configuration::unbound());
-        }
-        let modified = self.semantics.modify(target, required);
-        modified.configuration.clone().map_err(|error| {
-            let steps = self.semantics.steps(target, required).unwrap_or_default();
-            let detail = steps.get(modified.effects.len()).and_then(|failed| failed.place);
-            Box::new(Fault { detail, ..Fault::new(target, None, None, Problem::Modifier(error)) })
-        })
     }
 
     fn finish(&mut self, started: NodeId, required: &Arc<Required>) -> NodeId {

@@ -58,16 +58,16 @@ impl PackageInfo {
 pub struct Package {
     pub info: Arc<PackageInfo>,
     targets: Box<[Arc<Target>]>,
-    /// Each name with its position in `targets`, sorted.
-    by_name: Box<[(Name, u32)]>,
+    /// The same, sorted. Each has its name beside it, so that a search fetches only the one that it finds.
+    by_name: Box<[(Name, Arc<Target>)]>,
 }
 
 impl Package {
     /// `targets` have distinct names.
     pub fn new(info: Arc<PackageInfo>, targets: Vec<Arc<Target>>) -> Package {
         let mut by_name: Box<[_]> =
-            targets.iter().map(|target| target.label.name()).zip(0..).collect();
-        by_name.sort_unstable();
+            targets.iter().map(|target| (target.label.name(), target.clone())).collect();
+        by_name.sort_unstable_by_key(|&(name, _)| name);
         Package { info, targets: targets.into(), by_name }
     }
 
@@ -77,7 +77,7 @@ impl Package {
     }
 
     pub fn sorted_targets(&self) -> impl ExactSizeIterator<Item = &Arc<Target>> {
-        self.by_name.iter().map(|&(_, index)| &self.targets[index as usize])
+        self.by_name.iter().map(|(_, target)| target)
     }
 
     pub fn find(&self, name: Name) -> Option<&Arc<Target>> {
@@ -86,7 +86,7 @@ impl Package {
             ..=64 => self.by_name.iter().position(|&(other, _)| other == name)?,
             _ => self.by_name.binary_search_by_key(&name, |&(other, _)| other).ok()?,
         };
-        Some(&self.targets[self.by_name[position].1 as usize])
+        Some(&self.by_name[position].1)
     }
 
     /// As [`Package::find`], with an error that offers the nearest name.

@@ -89,7 +89,7 @@ impl<'a> Configured<'a> {
             let mut owners = Vec::new();
             for package in std::iter::successors(Some(file), |path| path.parent()) {
                 if !self.owners.knows(package) {
-                    let nodes = self.universe.package(package).iter().map(|&(_, node)| id(node));
+                    let nodes = self.universe.package(package).iter().map(|member| id(member.node));
                     let inputs = nodes.map(|node| (node, self.inputs(node))).collect();
                     self.owners.learn(package, inputs);
                 }
@@ -237,15 +237,14 @@ impl Graph for Configured<'_> {
 impl Edges {
     /// Adds those of a configured node's direct dependencies that are meant.
     pub fn follow(self, node: Node<'_>, deps: &mut Vec<Id>) {
-        let links = node.links().zip(node.deps());
         let of_rules = match self {
-            Edges::All => return links.for_each(|(link, _)| deps.push(id(link.node))),
+            Edges::All => return node.links().for_each(|link| deps.push(id(link.node))),
             Edges::Exec => None,
             Edges::Target => Some(RuleKind::Normal),
             Edges::Configuration => Some(RuleKind::Configuration),
             Edges::Toolchain => Some(RuleKind::Toolchain),
         };
-        let kept = links.filter(|(link, dep)| {
+        let kept = node.links().zip(node.deps()).filter(|(link, dep)| {
             let rule = || dep.target().rule.kind;
             (link.kind != LinkKind::Exec).then(rule) == of_rules
         });

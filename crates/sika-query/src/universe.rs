@@ -1,9 +1,10 @@
 //! The configured nodes that the literals of a `cquery` can name.
 
+use indexmap::IndexSet;
 use rayon::prelude::*;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 use sika_configure::{Engine, NodeId};
-use sika_core::{CellPath, Configuration, Constraint, Name, Pattern};
+use sika_core::{CellPath, Configuration, ConfiguredLabel, Constraint, Name, Pattern};
 
 use crate::set::Bits;
 use crate::{Id, NodeSet};
@@ -12,7 +13,14 @@ use crate::{Id, NodeSet};
 #[derive(Default)]
 pub(crate) struct Universe {
     /// Sorted, and each by name and configuration.
-    packages: Vec<(CellPath, Vec<(Name, NodeId)>)>,
+    packages: Vec<(CellPath, Vec<Member>)>,
+}
+
+pub(crate) struct Member {
+    name: Name,
+    /// A number for its configuration and its execution configuration, which spares sorting a look at the node.
+    configurations: u32,
+    pub node: NodeId,
 }
 
 /// Buck2 orders configurations by name and then by values, with the placeholders last.
@@ -21,44 +29,54 @@ fn rank(configuration: Configuration) -> (bool, &'static str, &'static [Constrai
     (!configuration.is_bound(), name, configuration.constraints(), configuration.is_marked())
 }
 
+/// Layer by layer, and each in the order in which its nodes are stored, which is the fastest to fetch.
+fn reached(engine: &Engine, roots: &[NodeId]) -> Vec<NodeId> {
+    let mut seen = Bits::default();
+    let mut is_new = |node: &NodeId| seen.insert(node.index() as Id);
+    let mut found: Vec<NodeId> = roots.iter().copied().filter(&mut is_new).collect();
+    let mut done = 0;
+    while done < found.len() {
+        found[done..].sort_unstable();
+        for position in std::mem::replace(&mut done, found.len())..found.len() {
+            let deps = engine.node(found[position]).links().map(|link| link.node);
+            deps.filter(&mut is_new).for_each(|dep| found.push(dep));
+        }
+    }
+    found
+}
+
 impl Universe {
     pub fn new(engine: &Engine, roots: &[NodeId]) -> Universe {
-        let mut packages: FxHashMap<CellPath, Vec<(Name, NodeId)>> = FxHashMap::default();
-        let mut seen = Bits::default();
-        let mut is_new = |node: &NodeId| seen.insert(node.index() as Id);
-        let mut found: Vec<NodeId> = roots.iter().copied().filter(&mut is_new).collect();
-        let mut done = 0;
-        while let Some(&id) = found.get(done) {
-            let node = engine.node(id);
-            let target = node.label().target;
-            packages.entry(target.package()).or_default().push((target.name(), id));
-            found.extend(node.links().map(|link| link.node).filter(&mut is_new));
-            done += 1;
+        let mut packages: FxHashMap<CellPath, Vec<Member>> = FxHashMap::default();
+        let mut distinct = IndexSet::<_, FxBuildHasher>::default();
+        for node in reached(engine, roots) {
+            let ConfiguredLabel { target, configuration, execution } = engine.node(node).label();
+            let configurations = distinct.insert_full((configuration, execution)).0 as u32;
+            let member = Member { name: target.name(), configurations, node };
+            packages.entry(target.package()).or_default().push(member);
         }
+        let ranks: Vec<_> =
+            distinct.iter().map(|&(own, execution)| (rank(own), execution.map(rank))).collect();
         let mut packages = Vec::from_iter(packages);
-        packages.sort_unstable_by_key(|&(package, _)| package);
-        let ranks = |node| {
-            let label = engine.node(node).label();
-            (rank(label.configuration), label.execution.map(rank))
-        };
-        packages.par_iter_mut().for_each(|(_, nodes)| {
-            nodes.sort_unstable_by(|a, b| a.0.cmp(&b.0).then_with(|| ranks(a.1).cmp(&ranks(b.1))));
+        packages.par_sort_unstable_by_key(|&(package, _)| package);
+        packages.par_iter_mut().for_each(|(_, members)| {
+            members.sort_unstable_by_key(|member| (member.name, &ranks[member.configurations as usize]));
         });
         Universe { packages }
     }
 
-    pub fn package(&self, package: CellPath) -> &[(Name, NodeId)] {
+    pub fn package(&self, package: CellPath) -> &[Member] {
         let found = self.packages.binary_search_by_key(&package, |&(package, _)| package);
         found.map_or(&[], |index| &self.packages[index].1)
     }
 
     pub fn matching(&self, pattern: Pattern) -> NodeSet {
-        let id = |(_, node): &(Name, NodeId)| node.index() as Id;
+        let id = |member: &Member| member.node.index() as Id;
         NodeSet::from_distinct(match pattern {
             Pattern::Target(label) => {
                 let (name, nodes) = (label.target().name(), self.package(label.target().package()));
-                let from = &nodes[nodes.partition_point(|&(other, _)| other < name)..];
-                from.iter().take_while(|&&(other, _)| other == name).map(id).collect()
+                let from = &nodes[nodes.partition_point(|member| member.name < name)..];
+                from.iter().take_while(|member| member.name == name).map(id).collect()
             }
             Pattern::Package(package) => self.package(package).iter().map(id).collect(),
             Pattern::Recursive(folder) => {

@@ -55,8 +55,13 @@ impl<'p> Site<'p> {
         }
     }
 
+    /// As in Buck2, a flavour that stands for no subtarget is dropped.
     pub(super) fn target(&self, text: &str) -> Result<TargetLabel> {
-        self.scope.target(text)
+        let label = self.scope.label(text)?;
+        match label.subtarget() {
+            [flavour] if flavour.starts_with('#') => Ok(label.target()),
+            _ => self.scope.target(text),
+        }
     }
 
     pub(super) fn pattern(&self, text: &str) -> Result<Pattern> {

@@ -66,7 +66,9 @@ impl Printer<'_> {
         match (self.format, attributes) {
             (Format::List, None) => in_runs(nodes, "", out, |run| {
                 let mut text = String::with_capacity(run.len() * 96);
-                run.iter().for_each(|&node| _ = writeln!(text, "{}", graph.label(node)));
+                // Fetching all first lets the processor wait for many at once.
+                let labels: Vec<_> = run.iter().map(|&node| graph.label(node)).collect();
+                labels.iter().for_each(|label| _ = writeln!(text, "{label}"));
                 Ok(text.into_bytes())
             }),
             (Format::List | Format::Json, _) => json::nodes(graph, nodes, attributes, out),
@@ -104,16 +106,23 @@ fn in_runs(
     render: impl Fn(&[Id]) -> Printed<Vec<u8>> + Sync,
 ) -> Printed {
     const RUN: usize = 256;
-    let mut before = "";
-    // Only so many runs are held at once, since all the output may be larger than the graph.
-    for batch in nodes.ids().chunks(RUN * 8 * rayon::current_num_threads()) {
-        for text in batch.par_chunks(RUN).map(&render).collect::<Vec<_>>() {
+    let (mut before, mut ready) = ("", Vec::new());
+    let mut write = |texts: Vec<Printed<Vec<u8>>>| {
+        texts.into_iter().try_for_each(|text| -> Printed {
             let text = text?;
             out.write_all(std::mem::replace(&mut before, separator).as_bytes())?;
-            out.write_all(&text)?;
-        }
+            Ok(out.write_all(&text)?)
+        })
+    };
+    // Only so many runs are held at once, since all the output may be larger than the graph.
+    for batch in nodes.ids().chunks(RUN * 8 * rayon::current_num_threads()) {
+        let earlier = std::mem::take(&mut ready);
+        rayon::in_place_scope(|scope| {
+            scope.spawn(|_| ready = batch.par_chunks(RUN).map(&render).collect());
+            write(earlier)
+        })?;
     }
-    Ok(())
+    write(ready)
 }
 
 /// Picks a node's attributes, matching each name only once.

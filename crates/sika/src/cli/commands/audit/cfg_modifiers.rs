@@ -91,6 +91,7 @@ fn by_setting(constraints: &[Constraint]) -> BTreeMap<String, String> {
 impl Entry {
     fn new(engine: &Engine, target: &Target, required: &Required) -> Result<Entry> {
         let configuration = engine
+            .semantics()
             .top_level_configuration(target, required)
             .map_err(|fault| engine.advise(fault.to_diagnostic(), target.label, Some(required)))?;
         let modified = engine.semantics().modify(target, required);
