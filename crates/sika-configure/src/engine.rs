@@ -171,11 +171,7 @@ impl Engine {
 
     /// The node that others see: where there are no forward nodes, the one after the incoming transition.
     pub(crate) fn known_as(&self, id: NodeId) -> NodeId {
-        if self.semantics.dialect.forward_nodes {
-            id
-        } else {
-            self.forward(id).unwrap_or(id)
-        }
+        if self.semantics.dialect.forward_nodes { id } else { self.forward(id).unwrap_or(id) }
     }
 
     pub(crate) fn forward(&self, id: NodeId) -> Option<NodeId> {

@@ -98,9 +98,11 @@ impl Engine {
             // Most have a node by now, and finding it need not fetch the label to see whether it has a subtarget.
             match self.ids.get(&(configuration, None)).and_then(|nodes| nodes.get(&label)) {
                 Some(&node) => Link { node, attr: Some(attr), kind },
-                None => {
-                    self.link_to(ConfiguredLabel::new(label.target(), configuration), Some(attr), kind)
-                }
+                None => self.link_to(
+                    ConfiguredLabel::new(label.target(), configuration),
+                    Some(attr),
+                    kind,
+                ),
             }
         });
         let links = links.collect();

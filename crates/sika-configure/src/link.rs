@@ -161,7 +161,9 @@ impl Engine {
         let slot = self.slot(id);
         for (position, flow) in std::mem::take(&mut extras.pulls) {
             let dep = self.node(slot.deps[position].node).actual().id;
-            if let (State::Ready, Some(offered)) = (self.standing(dep).state, &self.slot(dep).extras) {
+            if let (State::Ready, Some(offered)) =
+                (self.standing(dep).state, &self.slot(dep).extras)
+            {
                 extras.plugins.pull(&offered.plugins, flow);
             }
         }

@@ -5,9 +5,7 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 use sika_core::{Configuration, ConfiguredLabel, Diagnostic, Interned, Label, Name};
-use sika_graph::{
-    AttrId, Attribute, Dep, Edge, PluginKind, RuleKind, Target, TransitionId, Value,
-};
+use sika_graph::{AttrId, Attribute, Dep, Edge, PluginKind, RuleKind, Target, TransitionId, Value};
 use smallvec::SmallVec;
 
 use crate::attrs::{Attrs, Unlinked};
@@ -177,10 +175,14 @@ impl<'a> Planning<'a, '_> {
             Value::String(_) | Value::Source(_) | Value::Visibility(_) => return Ok(Holds::Data),
             Value::Dep(dep) => {
                 return match dep.edge() {
-                    Edge::Transition { .. } | Edge::Split(_) | Edge::Pinned { .. } => Ok(Holds::Moves),
-                    Edge::Compatibility => {
-                        self.attrs.matcher.validate(dep.label, configuration, cell).map(|()| Holds::Data)
+                    Edge::Transition { .. } | Edge::Split(_) | Edge::Pinned { .. } => {
+                        Ok(Holds::Moves)
                     }
+                    Edge::Compatibility => self
+                        .attrs
+                        .matcher
+                        .validate(dep.label, configuration, cell)
+                        .map(|()| Holds::Data),
                     _ => Ok(Holds::Choices),
                 };
             }
@@ -194,7 +196,8 @@ impl<'a> Planning<'a, '_> {
             Value::Sum(_) | Value::Fail(_) | Value::Incompatible(_) => Holds::Choices,
             _ => Holds::Data,
         };
-        value.try_for_each_child(|child| self.survey(child).map(|inner| holds = holds.max(inner)))?;
+        value
+            .try_for_each_child(|child| self.survey(child).map(|inner| holds = holds.max(inner)))?;
         Ok(holds)
     }
 

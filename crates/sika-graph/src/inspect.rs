@@ -158,11 +158,6 @@ fn collect_configuration_deps(
             }
             _ => None,
         }),
-        _ => {
-            let Ok(()) = value.try_for_each_child(|child| {
-                collect_configuration_deps(child, found);
-                Ok::<(), std::convert::Infallible>(())
-            });
-        }
+        _ => value.for_each_child(|child| collect_configuration_deps(child, found)),
     }
 }

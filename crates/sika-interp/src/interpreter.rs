@@ -14,8 +14,8 @@ use starlark::environment::Globals;
 use starlark::values::{OwnedFrozenValue, ValueLike};
 
 use crate::analysis::Unbound;
-use crate::loading::{self, Inherited, LoadedPackage, Modules, RootHooks};
 use crate::limits::Runaways;
+use crate::loading::{self, Inherited, LoadedPackage, Modules, RootHooks};
 use crate::memo::Memo;
 use crate::rule::RuleValue;
 use crate::{globals, limits};

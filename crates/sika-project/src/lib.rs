@@ -4,12 +4,14 @@
 //! [`Project`] remembers what it has listed, so it is a snapshot: open another to see later changes. Each read
 //! is an [`Input`], which [`trace`] can record.
 
+mod absence;
 mod cells;
 mod config;
 mod digest;
 mod external;
 mod files;
 mod folder;
+mod git;
 mod glob;
 mod host;
 mod ignore;

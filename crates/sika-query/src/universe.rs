@@ -60,7 +60,9 @@ impl Universe {
         let mut packages = Vec::from_iter(packages);
         packages.par_sort_unstable_by_key(|&(package, _)| package);
         packages.par_iter_mut().for_each(|(_, members)| {
-            members.sort_unstable_by_key(|member| (member.name, &ranks[member.configurations as usize]));
+            members.sort_unstable_by_key(|member| {
+                (member.name, &ranks[member.configurations as usize])
+            });
         });
         Universe { packages }
     }

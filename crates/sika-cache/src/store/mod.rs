@@ -93,7 +93,8 @@ impl Store {
     pub fn save(&self) {
         let mut output = self.output.lock();
         self.write_waiting(&mut output);
-        let Output::Writing(mut writer) = std::mem::replace(&mut *output, Output::NotStarted) else {
+        let Output::Writing(mut writer) = std::mem::replace(&mut *output, Output::NotStarted)
+        else {
             return;
         };
         if let Ok(merged) = upkeep::merge(&self.segments, &mut writer)

@@ -159,11 +159,8 @@ impl SegmentWriter {
     }
 
     fn write(&mut self, bytes: &[u8]) -> io::Result<Block> {
-        let block = Block {
-            start: self.size as u32,
-            length: bytes.len() as u32,
-            check: xxh3_64(bytes),
-        };
+        let block =
+            Block { start: self.size as u32, length: bytes.len() as u32, check: xxh3_64(bytes) };
         self.size += bytes.len();
         self.file.write_all(bytes).map(|()| block)
     }

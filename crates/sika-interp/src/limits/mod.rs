@@ -8,8 +8,8 @@ use std::time::Duration;
 
 use sika_core::{Diagnostic, Result};
 
-pub use guard::{Metered, guard_process};
 pub(crate) use guard::Watch;
+pub use guard::{Metered, guard_process};
 pub(crate) use runaway::{Allowance, Limit, Runaways};
 
 /// The stack that a thread needs to evaluate any file within the limits.

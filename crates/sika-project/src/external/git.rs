@@ -6,24 +6,10 @@
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
 
 use sika_core::{Cell, Diagnostic, Result};
 
-use crate::OpenOptions;
-
-/// What a git hook exports about its own repository, which would send our commands there.
-const REPOSITORY_VARIABLES: [&str; 9] = [
-    "GIT_ALTERNATE_OBJECT_DIRECTORIES",
-    "GIT_COMMON_DIR",
-    "GIT_GRAFT_FILE",
-    "GIT_INDEX_FILE",
-    "GIT_NAMESPACE",
-    "GIT_OBJECT_DIRECTORY",
-    "GIT_PREFIX",
-    "GIT_QUARANTINE_PATH",
-    "GIT_SHALLOW_FILE",
-];
+use crate::{OpenOptions, git};
 
 pub(super) fn is_commit(text: &str) -> bool {
     matches!(text.len(), 40 | 64) && text.bytes().all(|byte| byte.is_ascii_hexdigit())
@@ -99,14 +85,10 @@ impl Checkout<'_> {
         let (repository, tree) = (scratch.join("repository"), scratch.join("tree"));
         fs::create_dir_all(&tree)?;
         let git = |folder: &Path, arguments: &[&str]| {
-            let mut command = Command::new("git");
-            for variable in REPOSITORY_VARIABLES {
-                command.env_remove(variable);
-            }
-            command.env("GIT_DIR", &repository).env("GIT_WORK_TREE", &tree).current_dir(folder);
-            run(command
-                .args(["-c", "core.autocrlf=false", "-c", "maintenance.auto=false"])
-                .args(arguments))
+            let mut command = git::command(folder);
+            command.env("GIT_DIR", &repository).env("GIT_WORK_TREE", &tree);
+            command.args(["-c", "core.autocrlf=false", "-c", "maintenance.auto=false"]);
+            git::output(command.args(arguments)).map(drop)
         };
 
         let format = if self.revision.len() == 64 { "sha256" } else { "sha1" };
@@ -130,13 +112,4 @@ impl Checkout<'_> {
         git(&tree, &["read-tree", "--reset", "-u", &format!("{commit}:{}", self.folder)])?;
         Ok(tree)
     }
-}
-
-fn run(command: &mut Command) -> io::Result<()> {
-    let output = (command.stdin(Stdio::null()).output())
-        .map_err(|error| io::Error::other(format!("cannot run `git`: {error}")))?;
-    if output.status.success() {
-        return Ok(());
-    }
-    Err(io::Error::other(format!("git said: {}", String::from_utf8_lossy(&output.stderr).trim())))
 }

@@ -9,6 +9,9 @@ use sika_core::{CellPath, Place};
 /// Brackets inside one another. Anything deeper is left to Starlark, and to the limit on its nesting.
 const DEEPEST: usize = 32;
 
+/// The same for the sums, members and calls of one expression.
+const LONGEST: usize = 50;
+
 /// Each takes its operands from the top of the stack, and leaves its result there.
 #[derive(Debug, PartialEq)]
 pub(super) enum Step<'t> {
@@ -117,15 +120,16 @@ impl<'t> Parser<'t> {
     }
 
     fn expression(&mut self) -> Option<()> {
-        self.operand()?;
+        let mut room = LONGEST;
+        self.operand(&mut room)?;
         while self.take(b'+') {
-            self.operand()?;
+            self.operand(&mut room)?;
             self.plain.steps.push(Step::Add);
         }
         Some(())
     }
 
-    fn operand(&mut self) -> Option<()> {
+    fn operand(&mut self, room: &mut usize) -> Option<()> {
         let first = self.peek()?;
         let start = (self.line, self.line_start, self.at);
         let mut step = match first {
@@ -151,6 +155,7 @@ impl<'t> Parser<'t> {
             }
         };
         loop {
+            *room = room.checked_sub(1)?;
             self.plain.steps.push(step);
             step = match self.peek() {
                 Some(b'(') => self.call(start)?,

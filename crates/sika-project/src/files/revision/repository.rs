@@ -3,13 +3,13 @@
 use std::fs::{self, File};
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Stdio};
 use std::sync::{Mutex, PoisonError};
 
 use rustc_hash::FxHashSet;
 use sha1::Digest;
 
-use crate::MAX_FILE_SIZE;
+use crate::{MAX_FILE_SIZE, git};
 
 pub(super) const FOLDER: u32 = 0o040000;
 pub(super) const SYMLINK: u32 = 0o120000;
@@ -31,23 +31,8 @@ pub(super) struct Repository {
     reader: Mutex<Option<Child>>,
 }
 
-fn git(folder: &Path) -> Command {
-    let mut command = Command::new("git");
-    // A git hook exports these about its own repository, which would send a submodule's commands there.
-    for variable in ["GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE", "GIT_COMMON_DIR", "GIT_PREFIX"] {
-        command.env_remove(variable);
-    }
-    command.env("GIT_OPTIONAL_LOCKS", "0").args(["-c", "core.fsmonitor=false"]).current_dir(folder);
-    command
-}
-
 fn run(folder: &Path, arguments: &[&str]) -> io::Result<Vec<u8>> {
-    let output = (git(folder).args(arguments).stdin(Stdio::null()).output())
-        .map_err(|error| io::Error::other(format!("cannot run `git`: {error}")))?;
-    if output.status.success() {
-        return Ok(output.stdout);
-    }
-    Err(io::Error::other(format!("git said: {}", String::from_utf8_lossy(&output.stderr).trim())))
+    git::output(git::command(folder).args(arguments))
 }
 
 fn line(output: Vec<u8>) -> String {
@@ -107,13 +92,8 @@ impl Repository {
     }
 
     pub fn ignores(&self, path: &Path) -> bool {
-        let mut command = git(&self.top);
-        command
-            .args(["check-ignore", "--quiet", "--"])
-            .arg(path)
-            .stdin(Stdio::null())
-            .stderr(Stdio::null());
-        command.status().is_ok_and(|status| status.success())
+        git::output(git::command(&self.top).args(["check-ignore", "--quiet", "--"]).arg(path))
+            .is_ok()
     }
 
     pub fn read(&self, id: &str) -> io::Result<Vec<u8>> {
@@ -121,7 +101,7 @@ impl Repository {
         let child = match &mut *reader {
             Some(child) => child,
             None => {
-                let mut command = git(&self.top);
+                let mut command = git::command(&self.top);
                 command.args(["cat-file", "--batch"]).stdin(Stdio::piped()).stdout(Stdio::piped());
                 reader.insert(command.stderr(Stdio::null()).spawn()?)
             }
