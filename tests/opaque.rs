@@ -48,7 +48,7 @@ fn project(body: &str) -> Fixture {
 
 /// The message and the hint of an error, which must be shown at `place`.
 #[track_caller]
-fn advice(error: &str, place: &str) -> String {
+pub fn advice(error: &str, place: &str) -> String {
     assert!(error.contains(&format!("--> {place}")), "{error}");
     let is_advice = |line: &&str| line.starts_with("error: ") || line.starts_with("= help: ");
     let advice = error.lines().map(str::trim).filter(is_advice);

@@ -3,6 +3,7 @@
 use insta::assert_snapshot;
 
 use crate::fixture::Fixture;
+use crate::opaque;
 
 /// A project whose package `bad` has these lines, from line 1.
 fn with_bad(lines: &str) -> Fixture {
@@ -29,13 +30,9 @@ fn refusal(lines: &str, arguments: &str) -> String {
 #[track_caller]
 fn advice(project: &Fixture, arguments: &str, place: &str) -> String {
     let error = project.fails(&format!("configure //:app {arguments}"));
-    assert!(error.contains(&format!("--> {place}")), "{error}");
-    assert!(!error.contains("prelude//"), "{error}");
-    let is_advice = |line: &&str| line.starts_with("error: ") || line.starts_with("= help: ");
-    let advice = error.lines().map(str::trim).filter(is_advice);
-    let advice: Vec<&str> = advice.filter(|line| !line.contains("sika explain")).collect();
-    assert!(advice.len() > 1, "{error}");
-    advice.join("\n")
+    let advice = opaque::advice(&error, place);
+    assert!(advice.contains("= help: ") && !error.contains("prelude//"), "{error}");
+    advice
 }
 
 #[track_caller]

@@ -1,6 +1,9 @@
 //! Files as people save them give the same answer as clean ones.
 
+use insta::assert_snapshot;
+
 use crate::fixture::Fixture;
+use crate::opaque::advice;
 
 const FILES: [(&str, &str); 5] = [
     (".buckconfig.local", "[site]\nname = Zoë \\\n    Müller\n"),
@@ -48,4 +51,29 @@ fn a_legacy_code_page_is_named_with_its_line() {
         let error = fixture.fails("targets @flags");
         assert!(error.contains(path) && error.contains("line 2 is not UTF-8"), "{error}");
     }
+}
+
+#[test]
+fn a_character_that_came_with_pasted_text_is_named() {
+    let fixture = Fixture::buck2("");
+    let errors = ['\u{a0}', '\u{200b}', '\u{feff}', '”', '‘', '\u{3000}', 'é'].map(|stray| {
+        fixture.write("BUCK", format!("# {stray}\nlib(name = {stray}'a')"));
+        advice(&fixture.fails("targets //:"), "BUCK:2:12")
+    });
+    assert_snapshot!(errors.join("\n"), @r#"
+    error: a no-break space (U+00A0) can stand only in a string or a comment
+    = help: write a plain space
+    error: a zero-width space (U+200B) can stand only in a string or a comment
+    = help: delete it
+    error: a byte-order mark (U+FEFF) can stand only in a string or a comment
+    = help: delete it: only the start of a file may have one
+    error: a curly quote (U+201D) can stand only in a string or a comment
+    = help: write a plain `"`
+    error: a curly quote (U+2018) can stand only in a string or a comment
+    = help: write a plain `'`
+    error: an unusual space (U+3000) can stand only in a string or a comment
+    = help: write a plain space
+    error: `é` (U+00E9) can stand only in a string or a comment
+    = help: names are written in ASCII
+    "#);
 }

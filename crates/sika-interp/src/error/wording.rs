@@ -99,11 +99,6 @@ const WORDINGS: &[(&str, &str, &str)] = &[
         "is a comma missing before it?",
     ),
     ("Parse error: unfinished string literal", "this string has no closing quote", ""),
-    (
-        "Parse error: invalid input `“`",
-        "`“` is not a quote that Starlark knows",
-        "write a plain `\"`",
-    ),
     ("Parse error: {}", "{0}", ""),
     (
         "`def` is not allowed in this dialect",
@@ -180,11 +175,31 @@ pub(super) fn reword(error: &starlark::Error) -> Diagnostic {
         _ if text == "Evaluation cancelled" => limits::overrun(),
         _ if text.starts_with("Heap memory limit") => limits::out_of_memory(),
         _ if text.starts_with("Execution duration limit") => limits::out_of_steps(),
-        _ => WORDINGS
-            .iter()
-            .find_map(|wording| apply(wording, &text))
+        _ => stray_character(&text)
+            .or_else(|| WORDINGS.iter().find_map(|wording| apply(wording, &text)))
             .unwrap_or_else(|| Diagnostic::error(&text)),
     }
+}
+
+/// Names a character that cannot be seen, or that looks like another. Such ones come with pasted text.
+fn stray_character(text: &str) -> Option<Diagnostic> {
+    let found = text.strip_prefix("Parse error: invalid input `")?.chars().next()?;
+    let (name, hint) = match found {
+        '“' | '”' | '„' => ("a curly quote", "write a plain `\"`"),
+        '‘' | '’' | '‚' => ("a curly quote", "write a plain `'`"),
+        '–' | '—' | '−' => ("a dash", "write a plain `-`"),
+        '\u{a0}' | '\u{2007}' | '\u{202f}' => ("a no-break space", "write a plain space"),
+        '\u{200b}' => ("a zero-width space", "delete it"),
+        '\u{feff}' => ("a byte-order mark", "delete it: only the start of a file may have one"),
+        '\u{ad}' | '\u{200c}'..='\u{200f}' | '\u{2060}' => ("an invisible character", "delete it"),
+        _ if found.is_control() => ("a control character", "delete it"),
+        _ if found.is_ascii() => return None,
+        _ if found.is_whitespace() => ("an unusual space", "write a plain space"),
+        _ => (&*format!("`{found}`"), "names are written in ASCII"),
+    };
+    let code = u32::from(found);
+    let error = format_args!("{name} (U+{code:04X}) can stand only in a string or a comment");
+    Some(Diagnostic::error(error).hint(hint))
 }
 
 fn apply(&(form, message, hint): &(&str, &str, &str), text: &str) -> Option<Diagnostic> {
