@@ -53,7 +53,7 @@ pub(super) fn check(text: &str) -> Result<bool, TooDeep> {
             b'#' => at = find(bytes, at, |byte| byte == b'\n'),
             b'"' | b'\'' => {
                 at = end_of_string(bytes, start);
-                if start > 0 && matches!(bytes[start - 1], b'f' | b'F') {
+                if is_f_string(bytes, start) {
                     level.operand = level.operand.max(deepest_field(&bytes[start..at]));
                 }
             }
@@ -117,6 +117,11 @@ fn find(bytes: &[u8], from: usize, test: impl Fn(u8) -> bool) -> usize {
     bytes[from..].iter().position(|&byte| test(byte)).map_or(bytes.len(), |found| from + found)
 }
 
+/// Whether the string that opens at `start` may hold expressions.
+pub(super) fn is_f_string(bytes: &[u8], start: usize) -> bool {
+    matches!(bytes[..start], [.., b'f'] | [.., b'f', b'r'])
+}
+
 /// The offset after the string that opens at `start`.
 pub(super) fn end_of_string(bytes: &[u8], start: usize) -> usize {
     let quote = bytes[start];
@@ -155,7 +160,9 @@ mod tests {
             assert!(check(&format!("x = {}1", unit.repeat(NESTING + 1))).is_err(), "{unit}");
         }
         assert!(check(&format!("if a:\n  pass\n{}", "elif a:\n  pass\n".repeat(NESTING))).is_err());
-        assert!(check(&format!("x = f'{{{}1}}'", "-".repeat(NESTING))).is_err());
+        for prefix in ["f", "fr"] {
+            assert!(check(&format!("x = {prefix}'{{{}1}}'", "-".repeat(NESTING))).is_err());
+        }
         let chain = format!("{})", "+a".repeat(100));
         assert!(check(&format!("x = {}a{}", "(".repeat(100), chain.repeat(100))).is_err());
     }

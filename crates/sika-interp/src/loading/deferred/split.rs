@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use crate::loading::nesting::{end_of_string, is_word};
+use crate::loading::nesting::{end_of_string, is_f_string, is_word};
 
 /// A module's top-level statements.
 pub(crate) struct Split<'t> {
@@ -160,7 +160,7 @@ fn for_each_word<'t>(text: &'t str, visit: &mut impl FnMut(&'t str, &'t str)) {
                 visit(&text[start..at], &text[at..]);
             }
             _ if start < f_string_end => {}
-            b'"' | b'\'' if bytes[..start].ends_with(b"f") || bytes[..start].ends_with(b"fr") => {
+            b'"' | b'\'' if is_f_string(bytes, start) => {
                 f_string_end = end_of_string(bytes, start);
             }
             b'"' | b'\'' => at = end_of_string(bytes, start),
