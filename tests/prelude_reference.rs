@@ -5,9 +5,11 @@ use std::path::Path;
 use std::sync::Arc;
 use std::{env, fs};
 
+use itertools::Itertools;
 use sika_interp::{Interpreter, Options};
 use sika_project::{OpenOptions, Project};
 use starlark::docs::{DocFunction, DocItem, DocMember, DocParam, DocString};
+use starlark::values::OwnedFrozenValue;
 
 use crate::fixture::Fixture;
 
@@ -24,6 +26,13 @@ fn load_path(file: &str) -> String {
     format!("@prelude//{folder}:{name}")
 }
 
+fn documentation(callable: &OwnedFrozenValue) -> DocFunction {
+    match callable.value().documentation() {
+        DocItem::Member(DocMember::Function(docs)) => docs,
+        other => panic!("not a function: {other:?}"),
+    }
+}
+
 /// Each rule that build files see, by name.
 fn rules() -> BTreeMap<String, DocFunction> {
     let fixture = Fixture::native("");
@@ -36,14 +45,14 @@ fn rules() -> BTreeMap<String, DocFunction> {
         files.flat_map(|(file, _)| interpreter.exports_of(build_file, &load_path(file)).unwrap());
     let rules = exports.filter(|(_, value)| value.value().get_type() == "Rule");
     let documented = rules.filter_map(|(name, rule)| {
-        // Build files reach some rules through a function of the same name, and either may have the text.
-        let docs = [&rule, globals.get(&name)?].into_iter().find_map(|value| {
-            match value.value().documentation() {
-                DocItem::Member(DocMember::Function(docs)) if docs.docs.is_some() => Some(docs),
-                _ => None,
-            }
-        });
-        let docs = docs.unwrap_or_else(|| panic!("`{name}` has no documentation"));
+        let (mut docs, seen) = (documentation(&rule), documentation(globals.get(&name)?));
+        // Build files reach a rule without a text through a function of the same name, which passes on the rest.
+        if docs.docs.is_none() {
+            let attributes = seen.params.named_only.into_iter().chain(docs.params.named_only);
+            docs.params.named_only = attributes.unique_by(|it| it.name.clone()).collect();
+            docs.docs = seen.docs;
+        }
+        assert!(docs.docs.is_some(), "`{name}` has no documentation");
         Some((name, docs))
     });
     documented.collect()

@@ -11,8 +11,8 @@ export_file = rule(
     impl = _export_file,
     attrs = {
         "src": attrs.source(allow_directory = True),
-        "out": attrs.option(attrs.string(), default = None),
-        "mode": attrs.enum(["copy", "reference"], default = "copy"),
+        "out": attrs.option(attrs.string(), default = None, doc = "The name of the copy, if not `name`."),
+        "mode": attrs.enum(["copy", "reference"], default = "copy", doc = "With \"reference\" it stands for the file itself, and makes no copy."),
         "labels": LABELS,
     },
 )
