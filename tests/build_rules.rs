@@ -51,6 +51,15 @@ fn files_pass_through_genrules_groups_and_aliases() {
 }
 
 #[test]
+fn a_default_output_of_a_genrule_is_one_of_its_outs() {
+    let project = Fixture::native(
+        "-- BUCK --\ngenrule(name = 'x', outs = {'key': ['a']}, default_outs = ['key'], cmd = '')",
+    );
+    let error = project.fails("aquery //:x");
+    assert!(error.starts_with("error: `default_outs` has \"key\", which is not in"), "{error}");
+}
+
+#[test]
 fn libraries_link_in_order_in_both_styles() {
     if !have(&["cc", "c++", "ar"]) {
         return;

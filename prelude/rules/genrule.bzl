@@ -7,11 +7,15 @@ def _genrule(ctx: AnalysisContext) -> list[Provider]:
     if (ctx.attrs.out == None) == (not ctx.attrs.outs):
         reject("a `genrule` needs either `out` or `outs`", "name its one output, as in `out = \"version.h\"`")
 
+    listed = [path for paths in ctx.attrs.outs.values() for path in paths]
+    for path in ctx.attrs.default_outs:
+        if path not in listed:
+            reject("`default_outs` has \"{}\", which is not in `outs`".format(path), "name a file that `outs` lists, and not its key")
+
     setup = 'export TMP="$PWD/$BUCK_SCRATCH_PATH"; cd "$1";'
     sub_targets = {}
     if ctx.attrs.outs:
-        declared = {path: None for paths in ctx.attrs.outs.values() for path in paths}
-        declared = {path: ctx.actions.declare_output("out", path) for path in declared}
+        declared = {path: ctx.actions.declare_output("out", path) for path in set(listed)}
         for name, paths in ctx.attrs.outs.items():
             sub_targets[name] = [DefaultInfo(default_outputs = [declared[path] for path in paths])]
         outputs, out = declared.values(), "../out"
