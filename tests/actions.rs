@@ -17,6 +17,7 @@ fn project(body: &str) -> Fixture {
     json_projections = {{'rows': lambda word: {{'word': word}}}},
     reductions = {{'depth': lambda below, _: 1 + max([0] + below)}},
 )
+Row = record(z = int, a = int)
 def _impl(ctx):
     actions, src, out = ctx.actions, ctx.attrs.src, ctx.actions.declare_output('sub/out')
 {body}    return [DefaultInfo(default_output = out)]
@@ -105,6 +106,42 @@ fn json_holds_data_and_paths() {
 }
 
 #[test]
+fn json_keeps_the_order_of_fields_and_names_what_it_cannot_hold() {
+    let value = "[Row(z = 1, a = 2), WorkerRunInfo(exe = src)]";
+    assert_snapshot!(contents(&format!("actions.write_json(out, {value})")), @r#"[{"z":1,"a":2},{"worker":null,"remote_worker":null,"exe":"pkg/dir/in.txt"}]"#);
+    assert_snapshot!(error("actions.write_json(out, actions.tset(Set))"), @"error: a value of type `TransitiveSet` cannot be written as JSON");
+}
+
+#[test]
+fn a_transitive_set_takes_children_from_another_cell() {
+    let project = Fixture::native(
+        r#"
+        -- .buckconfig.local --
+        [cells]
+        other = other
+        -- defs.bzl --
+        Names = transitive_set()
+        Info = provider(fields = ["names"])
+        def _impl(ctx):
+            names = ctx.actions.tset(Names, value = ctx.label.name, children = [dep[Info].names for dep in ctx.attrs.deps])
+            print(list(names.traverse()))
+            return [DefaultInfo(), Info(names = names)]
+        named = rule(impl = _impl, attrs = {"deps": attrs.list(attrs.dep(), default = [])})
+        -- BUCK --
+        load(":defs.bzl", "named")
+        named(name = "top", deps = ["other//:low"])
+        -- other/BUCK --
+        load("@root//:defs.bzl", "named")
+        named(name = "low", visibility = ["PUBLIC"])
+        "#,
+    );
+    assert_snapshot!(project.run("aquery //:top").stderr, @r#"
+    ["low"]
+    ["top", "low"]
+    "#);
+}
+
+#[test]
 fn aquery_shows_commands_files_and_platforms() {
     let project = project(
         "listing = actions.write('listing', src, with_inputs = True)
@@ -154,6 +191,30 @@ fn macros_name_outputs_and_programs_in_the_right_configuration() {
             .unwrap()
             .is_match(env["EXE"].as_str().unwrap())
     );
+}
+
+#[test]
+fn macros_name_a_toolchains_outputs_and_a_querys_targets() {
+    let project = Fixture::native(
+        r#"
+        -- defs.bzl --
+        sdk = rule(impl = lambda ctx: [DefaultInfo(ctx.actions.write("sdk.txt", ""))], attrs = {}, is_toolchain_rule = True)
+        -- BUCK --
+        load(":defs.bzl", "sdk")
+        sdk(name = "sdk")
+        alias(name = "near", actual = "//old (copy):far")
+        genrule(name = "x", out = "x", cmd = "", env = {
+            "SDK": "$(location_toolchain :sdk)",
+            "TARGETS": "$(query_targets deps(:near))",
+        })
+        -- old (copy)/BUCK --
+        filegroup(name = "far", visibility = ["PUBLIC"])
+        "#,
+    );
+    let actions = project.json("aquery 'kind(run, //:x)' --json");
+    let env = &actions.as_object().unwrap().values().next().unwrap()["env"];
+    assert!(env["SDK"].as_str().unwrap().ends_with("/__sdk__/sdk.txt"), "{env}");
+    assert!(env["TARGETS"].as_str().unwrap().contains("root//old (copy):far"), "{env}");
 }
 
 #[test]
@@ -207,7 +268,7 @@ fn mistakes_and_missing_features_are_named() {
     error: sika does not support dynamic outputs, which `dynamic_actions` needs
     error: sika does not support anonymous targets, which `anon_target` needs
     error: a value of type `int` cannot stand in a command line
-    error: this rule has no execution group `lnk`
+    error: the rule has no execution group `lnk`
     error: there is no parameter `local_onyl`
     error: this action's command line is empty
     error: going up 4 folders from `pkg/dir/in.txt` leads out of the project

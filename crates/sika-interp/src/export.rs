@@ -1,4 +1,4 @@
-//! The identity of a rule, provider, transition or plugin kind: the global that it was first given to.
+//! The identity of a provider, transition, transitive set or plugin kind: the global that it was first given to.
 
 use std::sync::OnceLock;
 
@@ -28,7 +28,7 @@ impl Export {
         self.name.get().copied()
     }
 
-    /// `what` is the kind of value, such as "rule", for the error if it has no name yet.
+    /// `what` is the kind of value, such as "provider", for the error if it has no name yet.
     pub(crate) fn symbol(&self, what: &str) -> Result<Symbol> {
         let name = self.name().ok_or_else(|| {
             Diagnostic::error(format_args!("a {what} made in {} has no name", self.file))

@@ -1,7 +1,7 @@
 //! The methods of `ctx.actions` that declare no action, and what all its methods share.
 
 use either::Either;
-use sika_core::{Diagnostic, Name, Place};
+use sika_core::{Diagnostic, Name};
 use starlark::collections::SmallMap;
 use starlark::environment::MethodsBuilder;
 use starlark::eval::Evaluator;
@@ -12,7 +12,7 @@ use super::artifact::{ArtifactValue, OutputArtifact};
 use super::registry::{Actions, Heading, Recipe};
 use super::tag::Tag;
 use super::transitive_set::{Definition, TransitiveSet};
-use crate::error::{fail, place_of, raise};
+use crate::error::{fail, place_of_call, raise};
 
 /// Parameters of Buck2 that sika takes and has no use for.
 pub(super) type Hints<'v> = SmallMap<&'v str, Value<'v>>;
@@ -34,10 +34,6 @@ pub(super) fn ignore(hints: &Hints<'_>, known: &[&str]) -> starlark::Result<()> 
     }
 }
 
-pub(super) fn here(eval: &Evaluator<'_, '_, '_>) -> Option<Place> {
-    place_of(&eval.call_stack_top_location()?)
-}
-
 impl<'v> Actions<'v> {
     pub(super) fn output(
         &self,
@@ -45,7 +41,7 @@ impl<'v> Actions<'v> {
         eval: &Evaluator<'v, '_, '_>,
     ) -> starlark::Result<ArtifactValue> {
         let output = match destination {
-            Either::Left(name) => self.declare(None, name, here(eval)).map_err(raise)?,
+            Either::Left(name) => self.declare(None, name, place_of_call(eval)).map_err(raise)?,
             Either::Right(Either::Left(artifact)) => artifact.as_output().map_err(raise)?.0,
             Either::Right(Either::Right(output)) => output.0.clone(),
         };
@@ -71,7 +67,7 @@ impl<'v> Actions<'v> {
             category: Name::new(category),
             identifier: Some(Name::new(output.short_path())),
             exec_group: None,
-            place: here(eval),
+            place: place_of_call(eval),
             outputs: vec![output.file()],
             recipe,
         };
@@ -94,7 +90,7 @@ pub(super) fn action_methods(builder: &mut MethodsBuilder) {
     ) -> starlark::Result<ArtifactValue> {
         ignore(&hints, &["dir", "has_content_based_path"])?;
         let (prefix, name) = filename.map_or((None, prefix), |name| (Some(prefix), name));
-        this.declare(prefix, name, here(eval)).map_err(raise)
+        this.declare(prefix, name, place_of_call(eval)).map_err(raise)
     }
 
     /// A transitive set with at most one member of its own, above sets of the same definition.

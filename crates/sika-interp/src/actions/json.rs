@@ -2,21 +2,21 @@
 
 use serde_json::Value as Json;
 use sika_core::{Diagnostic, Result};
+use starlark::values::Value;
 use starlark::values::dict::DictRef;
+use starlark::values::record::Record;
 use starlark::values::structs::StructRef;
 use starlark::values::tuple::TupleRef;
-use starlark::values::{Heap, Value};
 
 use super::argument::{Argument, AsArg};
-use super::outputs::field;
 use super::tag::Tagged;
 use super::traversal::Projection;
+use crate::providers::fields_of;
 
 const MAX_DEPTH: usize = 128;
 
 /// Turns Starlark data into JSON, and leaves the arguments in it to `render`.
 pub(super) struct Converter<'r, 'v> {
-    pub(super) heap: Heap<'v>,
     pub(super) render: &'r mut dyn FnMut(Value<'v>) -> Result<Vec<String>>,
 }
 
@@ -77,20 +77,19 @@ impl<'v> Converter<'_, 'v> {
         if matches!(kind, "NoneType" | "bool" | "int" | "float" | "enum") {
             return value.to_json_value().map_err(Diagnostic::error);
         }
-        // `dir()` sorts, and a struct keeps the order in which it was written.
-        let names = match StructRef::from_value(value) {
-            Some(fields) => fields.iter().map(|(name, _)| name.as_str().to_owned()).collect(),
-            None => value.dir_attr(),
+        let fields = if let Some(fields) = StructRef::from_value(value) {
+            fields.iter().map(|(name, value)| (name.as_str(), value)).collect()
+        } else if let Some(record) = Record::from_value(value) {
+            record.iter().collect()
+        } else {
+            fields_of(value).ok_or_else(|| {
+                Diagnostic::error(format_args!(
+                    "a value of type `{kind}` cannot be written as JSON"
+                ))
+            })?
         };
-        if names.is_empty() && !matches!(kind, "struct" | "record") || kind == "Dependency" {
-            return Err(Diagnostic::error(format_args!(
-                "a value of type `{kind}` cannot be written as JSON"
-            )));
-        }
-        let fields = names.into_iter().map(|name| {
-            let json = self.at(field(value, &name, self.heap)?, depth)?;
-            Ok((name, json))
-        });
+        let fields =
+            fields.into_iter().map(|(name, value)| Ok((name.to_owned(), self.at(value, depth)?)));
         fields.collect::<Result<_>>().map(Json::Object)
     }
 }

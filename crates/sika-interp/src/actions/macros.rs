@@ -20,14 +20,12 @@ use super::cmd_args::Parts;
 use super::options::Options;
 use super::outputs::field;
 use crate::error::diagnose;
+use crate::providers::{DEFAULT_INFO, Dependency, RUN_INFO, TEMPLATE_PLACEHOLDER_INFO};
 
 /// What macros need to know of the node whose attribute they stand in.
 pub(crate) trait MacroScope<'v> {
     /// As `ctx.attrs` would hold it: a `Dependency`, an `Artifact`, or for a query a list of dependencies.
     fn value(&mut self, operand: &sika_graph::Value) -> Result<Value<'v>>;
-
-    /// One of a dependency's built-in providers.
-    fn provider(&self, dependency: Value<'v>, name: &str) -> Option<Value<'v>>;
 
     /// The value that some dependency's `TemplatePlaceholderInfo` gives `$(name)`.
     fn unkeyed(&mut self, name: &str) -> Result<Option<Value<'v>>>;
@@ -71,11 +69,13 @@ impl<'v> Expander<'_, 'v> {
         let word = call.words.first().map(|word| word.as_str());
         match name {
             "source" => Parts::new(&[value], &[]),
-            "location" | "location_exec" => {
+            "location" | "location_exec" | "location_toolchain" => {
                 let other = self.default_info(value, "other_outputs")?;
                 Parts::new(&[self.default_info(value, "default_outputs")?], &[other])
             }
-            "exe" | "exe_target" => Parts::new(&[self.provider(value, "RunInfo")?], &[]),
+            "exe" | "exe_target" => {
+                Parts::new(&[dependency(value)?.require(RUN_INFO.symbol())?], &[])
+            }
             "query_targets" | "query_outputs" | "query_targets_and_outputs" => {
                 let found = ListRef::from_value(value).map_or(&[][..], ListRef::content);
                 let words: Vec<_> =
@@ -86,18 +86,8 @@ impl<'v> Expander<'_, 'v> {
         }
     }
 
-    fn provider(&self, dependency: Value<'v>, name: &str) -> Result<Value<'v>> {
-        match self.scope.provider(dependency, name) {
-            Some(provider) => Ok(provider),
-            None => {
-                let label = field(dependency, "label", self.heap)?;
-                Err(Diagnostic::error(format_args!("`{label}` does not provide `{name}`")))
-            }
-        }
-    }
-
-    fn default_info(&self, dependency: Value<'v>, name: &str) -> Result<Value<'v>> {
-        field(self.provider(dependency, "DefaultInfo")?, name, self.heap)
+    fn default_info(&self, dep: Value<'v>, name: &str) -> Result<Value<'v>> {
+        field(dependency(dep)?.require(DEFAULT_INFO.symbol())?, name, self.heap)
     }
 
     fn query_result(
@@ -106,9 +96,7 @@ impl<'v> Expander<'_, 'v> {
         dep: Value<'v>,
         separator: Option<&str>,
     ) -> Result<Value<'v>> {
-        // A label's text is the target's, then a space and the configuration.
-        let label = field(dep, "label", self.heap)?.to_str();
-        let target = self.heap.alloc(label.split_once(" (").map_or(&*label, |(target, _)| target));
+        let target = self.heap.alloc(dependency(dep)?.label.to_string());
         let outputs = self.default_info(dep, "default_outputs")?;
         Ok(match name {
             "query_targets" => target,
@@ -124,8 +112,8 @@ impl<'v> Expander<'_, 'v> {
     }
 
     /// `$(name dependency key)`, from the dependency's `TemplatePlaceholderInfo`.
-    fn keyed(&self, dependency: Value<'v>, name: &str, key: Option<&str>) -> Result<Value<'v>> {
-        let info = self.provider(dependency, "TemplatePlaceholderInfo")?;
+    fn keyed(&self, dep: Value<'v>, name: &str, key: Option<&str>) -> Result<Value<'v>> {
+        let info = dependency(dep)?.require(TEMPLATE_PLACEHOLDER_INFO.symbol())?;
         let entry = |dict, key: &str| {
             DictRef::from_value(dict).and_then(|dict| dict.get_str(key)).ok_or_else(|| {
                 Diagnostic::error(format_args!(
@@ -139,6 +127,11 @@ impl<'v> Expander<'_, 'v> {
             None => Ok(value),
         }
     }
+}
+
+fn dependency(value: Value<'_>) -> Result<&Dependency<'_>> {
+    Dependency::from_value(value)
+        .ok_or_else(|| Diagnostic::error(format_args!("`{value}` is not a dependency")))
 }
 
 /// One argument, made of text and of what macros stand for.

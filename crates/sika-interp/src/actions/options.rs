@@ -134,7 +134,7 @@ fn quote(text: String) -> String {
     ['"'].into_iter().chain(escaped).chain(['"']).collect()
 }
 
-/// Each option that is set, as `, name=value`.
+/// The options that are set, each as `, name=value`, but for `relative_to` and `replace_regex`.
 impl fmt::Display for Options {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let texts = [

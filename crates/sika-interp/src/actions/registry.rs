@@ -7,7 +7,7 @@ use allocative::Allocative;
 use indexmap::IndexMap;
 use itertools::Itertools;
 use sika_core::{ConfiguredLabel, Diagnostic, Name, Place, Result};
-use sika_graph::{Action, Artifact, Entry, Run, Work};
+use sika_graph::{Action, Artifact, Entry, ExecGroup, Run, Work};
 use sika_project::Project;
 use starlark::environment::Methods;
 use starlark::methods_static;
@@ -21,6 +21,7 @@ use super::files::Files;
 use super::json::Converter;
 use super::render::Paths;
 use super::tag::Tag;
+use crate::rule::check_group;
 
 /// `ctx.actions`
 #[derive(Debug, Trace, ProvidesStaticType, NoSerialize, Allocative)]
@@ -29,7 +30,7 @@ pub(crate) struct Actions<'v> {
     #[trace(static)]
     pub(super) owner: ConfiguredLabel,
     #[trace(static)]
-    exec_groups: Vec<Name>,
+    exec_groups: Vec<ExecGroup>,
     #[trace(static)]
     declared: RefCell<Declared>,
     pending: RefCell<Vec<Pending<'v>>>,
@@ -94,18 +95,14 @@ impl<'v> Actions<'v> {
     pub(crate) fn alloc(
         heap: Heap<'v>,
         owner: ConfiguredLabel,
-        exec_groups: Vec<Name>,
+        exec_groups: Vec<ExecGroup>,
     ) -> Value<'v> {
         let (declared, pending) = Default::default();
         heap.alloc_complex_no_freeze(Actions { owner, exec_groups, declared, pending })
     }
 
     /// The actions of a rule whose implementation has returned. `this` came from [`Actions::alloc`].
-    pub(crate) fn finish(
-        this: Value<'v>,
-        project: &Project,
-        heap: Heap<'v>,
-    ) -> Result<Vec<Action>> {
+    pub(crate) fn finish(this: Value<'v>, project: &Project) -> Result<Vec<Action>> {
         let Some(this) = this.downcast_ref::<Actions>() else { return Ok(Vec::new()) };
         let declared = this.declared.take();
         if let Some(output) = declared.outputs.values().find(|output| output.maker.is_none()) {
@@ -116,7 +113,7 @@ impl<'v> Actions<'v> {
         }
         let finish = |pending: Pending<'v>| {
             let place = pending.heading.place;
-            pending.finish(this.owner, project, heap).map_err(|error| error.at(place))
+            pending.finish(this.owner, project).map_err(|error| error.at(place))
         };
         this.pending.take().into_iter().map(finish).collect()
     }
@@ -149,11 +146,7 @@ impl<'v> Actions<'v> {
     }
 
     pub(super) fn exec_group(&self, name: &str) -> Result<Name> {
-        self.exec_groups.iter().copied().find(|group| &**group == name).ok_or_else(|| {
-            Diagnostic::error(format_args!("this rule has no execution group `{name}`"))
-                .suggest(name, self.exec_groups.iter().map(|group| group.as_str()))
-                .hint("groups are declared with `rule(exec_groups = {…})`")
-        })
+        check_group(&self.exec_groups, name).map(|()| Name::new(name))
     }
 
     /// Makes the action the one maker of its outputs. To name a file inside an output is to make all of that output.
@@ -184,8 +177,8 @@ fn made_twice(output: &ArtifactValue, first: &Heading) -> Diagnostic {
         .hint("to read it, pass the artifact without `as_output()`")
 }
 
-impl<'v> Pending<'v> {
-    fn finish(self, owner: ConfiguredLabel, project: &Project, heap: Heap<'v>) -> Result<Action> {
+impl Pending<'_> {
+    fn finish(self, owner: ConfiguredLabel, project: &Project) -> Result<Action> {
         let Heading { category, identifier, exec_group, place, outputs, recipe } = self.heading;
         let values = self.values;
         // A file that names others does not depend on what is in them.
@@ -212,7 +205,7 @@ impl<'v> Pending<'v> {
             }
             Recipe::WriteJson { pretty, absolute } => {
                 let render = &mut |value| Paths { project, absolute }.render(value);
-                let json = Converter { heap, render }.convert(values[0])?;
+                let json = Converter { render }.convert(values[0])?;
                 let content = if pretty { format!("{json:#}\n") } else { json.to_string() };
                 Work::Write { content, executable: false }
             }

@@ -11,12 +11,12 @@ use starlark::values::none::{NoneOr, NoneType};
 
 use super::argument::is_argument;
 use super::cmd_args::Parts;
-use super::declare::{Hints, here, ignore};
+use super::declare::{Hints, ignore};
 use super::files::Files;
 use super::outputs::field;
 use super::registry::{Actions, Heading, Recipe};
 use super::tag::Tag;
-use crate::error::raise;
+use crate::error::{place_of_call, raise};
 
 /// Parameters of `run` that steer Buck2's executor, its caches or its logs, and not what is made.
 const EXECUTOR_HINTS: &[&str] = &[
@@ -98,7 +98,7 @@ pub(super) fn action_methods(builder: &mut MethodsBuilder) {
                     .into_option()
                     .map(|name| this.exec_group(name))
                     .transpose()?,
-                place: here(eval),
+                place: place_of_call(eval),
                 outputs: files.outputs.into_iter().collect(),
                 recipe: Recipe::Run { env, tags, keep_outputs: no_outputs_cleanup },
             };

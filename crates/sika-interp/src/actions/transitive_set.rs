@@ -1,10 +1,10 @@
 //! Transitive sets: values gathered from all dependencies, without copying them at each level.
 
 use std::fmt;
-use std::sync::OnceLock;
 
 use allocative::Allocative;
 use sika_core::{Diagnostic, Name, Result};
+use sika_graph::Symbol;
 use starlark::collections::SmallMap;
 use starlark::environment::{GlobalsBuilder, Methods, MethodsBuilder};
 use starlark::eval::Evaluator;
@@ -20,7 +20,9 @@ use starlark::{methods_static, starlark_complex_value, starlark_module};
 
 use super::cmd_args::cmd_args_of;
 use super::traversal::{Order, Projection, Traversal};
+use crate::context::Context;
 use crate::error::{fail, raise};
+use crate::export::Export;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Allocative)]
 pub(super) enum Operation {
@@ -34,8 +36,7 @@ pub(super) enum Operation {
 pub(super) struct DefinitionGen<V: ValueLifetimeless> {
     #[trace(static)]
     #[freeze(identity)]
-    #[allocative(skip)]
-    name: OnceLock<Name>,
+    export: Export,
     #[trace(static)]
     #[freeze(identity)]
     operations: Vec<(Operation, Name)>,
@@ -44,9 +45,20 @@ pub(super) struct DefinitionGen<V: ValueLifetimeless> {
 }
 starlark_complex_value!(pub(super) Definition);
 
+impl<'v> Definition<'v> {
+    /// A file is evaluated once for each cell that loads it, so one definition can be several values.
+    fn is_same(one: Value<'v>, other: Value<'v>) -> bool {
+        fn identity(value: Value<'_>) -> Option<(Symbol, &[(Operation, Name)])> {
+            let definition = Definition::from_value(value)?;
+            Some((definition.export.symbol("transitive set").ok()?, &definition.operations))
+        }
+        one.ptr_eq(other) || identity(one).is_some_and(|one| Some(one) == identity(other))
+    }
+}
+
 impl<'v, V: ValueLike<'v>> fmt::Display for DefinitionGen<V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(self.name.get().map_or("unnamed transitive set", |name| name.as_str()))
+        f.write_str(self.export.name().map_or("unnamed transitive set", |name| name.as_str()))
     }
 }
 
@@ -56,7 +68,7 @@ where
     Self: ProvidesStaticType<'v>,
 {
     fn export_as(&self, name: &str, _: &mut Evaluator<'v, '_, '_>) -> starlark::Result<()> {
-        self.name.get_or_init(|| Name::new(name));
+        self.export.bind(name);
         Ok(())
     }
 
@@ -76,7 +88,9 @@ pub(super) fn register(globals: &mut GlobalsBuilder) {
         #[starlark(require = named, default = NoneOr::None)] args_projections: Functions<'v>,
         #[starlark(require = named, default = NoneOr::None)] json_projections: Functions<'v>,
         #[starlark(require = named, default = NoneOr::None)] reductions: Functions<'v>,
+        eval: &mut Evaluator<'v, '_, '_>,
     ) -> starlark::Result<Definition<'v>> {
+        let export = Export::new(Context::of(eval)?.module("transitive_set")?);
         let given = [
             (Operation::Args, args_projections),
             (Operation::Json, json_projections),
@@ -87,7 +101,7 @@ pub(super) fn register(globals: &mut GlobalsBuilder) {
             functions.map(move |(name, function)| ((operation, Name::new(name)), function.0))
         });
         let (operations, functions) = each.unzip();
-        Ok(Definition { name: OnceLock::new(), operations, functions })
+        Ok(Definition { export, operations, functions })
     }
 }
 
@@ -114,13 +128,16 @@ impl<'v> TransitiveSet<'v> {
     ) -> starlark::Result<TransitiveSet<'v>> {
         let child = |&child: &Value<'v>| {
             let set = TransitiveSet::from_value(child);
-            set.filter(|set| set.definition.ptr_eq(definition.value)).ok_or_else(|| {
-                let found = set.map_or(child.get_type().to_owned(), |set| set.definition.to_str());
-                fail(format_args!(
-                    "the children of a `{}` must be of that kind, not `{found}`",
-                    definition.value
-                ))
-            })
+            set.filter(|set| Definition::is_same(set.definition, definition.value)).ok_or_else(
+                || {
+                    let found =
+                        set.map_or(child.get_type().to_owned(), |set| set.definition.to_str());
+                    fail(format_args!(
+                        "the children of a `{}` must be of that kind, not `{found}`",
+                        definition.value
+                    ))
+                },
+            )
         };
         let sets: Vec<_> = children.iter().map(child).collect::<starlark::Result<_>>()?;
         let Definition { operations, functions, .. } = definition.typed;

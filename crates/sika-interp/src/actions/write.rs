@@ -65,7 +65,7 @@ pub(super) fn action_methods(builder: &mut MethodsBuilder) {
             arguments.push(argument);
             Ok(Vec::new())
         };
-        Converter { heap: eval.heap(), render }.convert(content).map_err(raise)?;
+        Converter { render }.convert(content).map_err(raise)?;
         Ok(file.associate(Files::of(arguments, &[]).map_err(raise)?.inputs))
     }
 }

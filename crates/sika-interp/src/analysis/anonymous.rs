@@ -7,7 +7,7 @@ use std::fmt;
 
 use allocative::Allocative;
 use sika_core::{Cell, CellPath, Configuration, ConfiguredLabel, Label, TargetLabel};
-use starlark::environment::{GlobalsBuilder, Methods, MethodsBuilder};
+use starlark::environment::{Methods, MethodsBuilder};
 use starlark::eval::Evaluator;
 use starlark::values::dict::UnpackDictEntries;
 use starlark::values::list_or_tuple::UnpackListOrTuple;
@@ -79,10 +79,6 @@ fn promise_methods(builder: &mut MethodsBuilder) {
         Ok(Promise::alloc(heap.alloc(values), heap))
     }
 }
-
-#[starlark_module]
-#[starlark_types(Promise<'static> as Promise)]
-pub(super) fn register(globals: &mut GlobalsBuilder) {}
 
 #[starlark_module]
 pub(crate) fn action_methods(builder: &mut MethodsBuilder) {

@@ -1,6 +1,5 @@
 //! Turns resolved attribute values into what a rule or a transition sees.
 
-use itertools::Itertools;
 use sika_core::{Cell, ConfiguredLabel, Diagnostic, Label, Result};
 use sika_graph::{self as graph, ConfiguredDep, Edge, Symbol};
 use starlark::collections::SmallMap;
@@ -14,7 +13,7 @@ use crate::actions::{ArtifactValue, MacroScope, expand_macros};
 use crate::configuration::UnresolvedSelect;
 use crate::error::diagnose;
 use crate::providers::label::{LabelValue, TargetLabelValue};
-use crate::providers::{Collection, Dependency, TEMPLATE_PLACEHOLDER_INFO, builtin_symbol};
+use crate::providers::{Collection, Dependency, TEMPLATE_PLACEHOLDER_INFO};
 
 /// Converts what reads the same to rules and transitions, with `inner` for the values inside. `None` for the rest.
 fn plain_value<'v>(
@@ -131,12 +130,9 @@ impl<'v> Converter<'_, 'v> {
         needs: &[Symbol],
     ) -> Result<Value<'v>> {
         let providers = self.providers(node, label)?;
-        for (collection, &symbol) in
-            Collection::from_value(providers).iter().cartesian_product(needs)
-        {
-            collection.require(symbol, format_args!("`{label}`"))?;
-        }
-        Ok(self.heap.alloc(Dependency { label, node: Some(node), providers }))
+        let dependency = Dependency { label, node: Some(node), providers };
+        needs.iter().try_for_each(|&symbol| dependency.require(symbol).map(drop))?;
+        Ok(self.heap.alloc(dependency))
     }
 
     fn outputs(&self, dep: &ConfiguredDep) -> Result<&'v [Value<'v>]> {
@@ -160,10 +156,6 @@ impl<'v> Converter<'_, 'v> {
 impl<'v> MacroScope<'v> for Converter<'_, 'v> {
     fn value(&mut self, operand: &graph::Value) -> Result<Value<'v>> {
         self.convert(operand)
-    }
-
-    fn provider(&self, dependency: Value<'v>, name: &str) -> Option<Value<'v>> {
-        Collection::behind(dependency)?.get(builtin_symbol(name))
     }
 
     fn unkeyed(&mut self, name: &str) -> Result<Option<Value<'v>>> {

@@ -11,6 +11,7 @@ use starlark::values::{
     Heap, NoSerialize, ProvidesStaticType, StarlarkValue, Trace, Value, ValueTyped, starlark_value,
 };
 
+use super::anonymous::Promise;
 use crate::error::raise;
 use crate::plugins::kind_of;
 
@@ -94,10 +95,5 @@ impl<'v> StarlarkValue<'v> for Plugins<'v> {
 }
 
 #[starlark_module]
-#[starlark_types(AnalysisContext<'static> as AnalysisContext)]
-fn register_context(globals: &mut GlobalsBuilder) {}
-
-pub(crate) fn register(globals: &mut GlobalsBuilder) {
-    register_context(globals);
-    super::anonymous::register(globals);
-}
+#[starlark_types(AnalysisContext<'static> as AnalysisContext, Promise<'static> as Promise)]
+pub(crate) fn register(globals: &mut GlobalsBuilder) {}

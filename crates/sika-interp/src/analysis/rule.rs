@@ -55,7 +55,7 @@ impl RuleCall<'_> {
             let returned = context.evaluator(&module).eval_function(function, &[ctx], &[]);
             let returned = Promise::kept(returned.map_err(diagnose)?);
             module.set_extra_value(heap.alloc(Collection::of_target(returned)?));
-            let actions = Actions::finish(actions, &interpreter.project, heap)?;
+            let actions = Actions::finish(actions, &interpreter.project)?;
             let providers = module.freeze().map_err(diagnose)?.owned_extra_value();
             let providers =
                 providers.ok_or_else(|| Diagnostic::error("the providers were lost"))?;
@@ -88,10 +88,9 @@ impl RuleCall<'_> {
         }
         let lists = self.plugins.iter().map(|plugins| converter.dependencies(plugins));
         let lists = lists.collect::<Result<Vec<Value>>>()?;
-        let groups = rule.exec_groups.iter().map(|group| group.name).collect();
         Ok(AnalysisContext {
             attrs: heap.alloc(AllocStruct(attrs)),
-            actions: Actions::alloc(heap, self.label, groups),
+            actions: Actions::alloc(heap, self.label, rule.exec_groups.clone()),
             label: heap.alloc(LabelValue(self.label.into())),
             plugins: heap
                 .alloc_complex_no_freeze(Plugins { kinds: rule.uses_plugins.clone(), lists }),

@@ -69,7 +69,7 @@ fn inner(attr: &Attr) -> starlark::Result<AttrType> {
 
 fn kind(edge: Edge, providers: Values<'_>) -> starlark::Result<Interned<DepKind>> {
     let providers = providers.into_iter().map(|value| {
-        providers::provider_symbol(value).ok_or_else(|| {
+        providers::provider_key(value).map_err(|_| {
             fail(format_args!(
                 "`providers` takes providers that have a name, and `{value}` is not one"
             ))

@@ -12,7 +12,7 @@ use starlark::values::typing::StarlarkCallable;
 
 use crate::attrs::visibility::{self, PRIVATE};
 use crate::context::Context;
-use crate::error::{fail, place_of, raise};
+use crate::error::{fail, place_of_call, raise};
 use crate::loading::{PackageFile, PackageSettings, outermost_call};
 
 /// The project's root `PACKAGE` file, if that is the one loading.
@@ -84,12 +84,7 @@ pub(super) fn register(globals: &mut GlobalsBuilder) {
     /// Makes the `visibility` of this file's `package()` a limit for every target in and below this folder.
     fn enforce_visibility_intersection(eval: &mut Evaluator) -> starlark::Result<NoneType> {
         let file = Context::of(eval)?.package_file("enforce_visibility_intersection")?;
-        if eval
-            .call_stack_top_location()
-            .as_ref()
-            .and_then(place_of)
-            .is_none_or(|call| call.file != file.path)
-        {
+        if place_of_call(eval).is_none_or(|call| call.file != file.path) {
             return Err(fail(
                 "`enforce_visibility_intersection` must be called by the `PACKAGE` file itself",
             ));

@@ -29,7 +29,7 @@ use super::subject::diagnose_opaque;
 use crate::Interpreter;
 use crate::analysis::inert_value;
 use crate::context::Context;
-use crate::error::{fail, place_of, raise};
+use crate::error::{fail, place_of_call, raise};
 use crate::export::Export;
 use crate::providers::{Builtin, Collection, provider_type, register_constructors};
 
@@ -258,7 +258,7 @@ fn functions(globals: &mut GlobalsBuilder) {
             if attrs.is_some() { &["refs", "attrs"] } else { &["refs"] },
             split,
         )?;
-        let place = eval.call_stack_top_location().as_ref().and_then(place_of);
+        let place = place_of_call(eval);
         Ok(Transition {
             export,
             signature: Signature { refs, attrs, split, place },

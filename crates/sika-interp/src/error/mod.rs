@@ -7,6 +7,7 @@ use std::fmt::Display;
 use sika_core::{Cell, CellPath, Diagnostic, Frame, Name, Place};
 use starlark::ErrorKind;
 use starlark::codemap::{FileSpan, Span};
+use starlark::eval::Evaluator;
 
 /// An error for a native function to return. Starlark adds the place and the call stack.
 pub(crate) fn raise(diagnostic: impl Into<Diagnostic>) -> starlark::Error {
@@ -43,6 +44,11 @@ pub(crate) fn diagnose(error: impl Into<starlark::Error>) -> Diagnostic {
     };
     frames.pop_if(|frame| is_shown(frame.place));
     diagnostic.called_from(frames)
+}
+
+/// Where the running native function was called.
+pub(crate) fn place_of_call(eval: &Evaluator) -> Option<Place> {
+    place_of(&eval.call_stack_top_location()?)
 }
 
 /// Files are parsed under their `cell//path`, which is how a span leads back to one.

@@ -132,7 +132,7 @@ impl<'v, V: ValueLike<'v>> CollectionGen<V> {
     }
 
     /// `owner` names the collection in the error.
-    pub(crate) fn require(&self, symbol: Symbol, owner: impl fmt::Display) -> Result<Value<'v>> {
+    pub(super) fn require(&self, symbol: Symbol, owner: impl fmt::Display) -> Result<Value<'v>> {
         self.get(symbol).ok_or_else(|| {
             let names = self.symbols.iter().map(|own| own.name).join(", ");
             Diagnostic::error(format_args!("{owner} does not provide `{}`", symbol.name))

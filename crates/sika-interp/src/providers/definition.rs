@@ -31,13 +31,8 @@ use crate::context::Context;
 use crate::error::{fail, raise};
 use crate::export::Export;
 
-/// The provider that `value` is, as in `attrs.dep(providers = [RunInfo])`.
-pub(crate) fn provider_symbol(value: Value) -> Option<Symbol> {
-    provider_key(value).ok()
-}
-
-/// As [`provider_symbol`], for the index in `dep[RunInfo]`.
-pub(super) fn provider_key(value: Value) -> Result<Symbol> {
+/// The provider that `value` is, as in `dep[RunInfo]` and `attrs.dep(providers = [RunInfo])`.
+pub(crate) fn provider_key(value: Value) -> Result<Symbol> {
     if let Some(checked) = Checked::from_value(value) {
         return Ok(checked.symbol);
     }

@@ -4,7 +4,8 @@ use std::fmt;
 use std::hash::Hash;
 
 use allocative::Allocative;
-use sika_core::{ConfiguredLabel, Label, Name};
+use sika_core::{ConfiguredLabel, Label, Name, Result};
+use sika_graph::Symbol;
 use starlark::collections::StarlarkHasher;
 use starlark::environment::{GlobalsBuilder, Methods, MethodsBuilder};
 use starlark::values::{
@@ -16,7 +17,7 @@ use starlark::{starlark_complex_value, starlark_module};
 use super::label::{FullLabel, LabelValue, ProvidersLabelValue};
 use super::{Collection, collection, provider_key};
 use crate::configuration::HeldValue;
-use crate::error::{fail, raise};
+use crate::error::{diagnose, fail, raise};
 
 #[derive(Debug, Trace, Coerce, Freeze, NoSerialize, ProvidesStaticType, Allocative)]
 #[repr(C)]
@@ -36,6 +37,11 @@ starlark_complex_value!(pub(crate) Dependency);
 impl<'v, V: ValueLike<'v>> DependencyGen<V> {
     fn collection(&self) -> starlark::Result<&'v Collection<'v>> {
         Collection::from_value(self.providers.to_value()).ok_or_else(|| fail("expected providers"))
+    }
+
+    /// Its instance of a provider, or an error that says which it has.
+    pub(crate) fn require(&self, symbol: Symbol) -> Result<Value<'v>> {
+        self.collection().map_err(diagnose)?.require(symbol, format_args!("`{}`", self.label))
     }
 }
 
@@ -64,8 +70,7 @@ where
     }
 
     fn at(&self, index: Value<'v>, _: Heap<'v>) -> starlark::Result<Value<'v>> {
-        let symbol = provider_key(index).map_err(raise)?;
-        self.collection()?.require(symbol, format_args!("`{}`", self.label)).map_err(raise)
+        provider_key(index).and_then(|symbol| self.require(symbol)).map_err(raise)
     }
 
     fn is_in(&self, other: Value<'v>) -> starlark::Result<bool> {

@@ -118,6 +118,11 @@ pub(super) fn symbol_of(value: Value) -> Option<Symbol> {
     }
 }
 
+/// The fields of an instance, in the order in which its provider declares them.
+pub(crate) fn fields_of(value: Value<'_>) -> Option<Vec<(&str, Value<'_>)>> {
+    Some(Instance::of(value)?.items().collect())
+}
+
 pub(crate) fn builtin_symbol(name: &str) -> Symbol {
     Symbol { file: None, name: Name::new(name) }
 }

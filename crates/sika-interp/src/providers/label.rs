@@ -197,7 +197,7 @@ fn label_methods(builder: &mut MethodsBuilder) {
 
         #[starlark(attribute)]
         fn cell_root(this: &LabelValue) -> starlark::Result<CellRootValue> {
-            Ok(this.0.node.target.cell().into())
+            Ok(CellRootValue(this.0.node.target.cell().root()))
         }
 
         #[starlark(attribute)]

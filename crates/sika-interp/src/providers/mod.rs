@@ -7,16 +7,15 @@ mod dependency;
 mod instance;
 pub(crate) mod label;
 mod named;
-pub(crate) mod path;
+mod path;
 
 use starlark::environment::GlobalsBuilder;
 
 pub(crate) use builtin::{DEFAULT_INFO, RUN_INFO, TEMPLATE_PLACEHOLDER_INFO};
 pub(crate) use collection::Collection;
-use definition::provider_key;
-pub(crate) use definition::{provider_symbol, provider_type, register_constructors};
+pub(crate) use definition::{provider_key, provider_type, register_constructors};
 pub(crate) use dependency::Dependency;
-pub(crate) use instance::{Builtin, builtin_symbol};
+pub(crate) use instance::{Builtin, builtin_symbol, fields_of};
 
 pub(crate) fn register(globals: &mut GlobalsBuilder) {
     builtin::register(globals);

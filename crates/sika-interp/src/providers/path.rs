@@ -5,7 +5,7 @@ use std::fmt;
 use std::hash::Hash;
 
 use allocative::Allocative;
-use sika_core::{Cell, CellPath};
+use sika_core::CellPath;
 use starlark::collections::StarlarkHasher;
 use starlark::environment::{GlobalsBuilder, Methods, MethodsBuilder};
 use starlark::values::{
@@ -92,12 +92,6 @@ pub(crate) struct ProjectRoot;
 impl fmt::Display for ProjectRoot {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("<project root>")
-    }
-}
-
-impl From<Cell> for CellRootValue {
-    fn from(cell: Cell) -> CellRootValue {
-        CellRootValue(cell.root())
     }
 }
 

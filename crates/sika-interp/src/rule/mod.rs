@@ -30,7 +30,7 @@ use crate::attrs::Attr;
 use crate::context::Context;
 use crate::error::{fail, raise};
 use crate::{configuration, plugins};
-pub(crate) use signature::{Definition, Signature};
+pub(crate) use signature::{Definition, Signature, check_group};
 
 /// A rule while its file is loading.
 #[derive(Debug, Trace, ProvidesStaticType, NoSerialize, Allocative)]

@@ -57,7 +57,10 @@ impl Definition {
             );
         }
         if self.kind == RuleKind::Toolchain && !self.exec_groups.is_empty() {
-            return Err(Diagnostic::error("a toolchain rule cannot declare `exec_groups`: it shares its user's platform").hint("declare the group on the rule that uses it, with `attrs.toolchain_dep(exec_group = …)`"));
+            let error =
+                "a toolchain rule cannot declare `exec_groups`: it shares its user's platform";
+            let hint = "declare the group on the rule that uses it, with `attrs.toolchain_dep(exec_group = …)`";
+            return Err(Diagnostic::error(error).hint(hint));
         }
         let common = Attribute::common(self.dialect, Incoming::FromAttribute);
         if self.attrs.len() + common.len() > usize::from(u16::MAX) {
@@ -86,7 +89,7 @@ impl Definition {
     }
 }
 
-pub(super) fn check_group(groups: &[ExecGroup], name: &str) -> Result<()> {
+pub(crate) fn check_group(groups: &[ExecGroup], name: &str) -> Result<()> {
     let mut names = groups.iter().map(|group| group.name.as_str());
     if names.clone().any(|known| known == name) {
         return Ok(());
