@@ -1,5 +1,6 @@
 //! The language server, over the protocol.
 
+use std::fs;
 use std::io::BufReader;
 use std::process::{Child, ChildStdin, ChildStdout, Stdio};
 
@@ -47,8 +48,16 @@ struct Editor {
 
 impl Editor {
     fn start(fixture: Fixture, options: Value) -> Editor {
-        let mut server =
-            fixture.command("lsp").stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        Editor::start_as(fixture, "lsp", options)
+    }
+
+    fn start_as(fixture: Fixture, arguments: &str, options: Value) -> Editor {
+        let mut server = fixture
+            .command(arguments)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn()
+            .unwrap();
         let (input, output) =
             (server.stdin.take().unwrap(), BufReader::new(server.stdout.take().unwrap()));
         let mut editor =
@@ -220,6 +229,58 @@ fn a_select_is_told_the_values_that_it_misses_unless_its_target_rules_them_out()
 }
 
 #[test]
+fn values_modifiers_and_configuration_targets_are_checked() {
+    let mut editor = Editor::new();
+    let misspelt = "[1] `root//config:os` has no subtarget `linx`\ndid you mean `linux`?";
+    for (file, text) in [
+        ("app/BUCK", "platform(name = 'a', constraint_values = [\n'//config:os[linx]'])"),
+        ("app/BUCK", "filegroup(name = 'a', default_cfg = [\n'//config:os[linx]'])"),
+        ("lib/PACKAGE", "add_default_cfg(\n'//config:os[linx]')"),
+    ] {
+        assert_eq!(editor.write(file, text), [format!("1:1-18 {misspelt}")]);
+    }
+    let found = editor.write("app/BUCK", "\nconstraint(name = 'a', values = ['x'], default = 'y')");
+    assert!(found[0].starts_with("1:") && found[0].contains("is not one of `values`"), "{found:?}");
+    let found =
+        editor.write("app/BUCK", "filegroup(name = 'a', default_target_platform = '//config:os')");
+    assert!(found[0].contains("platform"), "{found:?}");
+}
+
+#[test]
+fn settings_of_the_wrong_type_are_reported() {
+    let mut editor = Editor::start(Fixture::native(PROJECT), json!({"modifiers": "opt"}));
+    let Some(Message::Notification(shown)) = Message::read(&mut editor.output).unwrap() else {
+        panic!("no notification")
+    };
+    assert!(shown.params["message"].as_str().unwrap().contains("`modifiers` takes a list"));
+}
+
+#[test]
+fn modifiers_are_read_from_the_root_whichever_cell_is_open() {
+    let fixture = Fixture::native(PROJECT).with("-- .buckconfig.local --\n[cells]\nlib = lib");
+    let mut editor = Editor::start(fixture, json!({"modifiers": ["//config:os[macos]"]}));
+    assert_eq!(editor.write("lib/BUCK", ""), [""; 0]);
+}
+
+#[test]
+fn only_a_build_file_is_told_that_it_is_in_no_project() {
+    let mut editor = Editor::start(Fixture::new(""), Value::Null);
+    editor.notify(
+        "textDocument/didOpen",
+        json!({"textDocument": {"uri": editor.uri("bazel.bzl"), "text": ""}}),
+    );
+    editor.notify(
+        "textDocument/didOpen",
+        json!({"textDocument": {"uri": editor.uri("BUCK"), "text": ""}}),
+    );
+    let Some(Message::Notification(published)) = Message::read(&mut editor.output).unwrap() else {
+        panic!("no notification")
+    };
+    assert_eq!(published.params["uri"], editor.uri("BUCK"));
+    assert!(published.params["diagnostics"].to_string().contains("is not inside a project"));
+}
+
+#[test]
 fn an_unsaved_edit_to_one_file_shows_in_another() {
     let mut editor = Editor::new();
     assert_eq!(editor.write("lib é/BUCK", &format!("{LOAD}pair(name = 'a')")), [""; 0]);
@@ -270,6 +331,77 @@ fn hovers_and_signatures_show_documentation() {
 }
 
 #[test]
+fn a_rule_shows_its_own_attributes_first_and_no_private_ones() {
+    let hover = Editor::new().hover("cxx_bin|ary(name = 'a')");
+    assert!(hover.find("deps = ").unwrap() < hover.find("visibility = ").unwrap(), "{hover}");
+    assert!(!hover.contains("    _"), "{hover}");
+}
+
+#[test]
+fn a_function_of_a_file_with_errors_has_a_signature() {
+    let mut editor = Editor::new();
+    let text = "def f(a: dict[str, int], b = {1: 2}, *, c, **rest) -> None:\n    'Does it.'\n";
+    assert_eq!(
+        editor.hover(&format!("{text}|f(")),
+        "```python\nf(\n    a,\n    b = {1: 2},\n    c,\n    **rest,\n)\n```\nDoes it."
+    );
+    assert_eq!(editor.completions(&format!("{text}f(a = 1, |"))[..2], ["c = ", "b = "]);
+}
+
+#[test]
+fn a_copy_of_the_prelude_is_read_as_the_prelude() {
+    let mut editor = Editor::new();
+    let place = editor.definition("cxx_bin|ary(name = 'a')");
+    let copy = place.split(':').next().unwrap();
+    let text = fs::read_to_string(editor.fixture.root().join(copy)).unwrap();
+    assert_eq!(editor.write(copy, &text), [""; 0]);
+}
+
+#[test]
+#[cfg(unix)]
+fn the_prelude_is_not_copied_through_a_symlink() {
+    let fixture = Fixture::native(PROJECT).with("-- buck-out/sika/other --\n-- mine/file --");
+    let mine = fixture.root().join("mine");
+    std::os::unix::fs::symlink(&mine, fixture.root().join("buck-out/sika/prelude")).unwrap();
+    let mut editor = Editor::start(fixture, Value::Null);
+    assert_eq!(editor.ask("definition", "constr|aint("), Value::Null);
+    assert_eq!(fs::read_dir(mine).unwrap().count(), 1);
+}
+
+#[test]
+fn a_bundled_prelude_is_read_as_part_of_the_project_that_led_to_it() {
+    let fixture = Fixture::new(
+        r#"
+        -- .buckconfig --
+        [cells]
+        root = .
+        prelude = prelude
+        [external_cells]
+        prelude = bundled
+        -- rules.bzl --
+        node, pair = 1, 2
+        -- app/BUCK --
+        -- ../bundled/prelude.bzl --
+        load(":made.bzl", _thing = "thing")
+        native = struct(**{"thing": _thing})
+        -- ../bundled/made.bzl --
+        load(":described.bzl", "all_rules")
+        load_symbols({name: rule(**parts) for name, parts in all_rules.items()})
+        -- ../bundled/described.bzl --
+        thing = {"impl": lambda _: [], "attrs": {"tool": attrs.label(default = "prelude//:x")}}
+        all_rules = {"thing": thing}
+        "#,
+    );
+    let bundled = fixture.root().with_file_name("bundled");
+    let arguments = format!("lsp --bundled-prelude '{}'", bundled.display());
+    let mut editor = Editor::start_as(fixture, &arguments, Value::Null);
+    let place = editor.definition("th|ing(name = 'a')");
+    assert!(place.ends_with("/bundled/described.bzl:0:0-5"), "{place}");
+    let found = editor.write("../bundled/made.bzl", "load('@prelude//:described.bzl', 'all_rule')");
+    assert!(found[0].contains("did you mean `all_rules`?"), "{found:?}");
+}
+
+#[test]
 fn definitions_are_found_while_the_file_has_errors() {
     let mut editor = Editor::new();
     assert_eq!(editor.definition("pa|ir(name = "), "rules.bzl:5:4-8");
@@ -307,6 +439,26 @@ fn completion_knows_what_is_still_lacking() {
     );
     editor.ask("completion", "node(name = 'first')\n|");
     assert_eq!(editor.completions("node(name = 'first')\nnode(deps = [':|"), [":first"]);
+}
+
+#[test]
+fn completion_keeps_quiet_in_comments_and_after_marks_of_code() {
+    let mut editor = Editor::new();
+    assert_eq!(editor.completions("x = 'a'  # see: |"), [""; 0]);
+    assert_ne!(editor.completions("x = '#'  # see\n|"), [""; 0]);
+    for (text, is_quiet) in [("x = {'a':|", true), ("x = '//lib:|", false), ("x = attrs.|", false)]
+    {
+        editor.write("app/BUCK", text);
+        let params = json!({"textDocument": {"uri": editor.uri("app/BUCK")}, "position": editor.cursor, "context": {"triggerKind": 2}});
+        let items = editor.request("textDocument/completion", params).unwrap();
+        assert_eq!(items == json!([]), is_quiet, "{text}");
+    }
+}
+
+#[test]
+fn a_value_replaces_the_bracket_that_the_editor_closed() {
+    let items = Editor::new().ask("completion", "x = '//config:os[|]'");
+    assert_eq!(span(&items[0]["textEdit"]["range"]), "1:5-18");
 }
 
 #[test]

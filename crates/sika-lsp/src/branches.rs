@@ -7,7 +7,7 @@ use sika_configure::Semantics;
 use sika_core::{Configuration, Diagnostic, Label, Result, Setting};
 use sika_graph::{RuleKind, Select, Target, Value};
 
-use crate::workspace::View;
+use crate::view::View;
 
 /// A select of the document, as one target holds it.
 pub(crate) struct Held<'v> {
@@ -20,8 +20,7 @@ pub(crate) struct Held<'v> {
 impl View {
     pub fn selects(&self) -> Vec<Held<'_>> {
         let mut found = Vec::new();
-        let targets = self.packages.iter().flat_map(|package| package.targets());
-        for target in targets.filter(|target| target.rule.kind != RuleKind::Configuration) {
+        for target in self.targets().filter(|target| target.rule.kind != RuleKind::Configuration) {
             for (_, value) in target.live_attrs() {
                 value.walk(&mut |value| {
                     if let Value::Select(select) = value

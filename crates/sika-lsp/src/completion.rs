@@ -12,14 +12,15 @@ use crate::branches::plain_key;
 use crate::hover::markdown;
 use crate::outline::Kind;
 use crate::symbols::{parameter, prose};
-use crate::workspace::View;
+use crate::view::View;
 
 fn item(label: impl Into<String>, kind: ItemKind) -> CompletionItem {
     CompletionItem { label: label.into(), kind: Some(kind), ..Default::default() }
 }
 
 impl View {
-    pub fn completions(&self, offset: usize) -> Vec<CompletionItem> {
+    /// `unasked` if the editor asks only because a mark was typed that may be part of a label.
+    pub fn completions(&self, offset: usize, unasked: bool) -> Vec<CompletionItem> {
         let document = &self.document;
         let token = document.word_at(offset).filter(|&token| {
             let inner = &document.tokens[token].inner;
@@ -28,6 +29,8 @@ impl View {
         let typed = token.map_or(offset, |token| document.tokens[token].inner.start)..offset;
         let (mut items, replaced) = match token.filter(|&token| document.is(token, Kind::String)) {
             Some(string) => self.in_string(string, typed),
+            None if document.is_in_comment(offset) => return Vec::new(),
+            None if unasked && !document.text[..offset].ends_with('.') => return Vec::new(),
             None => (self.in_code(typed.start), typed),
         };
         for (rank, item) in items.iter_mut().enumerate() {
@@ -67,7 +70,10 @@ impl View {
             .map(|token| document.word(token))
             .chain(document.imports().map(|import| import.local));
         items.extend(own.unique().map(|name| item(name, ItemKind::VARIABLE)));
-        items.extend(self.globals().into_keys().map(|name| item(name, ItemKind::FUNCTION)));
+        // Names in upper case are types, which few files need.
+        let globals =
+            self.globals().into_keys().sorted_by_key(|name| name.starts_with(char::is_uppercase));
+        items.extend(globals.map(|name| item(name, ItemKind::FUNCTION)));
         items
     }
 
@@ -77,8 +83,7 @@ impl View {
         let items = self.document.items(bracket);
         let given = items.iter().filter_map(|item| self.document.keyword(item)).collect_vec();
         let named = function.params.pos_or_named.iter().chain(&function.params.named_only);
-        let lacking = named
-            .filter(|param| !given.contains(&param.name.as_str()) && !param.name.starts_with('_'));
+        let lacking = named.filter(|param| !given.contains(&param.name.as_str()));
         let complete = |param: &starlark::docs::DocParam| CompletionItem {
             detail: Some(parameter(param)),
             documentation: Some(Documentation::MarkupContent(markdown(prose(param.docs.as_ref())))),
@@ -122,10 +127,12 @@ impl View {
     fn spell(&self, label: Label) -> String {
         let (text, file) = (label.to_string(), self.document.file);
         let package = label.target().package();
-        let known = match () {
-            () if self.is_build_file && Some(package) == file.parent() => package.to_string().len(),
-            () if package.cell() == file.cell() => file.cell().as_str().len(),
-            () => 0,
+        let known = if self.is_build_file && Some(package) == file.parent() {
+            package.to_string().len()
+        } else if package.cell() == file.cell() {
+            file.cell().as_str().len()
+        } else {
+            0
         };
         text[known..].to_owned()
     }
@@ -151,7 +158,10 @@ impl View {
             .filter(|&bracket| is_key(bracket))
             .map_or_else(Vec::new, |dict| self.lacking_keys(dict, Some(string)));
         items.extend(self.labels(word, load.is_some()).unwrap_or_default());
-        (items.into_iter().unique_by(|item| item.label.clone()).collect(), start..typed.end)
+        // Editors close a bracket as it is typed, and the items bring their own.
+        let closed = word.contains('[') && document.text[typed.end..].starts_with(']');
+        let replaced = start..typed.end + usize::from(closed);
+        (items.into_iter().unique_by(|item| item.label.clone()).collect(), replaced)
     }
 
     /// The ways to go on from the start of a label, or of a file to load.

@@ -1,12 +1,13 @@
 //! Where a loaded file, a name, a label or a source file is defined.
 
+use std::collections::{BTreeSet, VecDeque};
+
 use lsp_types::Location;
-use sika_configure::Frontend;
-use sika_core::{CellPath, Label, Place};
+use sika_core::{CellPath, Label};
 
 use crate::document::Document;
 use crate::outline::Kind;
-use crate::workspace::View;
+use crate::view::View;
 
 /// How many files a name is followed through, when each only loads it from the next.
 const MOST_HOPS: usize = 16;
@@ -53,17 +54,30 @@ impl View {
                 import.exported,
             ),
             (None, None) => {
-                let mut rules = self
-                    .packages
-                    .iter()
-                    .flat_map(|package| package.targets())
-                    .map(|target| target.rule.symbol);
-                let of_rule = rules
-                    .find(|symbol| &*symbol.name == name)
-                    .and_then(|symbol| self.exported(symbol.file?, name));
-                of_rule.or_else(|| self.exported(self.snapshot.project.prelude()?, name))
+                let mut rules = self.targets().map(|target| target.rule.symbol);
+                let file = rules.find(|symbol| &*symbol.name == name).and_then(|rule| rule.file);
+                file.and_then(|file| self.exported(file, name))
+                    .or_else(|| self.exported(self.snapshot.project.prelude()?, name))
+                    .or_else(|| self.bound_below(file?, name))
             }
         }
+    }
+
+    /// The nearest binding of a name among all that a file loads. The upstream prelude makes its rules in a loop, from
+    /// descriptions that have their names.
+    fn bound_below(&self, top: CellPath, name: &str) -> Option<Location> {
+        let (mut seen, mut queue) = (BTreeSet::from([top]), VecDeque::from([top]));
+        while let Some(file) = queue.pop_front() {
+            let Some(document) = self.snapshot.document(file) else { continue };
+            if let Some(token) = top_level_binding(&document, name) {
+                return self.snapshot.location(&document, document.tokens[token].span.clone());
+            }
+            let loaded = document
+                .imports()
+                .filter_map(|import| self.snapshot.project.resolve_load(file, import.path).ok());
+            queue.extend(loaded.filter(|&file| seen.insert(file)));
+        }
+        None
     }
 
     /// Where a file defines a name, or the file that it takes the name from does.
@@ -71,9 +85,7 @@ impl View {
         let mut name = name.to_owned();
         for _ in 0..MOST_HOPS {
             let document = self.snapshot.document(file)?;
-            let binding = document
-                .bindings()
-                .find(|&token| document.word(token) == name && starts_statement(&document, token));
+            let binding = top_level_binding(&document, &name);
             // `name = loaded_name` passes a name on, and is not where a reader wants to go.
             let passed_on = binding.filter(|&token| {
                 document.is_mark(token + 1, "=") && !document.is_mark(token + 3, "(")
@@ -92,13 +104,7 @@ impl View {
 
     /// The string that names a value or a target in its declaration; or else the call, which a macro's may be.
     pub fn declaration(&self, label: Label) -> Option<Location> {
-        let known = self
-            .packages
-            .iter()
-            .flat_map(|package| package.targets())
-            .find(|target| target.label == label.target());
-        let place: Place =
-            self.snapshot.interpreter.target(label.target()).ok().as_ref().or(known)?.place();
+        let place = self.target(label)?.place();
         let document = self.snapshot.document(place.file)?;
         let named = |name: &str| {
             document.strings_of_statement(place.line).find(|&string| document.word(string) == name)
@@ -112,8 +118,9 @@ impl View {
     }
 }
 
-/// Whether a binding is at the top level of its file.
-fn starts_statement(document: &Document, token: usize) -> bool {
-    let before = &document.text[..document.tokens[token].span.start];
-    matches!(before.rsplit('\n').next(), Some("" | "def "))
+fn top_level_binding(document: &Document, name: &str) -> Option<usize> {
+    document.bindings().filter(|&token| document.word(token) == name).find(|&token| {
+        let before = &document.text[..document.tokens[token].span.start];
+        matches!(before.rsplit('\n').next(), Some("" | "def "))
+    })
 }

@@ -5,13 +5,17 @@ use std::ops::Range;
 use itertools::Itertools;
 use lsp_types::{DiagnosticSeverity, DiagnosticTag};
 use sika_configure::select::Choice;
-use sika_configure::{Frontend, Matcher};
+use sika_configure::{Frontend, Matcher, ModifierSource};
 use sika_core::{Diagnostic, Label, Place, Result};
-use sika_graph::{AttrId, Edge, Target, Value};
+use sika_graph::{AttrId, Edge, RuleKind, Target, Value};
 
 use crate::branches::{Held, plain_key};
 use crate::outline::Kind;
-use crate::workspace::View;
+use crate::snapshot::is_package_file;
+use crate::view::View;
+
+/// How many missing values a warning names. The upstream prelude has a dozen systems.
+const MOST_MISSING: usize = 4;
 
 pub(crate) fn new(
     range: lsp_types::Range,
@@ -28,23 +32,26 @@ pub(crate) fn new(
 }
 
 /// The message with its hints, and without the place, which the editor shows.
-fn words(error: &Diagnostic) -> String {
+fn words_of(error: &Diagnostic) -> String {
     [&error.message].into_iter().chain(&error.hints).join("\n")
 }
 
 impl View {
     pub fn diagnostics(&self) -> Vec<lsp_types::Diagnostic> {
         if let Some(error) = &self.error {
-            return vec![self.load_error(error)];
+            return vec![self.traced(error, None)];
         }
         let mut found = Vec::new();
         if let Err(error) = &self.required {
-            let message = format!("in the modifiers or platform chosen for sika: {}", words(error));
+            let message =
+                format!("in the modifiers or platform chosen for sika: {}", words_of(error));
             found.push(new(Default::default(), DiagnosticSeverity::WARNING, message));
         }
+        if is_package_file(self.document.file) {
+            found.extend(self.bad_package_modifiers());
+        }
         if self.is_build_file {
-            let targets = self.packages.iter().flat_map(|package| package.targets());
-            found.extend(targets.flat_map(|target| self.bad_labels(target)));
+            found.extend(self.targets().flat_map(|target| self.faults(target)));
             let selects = self.selects();
             found.extend(selects.iter().filter_map(|held| self.missing_values(held)));
             let by_token =
@@ -56,14 +63,15 @@ impl View {
         found.into_iter().unique_by(|found| (found.range, found.message.clone())).collect()
     }
 
-    /// An error in another file shows at the call or the `load` that led there.
-    fn load_error(&self, error: &Diagnostic) -> lsp_types::Diagnostic {
+    /// An error in another file shows at the call or the `load` that led there, or else at `cause`.
+    fn traced(&self, error: &Diagnostic, cause: Option<Place>) -> lsp_types::Diagnostic {
         let is_here = |place: &Place| place.file == self.document.file;
         let here = error
             .place
             .into_iter()
             .chain(error.stack.iter().rev().map(|frame| frame.place))
-            .find(is_here);
+            .find(is_here)
+            .or(cause);
         let elsewhere =
             error.place.filter(|place| !is_here(place)).map(|place| format!("\nat {place}"));
         let range =
@@ -72,6 +80,32 @@ impl View {
         let message =
             [&error.message].into_iter().chain(&error.notes).chain(&error.hints).join("\n");
         new(range, DiagnosticSeverity::ERROR, message + &elsewhere.unwrap_or_default())
+    }
+
+    /// A configuration target's rule checks what the types of its attributes cannot.
+    fn faults(&self, target: &Target) -> Vec<lsp_types::Diagnostic> {
+        let mut found = self.bad_labels(target);
+        if found.is_empty()
+            && target.rule.kind == RuleKind::Configuration
+            && let Err(error) = self.snapshot.interpreter.analyse(target.label.into())
+        {
+            found.push(self.traced(&error, Some(target.place())));
+        }
+        found
+    }
+
+    fn bad_package_modifiers(&self) -> Vec<lsp_types::Diagnostic> {
+        let (snapshot, file) = (&self.snapshot, self.document.file);
+        let settings = snapshot.interpreter.package_settings(file.parent().unwrap_or(file));
+        let all = settings.into_iter().flat_map(|settings| settings.modifiers);
+        let bad = all.filter(|modifier| modifier.place.file == file).filter_map(|modifier| {
+            let error = snapshot
+                .semantics
+                .modifier_values(ModifierSource::Package, modifier.label)
+                .err()?;
+            Some(self.at_label(modifier.place, modifier.label, &error))
+        });
+        bad.collect()
     }
 
     fn bad_labels(&self, target: &Target) -> Vec<lsp_types::Diagnostic> {
@@ -88,40 +122,47 @@ impl View {
                 }
             });
         }
-        let report = |(label, error): (Label, Diagnostic)| {
-            new(
-                self.document.range(self.span_of_label(target, label)),
-                DiagnosticSeverity::ERROR,
-                words(&error),
-            )
-        };
-        faults.into_iter().map(report).collect()
+        faults.iter().map(|(label, error)| self.at_label(target.place(), *label, error)).collect()
     }
 
     fn check_dependency(&self, target: &Target, label: Label, edge: &Edge) -> Result<()> {
-        if *edge == Edge::Compatibility {
-            return Ok(());
+        let (semantics, frontend) = (&self.snapshot.semantics, &self.snapshot.interpreter);
+        match edge {
+            // It is among the keys.
+            Edge::Compatibility => return Ok(()),
+            Edge::Modifier => {
+                return semantics.modifier_values(ModifierSource::Target, label).map(drop);
+            }
+            Edge::DefaultPlatform => return semantics.platform_info(label.target()).map(drop),
+            _ => {}
         }
-        let dep = self.snapshot.interpreter.target(label.target())?;
-        let is_bare = matches!(
-            edge,
-            Edge::Label | Edge::DefaultPlatform | Edge::IncomingTransition | Edge::Modifier
-        );
-        if is_bare || dep.is_visible_to(target.label) {
+        let dep = frontend.target(label.target())?;
+        // Other rules' subtargets are known only once they are configured.
+        if dep.rule.kind == RuleKind::Configuration && !label.subtarget().is_empty() {
+            frontend.analyse(label)?;
+        }
+        if matches!(edge, Edge::Label | Edge::IncomingTransition) || dep.is_visible_to(target.label)
+        {
             return Ok(());
         }
         Err(Diagnostic::error(format_args!("`{}` is not visible to `{}`", dep.label, target.label))
             .hint(format_args!("add \"{}:\" to its `visibility`", target.label.package())))
     }
 
-    /// Where a target's call names a label; or its first line, if a macro or a variable supplied the label.
-    fn span_of_label(&self, target: &Target, label: Label) -> Range<usize> {
-        let mut words = self
-            .document
-            .strings_of_statement(target.line)
-            .flat_map(|string| self.document.words_in(string));
+    /// An error where a statement names a label; or on its first line, if a macro or a variable supplied the label.
+    fn at_label(
+        &self,
+        statement: Place,
+        label: Label,
+        error: &Diagnostic,
+    ) -> lsp_types::Diagnostic {
+        let document = &self.document;
+        let mut words = document
+            .strings_of_statement(statement.line)
+            .flat_map(|string| document.words_in(string));
         let written = words.find(|(word, _)| self.label(word) == Some(label));
-        written.map_or_else(|| self.document.span_of(target.place()), |(_, span)| span)
+        let span = written.map_or_else(|| document.span_of(statement), |(_, span)| span);
+        new(document.range(span), DiagnosticSeverity::ERROR, words_of(error))
     }
 
     /// A select on one setting, without `DEFAULT`, needs a branch for each value that its target is compatible with.
@@ -145,19 +186,16 @@ impl View {
             .filter(|entry| entry.setting == setting);
         let allowed = allowed.map(|entry| entry.value).collect_vec();
         let needed = if allowed.is_empty() { self.values_of(setting) } else { allowed };
-        let missing = needed
-            .into_iter()
-            .filter(|value| keys.iter().all(|(_, key)| key != value))
-            .unique()
-            .join(", ");
+        let mut missing =
+            needed.into_iter().filter(|value| keys.iter().all(|(_, key)| key != value)).unique();
+        let named = missing.by_ref().take(MOST_MISSING).join(", ");
+        let more = match missing.count() {
+            0 => String::new(),
+            count => format!(" or {count} more"),
+        };
         let range = self.document.range(self.document.tokens[held.token].span.clone());
-        (!missing.is_empty()).then(|| {
-            new(
-                range,
-                DiagnosticSeverity::WARNING,
-                format!("no branch for {missing}, and no `DEFAULT`"),
-            )
-        })
+        let message = format!("no branch for {named}{more}, and no `DEFAULT`");
+        (!named.is_empty()).then(|| new(range, DiagnosticSeverity::WARNING, message))
     }
 
     /// Marks the branches of a select that none of the targets that hold it takes.
@@ -192,9 +230,7 @@ impl View {
             taken.iter().all(|(key, _)| *key != self.label(document.word(item.start)))
         });
         let mark = |item: Range<usize>| {
-            let range = document.range(
-                document.tokens[item.start].span.start..document.tokens[item.end - 1].span.end,
-            );
+            let range = document.range(document.span(&item));
             lsp_types::Diagnostic {
                 tags: Some(vec![DiagnosticTag::UNNECESSARY]),
                 ..new(range, DiagnosticSeverity::HINT, message.clone())

@@ -88,15 +88,25 @@ impl Document {
     /// The name or string that the cursor is in or just behind.
     pub fn word_at(&self, offset: usize) -> Option<usize> {
         let after = self.tokens.partition_point(|token| token.span.start <= offset);
-        let touching = (after.saturating_sub(2)..after)
-            .rev()
-            .filter(|&token| offset <= self.tokens[token].span.end);
-        { touching }.find(|&token| !self.is(token, Kind::Mark))
+        (after.saturating_sub(2)..after)
+            .rfind(|&token| offset <= self.tokens[token].span.end && !self.is(token, Kind::Mark))
     }
 
     /// The last token that ends at or before an offset.
     pub fn token_before(&self, offset: usize) -> Option<usize> {
         self.tokens.partition_point(|token| token.span.end <= offset).checked_sub(1)
+    }
+
+    pub fn is_in_comment(&self, offset: usize) -> bool {
+        let after = self.tokens.partition_point(|token| token.span.start < offset);
+        let start = after.checked_sub(1).map_or(0, |token| self.tokens[token].span.end);
+        let gap = &self.text[start.min(offset)..offset];
+        gap.rsplit('\n').next().is_some_and(|line| line.contains('#'))
+    }
+
+    /// From the start of an item's first token to the end of its last.
+    pub fn span(&self, item: &Range<usize>) -> Range<usize> {
+        self.tokens[item.start].span.start..self.tokens[item.end - 1].span.end
     }
 
     /// The token that starts at a place.

@@ -12,8 +12,8 @@ use sika_core::{Configuration, Label, Result};
 use sika_graph::{AttrId, RuleKind, Target, Value};
 
 use crate::branches::Held;
-use crate::symbols::{function, parameter, parameters, prose};
-use crate::workspace::View;
+use crate::symbols::{parameter, parameters, prose};
+use crate::view::View;
 
 /// How many parameters a hover lists. A rule of the upstream prelude has a hundred.
 const MOST_PARAMETERS: usize = 24;
@@ -77,14 +77,7 @@ impl View {
     }
 
     fn about_label(&self, label: Label) -> Option<String> {
-        // While its own file has errors, a target is known only from when that last loaded.
-        let known = self
-            .packages
-            .iter()
-            .flat_map(|package| package.targets())
-            .find(|target| target.label == label.target());
-        let target =
-            self.snapshot.interpreter.target(label.target()).ok().or_else(|| known.cloned())?;
+        let target = self.target(label)?;
         let about = match target.rule.kind {
             RuleKind::Configuration => self.about_configuration_target(label).unwrap_or_default(),
             RuleKind::Normal | RuleKind::Toolchain => match self.configuration(&target) {
@@ -144,7 +137,7 @@ impl View {
     fn about_name(&self, token: usize) -> Option<String> {
         let docs = self.docs(token)?;
         let text = prose(docs.get_doc_string());
-        let Some(function) = function(docs) else {
+        let Some(function) = self.callable(docs) else {
             return Some(text).filter(|text| !text.is_empty());
         };
         let all = parameters(&function);

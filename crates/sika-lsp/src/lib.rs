@@ -12,8 +12,10 @@ mod hover;
 mod outline;
 mod references;
 mod server;
+mod snapshot;
 mod symbols;
 mod uri;
+mod view;
 mod workspace;
 
 pub use server::serve;

@@ -6,7 +6,7 @@ use sika_configure::expand;
 use sika_core::{Label, Pattern};
 use sika_graph::Target;
 
-use crate::workspace::View;
+use crate::view::View;
 
 impl View {
     pub fn references(&self, offset: usize, with_declaration: bool) -> Option<Vec<Location>> {

@@ -5,13 +5,17 @@ use std::error::Error;
 use lsp_server::{Connection, ErrorCode, Message, Notification, Request, Response};
 use lsp_types::notification::{self as notice, Notification as _};
 use lsp_types::request::{self as ask, Request as _};
-use lsp_types::{DiagnosticSeverity, PublishDiagnosticsParams, TextDocumentPositionParams, Uri};
+use lsp_types::{
+    CompletionTriggerKind, DiagnosticSeverity, MessageType, PublishDiagnosticsParams,
+    TextDocumentPositionParams, Uri,
+};
 use serde::Serialize;
 use serde_json::{Value, json};
 use sika_core::{Diagnostic, Result};
 use sika_project::OpenOptions;
 
-use crate::workspace::{View, Workspace};
+use crate::view::View;
+use crate::workspace::Workspace;
 use crate::{Settings, diagnostics};
 
 type Broken = Box<dyn Error + Send + Sync>;
@@ -85,7 +89,7 @@ impl Server {
         let info = json!({"name": "sika", "version": env!("CARGO_PKG_VERSION")});
         self.connection
             .initialize_finish(id, json!({"capabilities": capabilities, "serverInfo": info}))?;
-        self.adopt_settings(&params["initializationOptions"]);
+        self.adopt_settings(&params["initializationOptions"])?;
         if params["capabilities"]["workspace"]["didChangeWatchedFiles"]["dynamicRegistration"]
             == true
         {
@@ -102,13 +106,22 @@ impl Server {
     }
 
     /// Editors send settings bare or under the server's name, and an empty object when they have none.
-    fn adopt_settings(&mut self, value: &Value) {
+    fn adopt_settings(&mut self, value: &Value) -> Result<(), Broken> {
         let value = value.get("sika").unwrap_or(value);
-        if ["modifiers", "targetPlatform"].iter().any(|key| value.get(key).is_some())
-            && let Ok(settings) = serde_json::from_value(value.clone())
-        {
-            self.workspace.settings = settings;
+        if ["modifiers", "targetPlatform"].iter().all(|key| value.get(key).is_none()) {
+            return Ok(());
         }
+        match serde_json::from_value(value.clone()) {
+            Ok(settings) => self.workspace.settings = settings,
+            Err(_) => {
+                let message = format!(
+                    "sika ignores the settings {value}: `modifiers` takes a list of strings, and `targetPlatform` a string"
+                );
+                let params = json!({"type": MessageType::WARNING, "message": message});
+                self.notify(notice::ShowMessage::METHOD, params)?;
+            }
+        }
+        Ok(())
     }
 
     fn take(&mut self, Notification { method, params }: Notification) -> Option<()> {
@@ -127,7 +140,9 @@ impl Server {
             notice::DidSaveTextDocument::METHOD | notice::DidChangeWatchedFiles::METHOD => {
                 self.workspace.forget()
             }
-            notice::DidChangeConfiguration::METHOD => self.adopt_settings(&params["settings"]),
+            notice::DidChangeConfiguration::METHOD => {
+                self.adopt_settings(&params["settings"]).ok()?
+            }
             _ => return None,
         }
         self.stale = self.workspace.open_uris();
@@ -155,18 +170,23 @@ impl Server {
 
     fn publish(&self, uri: Uri, found: Vec<lsp_types::Diagnostic>) -> Result<(), Broken> {
         let params = PublishDiagnosticsParams::new(uri, found, None);
-        Ok(self
-            .connection
-            .sender
-            .send(Notification::new(notice::PublishDiagnostics::METHOD.into(), params).into())?)
+        self.notify(notice::PublishDiagnostics::METHOD, params)
+    }
+
+    fn notify(&self, method: &str, params: impl Serialize) -> Result<(), Broken> {
+        Ok(self.connection.sender.send(Notification::new(method.into(), params).into())?)
     }
 
     fn answer(&mut self, Request { id, method, params }: Request) -> Response {
         let with_declaration = params["context"]["includeDeclaration"] == true;
+        let unasked =
+            params["context"]["triggerKind"] == json!(CompletionTriggerKind::TRIGGER_CHARACTER);
         let result = match method.as_str() {
             ask::HoverRequest::METHOD => self.at(params, View::hover),
             ask::GotoDefinition::METHOD => self.at(params, View::definition),
-            ask::Completion::METHOD => self.at(params, View::completions),
+            ask::Completion::METHOD => {
+                self.at(params, |view, offset| view.completions(offset, unasked))
+            }
             ask::SignatureHelpRequest::METHOD => self.at(params, View::signature),
             ask::References::METHOD => {
                 self.at(params, |view, offset| view.references(offset, with_declaration))

@@ -3,12 +3,16 @@
 use std::collections::BTreeMap;
 
 use itertools::Itertools;
-use starlark::docs::{DocFunction, DocItem, DocMember, DocParam, DocString};
+use sika_graph::{Attribute, Incoming};
+use starlark::docs::{
+    DocFunction, DocItem, DocMember, DocParam, DocParams, DocString, DocStringKind,
+};
 use starlark::environment::Module;
+use starlark::typing::Ty;
 use starlark::values::OwnedFrozenValue;
 
 use crate::outline::Kind;
-use crate::workspace::View;
+use crate::view::View;
 
 impl View {
     /// Every name that the file has without a `load`.
@@ -61,26 +65,65 @@ impl View {
                 .into_iter()
                 .find(|(member, _)| member == name)
                 .map(|(_, docs)| docs),
-            None => Some(
-                self.value(name)
-                    .filter(|_| document.is(token, Kind::Name))?
-                    .value()
-                    .documentation(),
-            ),
+            None if !document.is(token, Kind::Name) => None,
+            None => (self.value(name).map(|value| value.value().documentation()))
+                .or_else(|| self.written_function(name)),
         }
+    }
+
+    /// A `def` of this document, from its text. A build file's has no value to ask, and nor has one in a file with errors.
+    fn written_function(&self, name: &str) -> Option<DocItem> {
+        let document = &self.document;
+        let mut brackets = document.bindings().map(|token| token + 1);
+        let bracket = brackets.find(|&bracket| document.calls(bracket, name))?;
+        let (mut params, mut past_star) = (DocParams::default(), false);
+        for item in document.items(bracket) {
+            let stars = item.clone().take_while(|&token| document.is_mark(token, "*")).count();
+            let equals = item.clone().find(|&token| document.is_mark(token, "="));
+            let default = equals.map(|equals| equals + 1..item.end).filter(|rest| !rest.is_empty());
+            let param = document.is(item.start + stars, Kind::Name).then(|| DocParam {
+                name: document.word(item.start + stars).to_owned(),
+                docs: None,
+                typ: Ty::any(),
+                default_value: default.map(|rest| document.text[document.span(&rest)].to_owned()),
+            });
+            match stars {
+                0 if past_star => params.named_only.extend(param),
+                0 => params.pos_or_named.extend(param),
+                1 => (params.args, past_star) = (param, true),
+                _ => params.kwargs = param,
+            }
+        }
+        let colon = (bracket..document.tokens.len())
+            .find(|&token| document.tokens[token].parent.is_none() && document.is_mark(token, ":"));
+        let docs = colon.filter(|&colon| document.is(colon + 1, Kind::String)).and_then(|colon| {
+            DocString::from_docstring(DocStringKind::Starlark, document.word(colon + 1))
+        });
+        Some(DocItem::Member(DocMember::Function(DocFunction {
+            docs,
+            params,
+            ..DocFunction::default()
+        })))
     }
 
     /// What an opening bracket calls.
     pub fn function(&self, bracket: usize) -> Option<DocFunction> {
-        function(self.docs(self.document.callee(bracket)?)?)
+        self.callable(self.docs(self.document.callee(bracket)?)?)
     }
-}
 
-pub(crate) fn function(docs: DocItem) -> Option<DocFunction> {
-    match docs {
-        DocItem::Member(DocMember::Function(function)) => Some(function),
-        DocItem::Type(class) => class.constructor,
-        DocItem::Member(DocMember::Property(_)) | DocItem::Module(_) => None,
+    /// A function as its callers see it: without private attributes, and with a rule's own before those of every rule.
+    pub fn callable(&self, docs: DocItem) -> Option<DocFunction> {
+        let mut function = match docs {
+            DocItem::Member(DocMember::Function(function)) => function,
+            DocItem::Type(class) => class.constructor?,
+            DocItem::Member(DocMember::Property(_)) | DocItem::Module(_) => return None,
+        };
+        let common = Attribute::common(self.snapshot.project.dialect(), Incoming::FromAttribute);
+        let is_common = |name: &str| common.iter().any(|attribute| &*attribute.name == name);
+        let named = &mut function.params.named_only;
+        named.retain(|param| param.default_value.is_none() || !param.name.starts_with('_'));
+        named.sort_by_key(|param| param.default_value.is_some() && is_common(&param.name));
+        Some(function)
     }
 }
 

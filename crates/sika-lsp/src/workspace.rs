@@ -2,22 +2,22 @@
 
 use std::collections::BTreeMap;
 use std::io;
-use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 use std::sync::Arc;
 
-use lsp_types::{Location, Uri};
+use lsp_types::Uri;
 use parking_lot::RwLock;
 use serde::Deserialize;
-use sika_configure::{Frontend, Required, Semantics};
-use sika_core::{CellPath, Diagnostic, Label, Result};
+use sika_configure::Frontend;
+use sika_core::{CellPath, Diagnostic, Result};
 use sika_graph::{Package, RuleKind};
-use sika_interp::Interpreter;
-use sika_project::{Contents, Entry, FileSystem, Memory, OpenOptions, Overlay, Project};
+use sika_project::{Contents, Entry, FileSystem, Memory, OpenOptions, Overlay};
 
 use crate::document::Document;
+use crate::snapshot::Snapshot;
 use crate::uri;
+use crate::view::View;
 
 /// The configuration that hovers and branch marks are for.
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -48,33 +48,17 @@ impl FileSystem for Unsaved {
     }
 }
 
-/// One project, with all that has been evaluated in it.
-pub(crate) struct Snapshot {
-    pub project: Arc<Project>,
-    pub interpreter: Arc<Interpreter>,
-    pub semantics: Semantics,
-}
-
 pub(crate) struct Workspace {
     options: OpenOptions,
     files: Arc<Unsaved>,
     pub settings: Settings,
     open: BTreeMap<PathBuf, (Uri, String)>,
+    /// For each open file of an external cell, the root of the project that it serves and its name there. The folders
+    /// around it say neither.
+    external: BTreeMap<PathBuf, (PathBuf, CellPath)>,
     snapshots: Vec<Rc<Snapshot>>,
     /// For each open build file, its package when it last loaded, which answers while the file has errors.
     last_loaded: BTreeMap<PathBuf, Arc<Package>>,
-}
-
-/// An open document, with what a request about it needs.
-pub(crate) struct View {
-    pub snapshot: Rc<Snapshot>,
-    pub document: Document,
-    pub is_build_file: bool,
-    /// For a build file, its package, if that has ever loaded; for a `.bzl` file, those of the open build files.
-    pub packages: Vec<Arc<Package>>,
-    /// Why the file does not load now.
-    pub error: Option<Diagnostic>,
-    pub required: Result<Required>,
 }
 
 impl Workspace {
@@ -87,6 +71,7 @@ impl Workspace {
             files,
             settings,
             open: BTreeMap::new(),
+            external: BTreeMap::new(),
             snapshots: Vec::new(),
             last_loaded: BTreeMap::new(),
         }
@@ -112,9 +97,16 @@ impl Workspace {
             Some(text) => {
                 files.unsaved.insert(path.clone(), &text);
                 self.open.insert(path.clone(), (uri, text));
+                self.external.extend(self.snapshots.iter().find_map(|snapshot| {
+                    let project = &snapshot.project;
+                    let file =
+                        snapshot.locate(&path).filter(|file| project.is_external(file.cell()))?;
+                    Some((path.clone(), (project.root().to_owned(), file)))
+                }));
             }
             None => {
                 files.unsaved.remove(&path);
+                self.external.remove(&path);
                 self.last_loaded.remove(&path);
             }
         }
@@ -131,7 +123,7 @@ impl Workspace {
             package.targets().iter().any(|target| target.rule.kind == RuleKind::Configuration)
         };
         let reload = |snapshot: &Rc<Snapshot>| {
-            let Some(file) = snapshot.project.locate(path) else { return true };
+            let Some(file) = snapshot.locate(path) else { return true };
             let Some(package) = file.parent().filter(|_| snapshot.is_build_file(file)) else {
                 return false;
             };
@@ -148,27 +140,38 @@ impl Workspace {
     }
 
     fn snapshot(&mut self, path: &Path) -> Result<(Rc<Snapshot>, CellPath)> {
-        let holding =
-            |snapshot: &Rc<Snapshot>| Some((Rc::clone(snapshot), snapshot.project.locate(path)?));
+        let external = self.external.get(path);
+        let holding = |snapshot: &Rc<Snapshot>| {
+            let file = match external {
+                Some((root, file)) => (root == snapshot.project.root()).then_some(*file),
+                None => snapshot.locate(path),
+            };
+            Some((Rc::clone(snapshot), file?))
+        };
         if let Some(found) = self.snapshots.iter().find_map(holding) {
             return Ok(found);
         }
-        let working_dir = path.parent().unwrap_or(path).to_owned();
-        let project =
-            Arc::new(Project::open(&OpenOptions { working_dir, ..self.options.clone() })?);
-        let quiet = sika_interp::Options { print: Arc::new(|_| {}), ..Default::default() };
-        let interpreter = Arc::new(Interpreter::new(project.clone(), quiet));
-        let semantics = Semantics::new(project.clone(), interpreter.clone());
-        self.snapshots.push(Rc::new(Snapshot { project, interpreter, semantics }));
+        let folder = external.map_or(path.parent().unwrap_or(path), |(root, _)| root);
+        self.snapshots.push(Rc::new(Snapshot::open(&self.options, folder)?));
         self.snapshots
             .last()
             .and_then(holding)
             .ok_or_else(|| Diagnostic::error("this file is in no cell of its project"))
     }
 
-    /// `None` for a document that is not an open file. An error if its project does not open.
+    /// Editors send all Starlark to one server, that of a Bazel repository too.
+    fn is_foreign(&self, path: &Path) -> bool {
+        !path.ends_with("BUCK")
+            && !self.external.contains_key(path)
+            && !path
+                .ancestors()
+                .skip(1)
+                .any(|folder| self.files.exists(&folder.join(".buckconfig")))
+    }
+
+    /// `None` for a document that is not an open file, or is another tool's. An error if its project does not open.
     pub fn view(&mut self, uri: &Uri) -> Option<Result<View>> {
-        let path = self.path(uri)?;
+        let path = self.path(uri).filter(|path| !self.is_foreign(path))?;
         let text = self.open.get(&path)?.1.clone();
         Some(self.snapshot(&path).map(|(snapshot, file)| {
             let is_build_file = snapshot.is_build_file(file);
@@ -195,94 +198,5 @@ impl Workspace {
                 required,
             }
         }))
-    }
-}
-
-impl Snapshot {
-    fn is_build_file(&self, file: CellPath) -> bool {
-        file.parent().is_some_and(|folder| self.project.build_file(folder) == Ok(Some(file)))
-    }
-
-    /// Runs a file that is no build file, if it is Starlark at all.
-    fn evaluate(&self, file: CellPath) -> Result<()> {
-        match file.file_name() {
-            "PACKAGE" | "BUCK_TREE" => {
-                self.interpreter.package_settings(file.parent().unwrap_or(file)).map(drop)
-            }
-            name if name.ends_with(".bzl") => {
-                self.interpreter.exports_of(file, &format!(":{name}")).map(drop)
-            }
-            _ => Ok(()),
-        }
-    }
-
-    fn required(&self, settings: &Settings) -> Result<Required> {
-        let mut words = Vec::new();
-        for flag in &settings.modifiers {
-            words.extend(self.project.split_modifier_flag(flag)?);
-        }
-        let platform = settings
-            .target_platform
-            .as_deref()
-            .map(|text| self.semantics.parse_label(text))
-            .transpose()?;
-        Ok(Required {
-            platform: platform.map(Label::target),
-            modifiers: self.semantics.parse_modifiers(&words)?,
-        })
-    }
-
-    /// Reads a word of a file as a label, if it looks like one.
-    pub fn label(&self, file: CellPath, word: &str) -> Option<Label> {
-        let folder = file.parent().filter(|_| word.contains(':') || word.contains("//"))?;
-        self.project.scope(folder).ok()?.label(word).ok()
-    }
-
-    /// Any file of the project, with its unsaved text.
-    pub fn document(&self, file: CellPath) -> Option<Document> {
-        Some(Document::new(file, self.project.read_source(file).ok()??.to_string()))
-    }
-
-    pub fn location(&self, document: &Document, span: Range<usize>) -> Option<Location> {
-        let path =
-            self.project.disk_path(document.file).ok()?.or_else(|| self.copy_out(document))?;
-        Some(Location::new(uri::of_path(&path)?, document.range(span)))
-    }
-
-    /// The built-in prelude is nowhere on disk, so an editor is shown a copy.
-    fn copy_out(&self, document: &Document) -> Option<PathBuf> {
-        let path = self.project.root().join("buck-out/sika/prelude").join(document.file.path());
-        std::fs::create_dir_all(path.parent()?)
-            .and_then(|()| std::fs::write(&path, &document.text))
-            .ok()?;
-        Some(path)
-    }
-}
-
-impl View {
-    pub fn label(&self, word: &str) -> Option<Label> {
-        self.snapshot.label(self.document.file, word)
-    }
-
-    /// The label that the cursor is on: one in a string, or the target that a `name = "…"` declares.
-    pub fn label_at(&self, offset: usize) -> Option<(Label, Range<usize>)> {
-        let document = &self.document;
-        let string = document
-            .word_at(offset)
-            .filter(|&token| document.is(token, crate::outline::Kind::String))?;
-        let (word, span) = document
-            .words_in(string)
-            .find(|(_, span)| (span.start..=span.end).contains(&offset))?;
-        let is_name = string
-            .checked_sub(2)
-            .is_some_and(|name| document.keyword(&(name..string)) == Some("name"));
-        Some((
-            if is_name && self.is_build_file {
-                self.label(&format!(":{word}"))?
-            } else {
-                self.label(word)?
-            },
-            span,
-        ))
     }
 }
