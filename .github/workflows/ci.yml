@@ -19,7 +19,8 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       - run: rustup update stable && rustup default stable
-      - run: sudo apt-get update && sudo apt-get install --yes ninja-build clang g++ python3
+      # Ubuntu denies the runner's Chromium the user namespaces that its sandbox needs.
+      - run: sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0
       - uses: Swatinem/rust-cache@v2
       - run: .ci/run
 
