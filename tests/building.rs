@@ -3,10 +3,35 @@
 use std::fs;
 use std::process::Command;
 
-use crate::fixture::Fixture;
-use crate::programs::have;
+use crate::fixture::{Fixture, Run};
+use crate::programs::{action_in, have};
 
 const NOTHING: [&str; 0] = [];
+
+impl Run {
+    /// The actions that ran, sorted, as `name category identifier`.
+    fn actions(&self) -> Vec<String> {
+        let shorten = |action: &str| {
+            let (label, rest) = action.split_once(" (").unwrap();
+            let (name, step) =
+                (label.split_once(':').unwrap().1, rest.split_once(") (").unwrap().1);
+            format!("{name} {}", step.strip_suffix(')').unwrap())
+        };
+        let mut actions: Vec<_> = self.stderr.lines().filter_map(action_in).map(shorten).collect();
+        actions.sort();
+        actions
+    }
+}
+
+impl Fixture {
+    /// The actions that a successful build ran.
+    #[track_caller]
+    fn rebuilt(&self, arguments: &str) -> Vec<String> {
+        let run = self.run(&format!("build {arguments}"));
+        assert_eq!(run.status, 0, "`sika build {arguments}` failed:\n{run}");
+        run.actions()
+    }
+}
 
 /// A program that prints its flags, a library, and a generator that reports its own flags.
 fn app() -> Fixture {
@@ -56,12 +81,6 @@ fn app() -> Fixture {
     )
 }
 
-fn edit(project: &Fixture, path: &str, from: &str, to: &str) {
-    let text = fs::read_to_string(project.root().join(path)).unwrap();
-    assert!(text.contains(from));
-    project.write(path, text.replace(from, to));
-}
-
 #[test]
 fn two_configurations_build_side_by_side_with_one_generator() {
     if !have(&["c++", "ar"]) {
@@ -94,14 +113,14 @@ fn only_what_depends_on_an_edit_is_rebuilt() {
     assert_eq!(project.rebuilt("//:app").len(), 9);
     assert_eq!(project.rebuilt("//:app"), NOTHING);
 
-    edit(&project, "b.h", "1", "2");
+    project.edit("b.h", "1", "2");
     assert_eq!(
         project.rebuilt("//:app"),
         ["app cxx_link", "lib cxx_archive", "lib cxx_compile b.cpp"]
     );
     assert_eq!(project.ok("run //:app"), "dev, generator dev, 2\n");
 
-    edit(&project, "generator.cpp", "FLAGS \"", "\"new\" \"");
+    project.edit("generator.cpp", "FLAGS \"", "\"new\" \"");
     assert_eq!(
         project.rebuilt("//:app"),
         [
@@ -114,11 +133,10 @@ fn only_what_depends_on_an_edit_is_rebuilt() {
     );
     assert_eq!(project.ok("run //:app"), "dev, generator new, 2\n");
 
-    edit(&project, "BUCK", r#"deps = [":lib"]"#, r#"deps = [":lib"], linker_flags = ["-lm"]"#);
+    project.edit("BUCK", r#"deps = [":lib"]"#, r#"deps = [":lib"], linker_flags = ["-lm"]"#);
     assert_eq!(project.rebuilt("//:app"), ["app cxx_link"]);
 
-    edit(
-        &project,
+    project.edit(
         "BUCK",
         "linker_flags",
         r#"modifiers = ["prelude//settings:mode[opt]"], linker_flags"#,
@@ -150,7 +168,7 @@ fn headers_count_even_if_no_rule_lists_them() {
         "#,
     );
     assert_eq!(project.run("run //:app").status, 4);
-    edit(&project, "status.h", "4", "5");
+    project.edit("status.h", "4", "5");
     assert_eq!(project.run("run //:app").status, 5);
 
     fs::remove_file(project.root().join("status.h")).unwrap();
@@ -324,9 +342,9 @@ fn what_a_failed_command_left_is_not_taken_for_finished() {
     }
     let project = Fixture::native(SLOW);
     assert_eq!(project.built("//:slow"), "one\nrest\n");
-    edit(&project, "BUCK", "echo rest", "false; echo rest");
+    project.edit("BUCK", "echo rest", "false; echo rest");
     assert!(project.fails("build //:slow").ends_with("error: the build failed\n"));
-    edit(&project, "BUCK", "false; ", "");
+    project.edit("BUCK", "false; ", "");
     assert_eq!(project.built("//:slow"), "one\nrest\n");
 }
 
@@ -402,7 +420,7 @@ fn a_download_is_checked_against_its_digest() {
         here
         "#,
     );
-    edit(&project, "BUCK", "ROOT", project.root().to_str().unwrap());
+    project.edit("BUCK", "ROOT", project.root().to_str().unwrap());
     assert_eq!(project.built("//:right"), "here\n");
     assert!(
         project.fails("build //:wrong").contains("error: the sha256 of file://<root>/served is ")

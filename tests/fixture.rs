@@ -77,6 +77,14 @@ impl Fixture {
         fs::write(path, contents).unwrap();
     }
 
+    /// Replaces a text that the file must have.
+    #[track_caller]
+    pub fn edit(&self, path: &str, old: &str, new: &str) {
+        let text = fs::read_to_string(self.root.join(path)).unwrap();
+        assert!(text.contains(old), "{path} has no `{old}`");
+        self.write(path, text.replace(old, new));
+    }
+
     /// sika with these arguments, split as a shell would, ready to start in the project's root.
     pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_sika"));

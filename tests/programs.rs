@@ -4,7 +4,7 @@ use std::io::Write;
 use std::process::Command;
 use std::{env, io, thread};
 
-use crate::fixture::{Fixture, Run};
+use crate::fixture::Fixture;
 
 /// [`on_path`], with Ninja.
 pub fn have(programs: &[&str]) -> bool {
@@ -34,24 +34,10 @@ pub fn is_progress(line: &str) -> bool {
     action_in(line).is_some() || line.starts_with("ninja: no work to do")
 }
 
-fn action_in(line: &str) -> Option<&str> {
+/// The action that such a line names.
+pub fn action_in(line: &str) -> Option<&str> {
     let (count, action) = line.strip_prefix('[')?.split_once("] ")?;
     count.split('/').all(|number| number.parse::<u32>().is_ok()).then_some(action)
-}
-
-impl Run {
-    /// The actions that ran, sorted, as `name category identifier`.
-    pub fn actions(&self) -> Vec<String> {
-        let shorten = |action: &str| {
-            let (label, rest) = action.split_once(" (").unwrap();
-            let (name, step) =
-                (label.split_once(':').unwrap().1, rest.split_once(") (").unwrap().1);
-            format!("{name} {}", step.strip_suffix(')').unwrap())
-        };
-        let mut actions: Vec<_> = self.stderr.lines().filter_map(action_in).map(shorten).collect();
-        actions.sort();
-        actions
-    }
 }
 
 impl Fixture {
@@ -60,14 +46,6 @@ impl Fixture {
         let fixture = Fixture::new("");
         fixture.ok("init");
         fixture.with(files)
-    }
-
-    /// The actions that a successful build ran.
-    #[track_caller]
-    pub fn rebuilt(&self, arguments: &str) -> Vec<String> {
-        let run = self.run(&format!("build {arguments}"));
-        assert_eq!(run.status, 0, "`sika build {arguments}` failed:\n{run}");
-        run.actions()
     }
 
     /// Builds a target, and gives the absolute path of its one output.

@@ -38,12 +38,6 @@ pub fn commit(folder: &Path) {
     git(folder, "commit -q --allow-empty -m step");
 }
 
-fn edit(fixture: &Fixture, path: &str, old: &str, new: &str) {
-    let text = fs::read_to_string(fixture.root().join(path)).unwrap();
-    assert!(text.contains(old), "{path} has no `{old}`");
-    fixture.write(path, text.replace(old, new));
-}
-
 fn affected(fixture: &Fixture, arguments: &str) -> String {
     fixture
         .ok(&format!("diff --base HEAD --targets {arguments}"))
@@ -77,10 +71,10 @@ fn each_target_comes_with_its_reason() {
     fixture.write("more/a.md", "a");
     commit(fixture.root());
     fixture.write("more/a.md", "b");
-    edit(&fixture, "more/BUCK", "'old'", "'new'");
-    edit(&fixture, "more/BUCK", "'moved'", "'moved', default_cfg = ['//config:mode[dev]']");
-    edit(&fixture, "lib/BUCK", "-flto", "-flto=thin");
-    edit(&fixture, "lib/BUCK", "[\"//config:os[windows]\"]", "[]");
+    fixture.edit("more/BUCK", "'old'", "'new'");
+    fixture.edit("more/BUCK", "'moved'", "'moved', default_cfg = ['//config:mode[dev]']");
+    fixture.edit("lib/BUCK", "-flto", "-flto=thin");
+    fixture.edit("lib/BUCK", "[\"//config:os[windows]\"]", "[]");
     assert_snapshot!(fixture.run("diff --base HEAD --exit-code"), @"
     Since HEAD: 2 added, 1 removed, 4 changed, 3 unchanged
 
@@ -111,7 +105,7 @@ fn each_target_comes_with_its_reason() {
 fn the_answer_is_for_the_platform_and_modifiers_given() {
     let fixture = project_with(&[]);
     commit(fixture.root());
-    edit(&fixture, "app/BUCK", "/O2", "/Ox");
+    fixture.edit("app/BUCK", "/O2", "/Ox");
     assert_eq!(affected(&fixture, "//..."), "");
     assert_eq!(affected(&fixture, "//... --target-platforms //config:win"), "");
     assert_eq!(affected(&fixture, "//...?opt --target-platforms //config:win"), "app:app");
@@ -121,15 +115,14 @@ fn the_answer_is_for_the_platform_and_modifiers_given() {
 fn a_default_or_an_executor_changes_only_what_it_reaches() {
     let fixture = project_with(&["lib(name = 'signed', tools = ['//lib:gdi'])"]);
     commit(fixture.root());
-    edit(
-        &fixture,
+    fixture.edit(
         "config/BUCK",
         "platform = \":win\"",
         "platform = \":win\", remote_enabled = True",
     );
     assert_eq!(affected(&fixture, "//..."), "more:signed");
     commit(fixture.root());
-    edit(&fixture, "config/BUCK", "\":mode[dev]\": \"off\"", "\":mode[dev]\": \"thin\"");
+    fixture.edit("config/BUCK", "\":mode[dev]\": \"off\"", "\":mode[dev]\": \"thin\"");
     assert_eq!(affected(&fixture, "//..."), "app:app lib:core lib:gen");
 }
 
@@ -147,7 +140,7 @@ fn a_function_in_an_attribute_is_code() {
     );
     commit(fixture.root());
     assert_eq!(affected(&fixture, "//:"), "");
-    edit(&fixture, "BUCK", "lambda: 1", "lambda: 2");
+    fixture.edit("BUCK", "lambda: 1", "lambda: 2");
     assert_eq!(affected(&fixture, "//:"), ":hook");
 }
 
@@ -219,8 +212,7 @@ fn a_submodule_is_read_at_the_commit_that_the_base_pins() {
     fixture.write("prelude/notes.txt", "no code");
     commit(&prelude);
     assert_eq!(affected(&fixture, "//:"), "");
-    edit(
-        &fixture,
+    fixture.edit(
         "prelude/prelude.bzl",
         "return [DefaultInfo()]",
         "return [DefaultInfo(), RunInfo()]",
@@ -236,10 +228,10 @@ fn a_base_that_is_broken_or_has_no_project_hides_nothing() {
     git(above, "init -q");
     git(above, "commit -q --allow-empty -m empty");
     assert_eq!(affected(&fixture, "//:"), ":a :b");
-    edit(&fixture, "BUCK", "lib(name = \"b\"", "oops(name = \"b\"");
+    fixture.edit("BUCK", "lib(name = \"b\"", "oops(name = \"b\"");
     commit(above);
     assert!(fixture.fails("diff --base HEAD").contains("oops"));
-    edit(&fixture, "BUCK", "oops", "lib");
+    fixture.edit("BUCK", "oops", "lib");
     assert_snapshot!(fixture.run("diff --base HEAD //:"), @"
     Since HEAD: 0 added, 0 removed, 2 changed, 0 unchanged
 
