@@ -136,6 +136,13 @@ fn users_text_stays_text_in_annotations_and_sarif() {
 }
 
 #[test]
+fn a_message_sends_no_escape_code_to_the_terminal() {
+    let fixture =
+        project("node(name = 'a', note = select({'DEFAULT': select_fail('a\\x1b[2Jb')}))");
+    assert!(fixture.run("check").stdout.contains("a [2Jb"));
+}
+
+#[test]
 fn a_bad_space_is_an_error_that_says_what_to_name() {
     let fixture = project("node(name = 'a')");
     assert!(
@@ -200,24 +207,25 @@ fn without_a_constructor_only_the_platforms_vary() {
     );
 }
 
+/// Applies the modifiers of the command line.
+const CONSTRUCTOR: &str = r#"
+    -- PACKAGE --
+    load(":modifiers.bzl", "first", "second")
+    set_cfg_constructor(stage0 = first, stage1 = second, key = "buck.cfg_modifiers")
+    -- modifiers.bzl --
+    def first(legacy_platform, cli_modifiers, **_rest):
+        return cli_modifiers, (legacy_platform, cli_modifiers)
+
+    def second(refs, params):
+        constraints = dict(params[0].configuration.constraints)
+        for modifier in params[1]:
+            constraints.update(refs[modifier][ConfigurationInfo].constraints)
+        return PlatformInfo(label = "modified", configuration = ConfigurationInfo(constraints = constraints, values = {}))
+    "#;
+
 #[test]
 fn past_its_budget_a_constructor_is_sampled_and_the_result_says_so() {
-    let fixture = Fixture::buck2(SWITCHES).with(
-        r#"
-        -- PACKAGE --
-        load(":modifiers.bzl", "first", "second")
-        set_cfg_constructor(stage0 = first, stage1 = second, key = "buck.cfg_modifiers")
-        -- modifiers.bzl --
-        def first(legacy_platform, cli_modifiers, **_rest):
-            return cli_modifiers, (legacy_platform, cli_modifiers)
-
-        def second(refs, params):
-            constraints = dict(params[0].configuration.constraints)
-            for modifier in params[1]:
-                constraints.update(refs[modifier][ConfigurationInfo].constraints)
-            return PlatformInfo(label = "modified", configuration = ConfigurationInfo(constraints = constraints, values = {}))
-        "#,
-    );
+    let fixture = Fixture::buck2(SWITCHES).with(CONSTRUCTOR);
     let witness = "$ sika configure 'root//:app?root//:on2+root//:on6'";
     let sampled = fixture.run("check :app --platforms //config:linux --budget 40").stdout;
     assert!(
@@ -228,4 +236,35 @@ fn past_its_budget_a_constructor_is_sampled_and_the_result_says_so() {
     let whole = fixture.run("check :app --platforms //config:linux").stdout;
     assert!(whole.contains(witness) && whole.ends_with("256 configurations; exact\n"), "{whole}");
     assert!(fixture.fails("configure 'root//:app?root//:on2+root//:on6'").contains("root//:gone"));
+}
+
+#[test]
+fn a_witness_works_with_a_plus_in_a_label_and_with_buckconfig_flags() {
+    let fixture = Fixture::buck2(CONSTRUCTOR).with(
+        r#"
+        -- BUCK --
+        setting(name = "standard")
+        value(name = "c++20", setting = ":standard")
+        lib(name = "app", deps = select({":c++20": [read_config("app", "dep")], "DEFAULT": []}))
+        "#,
+    );
+    let text = fixture.run("check :app -c app.dep=:gone").stdout;
+    let witness = text.lines().find_map(|line| line.strip_prefix("  $ sika ")).unwrap();
+    assert!(fixture.fails(witness).contains("there is no target `root//:gone`"), "{witness}");
+}
+
+#[test]
+fn the_prelude_may_have_dead_branches_whatever_its_cell_is_called() {
+    let fixture = Fixture::buck2(
+        r#"
+        -- prelude/stock.bzl --
+        LABELS = select({"root//config:os-macos": [], "DEFAULT": []})
+        -- BUCK --
+        load("@prelude//:stock.bzl", "LABELS")
+        lib(name = "app", labels = LABELS)
+        "#,
+    );
+    let renamed = "stock = prelude\n[cell_aliases]\nprelude = stock";
+    fixture.edit(".buckconfig", "prelude = prelude", renamed);
+    fixture.ok("check :app --platforms //config:linux --deny warnings");
 }

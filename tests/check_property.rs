@@ -329,13 +329,8 @@ fn check_finds_exactly_what_configuring_every_configuration_finds() {
             varied: None,
         };
         let space = survey.space().unwrap();
-        let outcome = sika_check::check(
-            &semantics,
-            &targets,
-            &space,
-            &Options { budget: 1, progress: &|_, _| {} },
-        )
-        .unwrap();
+        let options = Options { budget: 1, prelude: None, flags: &[], progress: &|_, _| {} };
+        let outcome = sika_check::check(&semantics, &targets, &space, &options).unwrap();
         assert_eq!(outcome.gaps, [""; 0], "{context}");
 
         let mut found = BTreeMap::new();

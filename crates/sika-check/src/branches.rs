@@ -6,9 +6,10 @@ use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 use sika_configure::select::{choose, contenders};
 use sika_configure::{Matcher, Node};
-use sika_core::{Place, TargetLabel};
+use sika_core::{Cell, TargetLabel};
 use sika_graph::{AttrId, Select, Target, Value};
 
+use crate::finding::elsewhere;
 use crate::{Finding, Kind};
 
 /// A select in one attribute of one target, known by its address.
@@ -63,36 +64,28 @@ impl Branches {
     }
 
     /// The keys that never won. `target` gives those targets that are compatible somewhere.
-    pub fn dead<'t>(&self, target: impl Fn(TargetLabel) -> Option<&'t Target>) -> Vec<Finding> {
+    pub fn dead<'t>(
+        &self,
+        target: impl Fn(TargetLabel) -> Option<&'t Target>,
+        prelude: Option<Cell>,
+    ) -> Vec<Finding> {
         let mut findings = Vec::new();
         for (&(label, attr, _), (select, live)) in &self.0 {
-            let Some(target) = target(label).filter(|_| !select.place.is_some_and(is_in_prelude))
-            else {
-                continue;
-            };
-            let place = target.place();
-            findings.extend(select.branches.iter().zip(live).filter(|(_, live)| !**live).map(
-                |((key, _), _)| {
-                    Finding {
-                        kind: Kind::DeadBranch,
-                        target: label,
-                        attribute: Some(target.rule.attribute(attr).name),
-                        subject: key.to_string(),
-                        place,
-                        cause: select
-                            .place
-                            .filter(|cause| (cause.file, cause.line) != (place.file, place.line)),
-                        message: format!("no configuration takes the branch `{key}`"),
-                        witness: None,
-                    }
-                },
-            ));
+            // A prelude serves many projects, so each has no use for most of its branches, and cannot remove them.
+            let in_prelude = select.place.is_some_and(|place| Some(place.file.cell()) == prelude);
+            let Some(target) = target(label).filter(|_| !in_prelude) else { continue };
+            let dead = select.keys().zip(live).filter(|(_, live)| !**live);
+            findings.extend(dead.map(|(key, _)| Finding {
+                kind: Kind::DeadBranch,
+                target: label,
+                attribute: Some(target.rule.attribute(attr).name),
+                subject: key.to_string(),
+                place: target.place(),
+                cause: elsewhere(select.place, target.place()),
+                message: format!("no configuration takes the branch `{key}`"),
+                witness: None,
+            }));
         }
         findings
     }
-}
-
-/// A prelude serves many projects, so each has no use for most of its branches, and cannot remove them.
-fn is_in_prelude(place: Place) -> bool {
-    place.file.cell().as_str() == "prelude"
 }

@@ -80,19 +80,28 @@ pub struct Witness {
     pub separator: &'static str,
     /// `None` if the target's own will do.
     pub platform: Option<TargetLabel>,
+    /// See [`Options::flags`](crate::Options::flags).
+    pub flags: Vec<String>,
 }
 
 impl Witness {
     /// The arguments after `sika`.
     pub fn arguments(&self) -> Vec<String> {
-        let mark = if self.modifiers.is_empty() { "" } else { "?" };
-        let request =
-            format!("{}{mark}{}", self.target, self.modifiers.iter().format(self.separator));
-        let platform = self
-            .platform
-            .iter()
-            .flat_map(|platform| ["--target-platforms".to_owned(), platform.to_string()]);
-        ["configure".to_owned(), request].into_iter().chain(platform).collect()
+        let Witness { target, separator, platform, flags, .. } = self;
+        let modifiers = self.modifiers.iter().map(Label::to_string).collect_vec();
+        let mut words = vec!["configure".to_owned()];
+        // After a `?`, a label such as `:c++20` would be split.
+        if modifiers.is_empty() || modifiers.iter().any(|modifier| modifier.contains(separator)) {
+            words.push(target.to_string());
+            words.extend(modifiers.iter().map(|modifier| format!("--modifier={modifier}")));
+        } else {
+            words.push(format!("{target}?{}", modifiers.join(separator)));
+        }
+        if let Some(platform) = platform {
+            words.extend(["--target-platforms".to_owned(), platform.to_string()]);
+        }
+        words.extend_from_slice(flags);
+        words
     }
 
     /// The whole command, quoted for a shell.
@@ -174,10 +183,12 @@ impl Finding {
             Problem::Refused(_) | Problem::Other(_) => (Kind::InvalidTarget, String::new(), plain),
         };
         let (target, attribute, place) = (fault.target, fault.attribute, fault.place);
-        let cause = fault
-            .to_diagnostic()
-            .place
-            .filter(|cause| (cause.file, cause.line) != (place.file, place.line));
+        let cause = elsewhere(fault.to_diagnostic().place, place);
         Finding { kind, target, attribute, subject, place, cause, message, witness }
     }
+}
+
+/// A cause's place, unless it is on the line of `place`.
+pub(crate) fn elsewhere(cause: Option<Place>, place: Place) -> Option<Place> {
+    cause.filter(|cause| (cause.file, cause.line) != (place.file, place.line))
 }

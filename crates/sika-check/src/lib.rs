@@ -18,7 +18,7 @@ use std::sync::Arc;
 
 use num_bigint::BigUint;
 use sika_configure::Semantics;
-use sika_core::{Modifiers, Result};
+use sika_core::{Cell, Modifiers, Result};
 use sika_graph::{RuleKind, Target};
 
 pub use baseline::Baseline;
@@ -28,13 +28,15 @@ pub use survey::Survey;
 
 use crate::search::Search;
 
-/// Is told how much of the work is done, and of how much.
-pub type Progress<'a> = &'a dyn Fn(usize, usize);
-
 pub struct Options<'a> {
     /// How many configurations to try, where they have to be tried one by one.
     pub budget: usize,
-    pub progress: Progress<'a>,
+    /// The cell whose selects may have branches that no configuration takes.
+    pub prelude: Option<Cell>,
+    /// The flags without which another command would not see the same project, for the witnesses.
+    pub flags: &'a [String],
+    /// Is told how much of the work is done, and of how much.
+    pub progress: &'a dyn Fn(usize, usize),
 }
 
 /// What a check found, and how far that can be trusted.
@@ -67,11 +69,11 @@ pub fn check(
         .cloned()
         .collect();
     let configurations = space.size(semantics, &targets)?;
-    let mut search = Search::new(semantics, &targets, space, options.progress);
+    let mut search = Search::new(semantics, &targets, space, options);
     let reads_are_known =
         semantics.dialect.opaque_constraints && semantics.dialect.modifiers == Modifiers::Layered;
     if !(reads_are_known && symbolic::search(&mut search).is_ok()) {
-        sample::search(&mut search, options.budget);
+        sample::search(&mut search);
     }
     let (findings, gaps) = search.finish();
     Ok(Outcome {

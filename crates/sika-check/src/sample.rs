@@ -10,15 +10,15 @@ use crate::space::Point;
 /// How many values pairs are sought among. The table of pairs is quadratic in it.
 const MOST_VALUES: usize = 4000;
 
-pub(crate) fn search(search: &mut Search, budget: usize) {
-    let space = search.space;
+pub(crate) fn search(search: &mut Search) {
+    let (space, budget) = (search.space, search.options.budget);
     let is_whole = space.combinations() * space.platforms.len() <= BigUint::from(budget);
     let (mut points, has_all_pairs) =
         if is_whole { (every_point(space), true) } else { pairwise(space, budget) };
     points.sort_by_key(Point::cost);
     let mut tried = 0;
     while tried < points.len() && !search.is_out_of_work() {
-        (search.progress)(tried, points.len());
+        (search.options.progress)(tried, points.len());
         search.try_all(&points[tried]);
         tried += 1;
     }
@@ -113,10 +113,10 @@ impl Pairs<'_> {
     fn next_row(&self) -> Option<Vec<usize>> {
         let choices =
             |dimension: usize| (0..self.sizes[dimension]).map(move |choice| (dimension, choice));
-        let pairs = (0..self.sizes.len())
+        let mut pairs = (0..self.sizes.len())
             .tuple_combinations()
             .flat_map(|(a, b)| choices(a).cartesian_product(choices(b)));
-        let (one, other) = { pairs }.find(|&(one, other)| !self.is_covered(one, other))?;
+        let (one, other) = pairs.find(|&(one, other)| !self.is_covered(one, other))?;
         let mut row = vec![one, other];
         for dimension in
             (0..self.sizes.len()).filter(|&dimension| dimension != one.0 && dimension != other.0)

@@ -6,7 +6,7 @@ use indexmap::IndexMap;
 use itertools::Itertools;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 use sika_configure::{
-    Engine, Fault, Matcher, Modifier, NodeId, Options, Parents, Required, Semantics, Status,
+    Engine, Fault, Matcher, Modifier, NodeId, Parents, Required, Semantics, Status,
 };
 use sika_core::{Configuration, ConfiguredLabel, Label, Modifiers, Name, TargetLabel};
 use sika_graph::Target;
@@ -14,7 +14,7 @@ use sika_graph::Target;
 use crate::branches::Branches;
 use crate::finding::Identity;
 use crate::space::Point;
-use crate::{Finding, Kind, Progress, Space, Witness};
+use crate::{Finding, Kind, Options, Space, Witness};
 
 /// The engine starts afresh once it holds this many nodes, which bounds the memory of a check.
 const MOST_NODES_KEPT: usize = 2_000_000;
@@ -26,7 +26,7 @@ pub(crate) struct Search<'a> {
     pub semantics: &'a Arc<Semantics>,
     pub targets: &'a [Arc<Target>],
     pub space: &'a Space,
-    pub progress: Progress<'a>,
+    pub options: &'a Options<'a>,
     /// For each target, whether it is anything but incompatible somewhere.
     pub compatible: IndexMap<TargetLabel, bool, FxBuildHasher>,
     pub branches: Branches,
@@ -49,20 +49,20 @@ impl<'a> Search<'a> {
         semantics: &'a Arc<Semantics>,
         targets: &'a [Arc<Target>],
         space: &'a Space,
-        progress: Progress<'a>,
+        options: &'a Options<'a>,
     ) -> Self {
         Search {
             semantics,
             targets,
             space,
-            progress,
+            options,
             compatible: targets.iter().map(|target| (target.label, false)).collect(),
             branches: Branches::default(),
             gaps: Vec::new(),
             sampled: false,
             errors: IndexMap::default(),
             work: 0,
-            engine: Engine::with_semantics(Arc::clone(semantics), Options::default()),
+            engine: Engine::with_semantics(Arc::clone(semantics), Default::default()),
             reported: Parents::default(),
             observed: FxHashSet::default(),
         }
@@ -102,7 +102,7 @@ impl<'a> Search<'a> {
 
     pub fn make_room(&mut self) {
         if self.engine.node_count() > MOST_NODES_KEPT {
-            self.engine = Engine::with_semantics(Arc::clone(self.semantics), Options::default());
+            self.engine = Engine::with_semantics(Arc::clone(self.semantics), Default::default());
             (self.reported, self.observed) = Default::default();
         }
     }
@@ -182,13 +182,13 @@ impl<'a> Search<'a> {
         Witness {
             target: target.label,
             modifiers: self.modifiers(point).collect(),
-            separator: if self.semantics.dialect.modifiers == Modifiers::Layered {
-                ","
-            } else {
-                "+"
+            separator: match self.semantics.dialect.modifiers {
+                Modifiers::Layered => ",",
+                Modifiers::Constructor => "+",
             },
             platform: self.space.platforms[point.platform]
                 .filter(|&platform| Some(platform) != own),
+            flags: self.options.flags.to_vec(),
         }
     }
 
@@ -202,8 +202,8 @@ impl<'a> Search<'a> {
                     .filter(|found| *found.2)
                     .map(|found| &*self.targets[found.0])
             };
-            findings
-                .extend(self.branches.dead(compatible).into_iter().unique_by(Finding::identity));
+            let dead = self.branches.dead(compatible, self.options.prelude);
+            findings.extend(dead.into_iter().unique_by(Finding::identity));
             let never = self.targets.iter().filter(|target| !self.compatible[&target.label]);
             findings.extend(never.map(|target| never_compatible(target)));
         }

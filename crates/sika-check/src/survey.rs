@@ -93,7 +93,8 @@ impl Survey<'_> {
             } else {
                 String::new()
             };
-            space.remarks.push(format!("packages that do not load were not searched for platforms and settings: {first}{others}"));
+            let remark = "packages that do not load were not searched for platforms and settings";
+            space.remarks.push(format!("{remark}: {first}{others}"));
         }
         matched.into_iter().filter_map(|matched| matched.targets.ok()).flatten().collect()
     }

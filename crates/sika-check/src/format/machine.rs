@@ -39,7 +39,7 @@ fn whole_message(finding: &Finding) -> String {
     format!("{}: {}{witness}", holder(finding), finding.message)
 }
 
-/// `paths` go from the repository's root.
+/// `paths` go from the project's root.
 pub fn sarif(outcome: &Outcome, paths: Paths) -> Value {
     let kinds = outcome.findings.iter().map(|finding| finding.kind).sorted().dedup();
     let rules =
@@ -48,8 +48,7 @@ pub fn sarif(outcome: &Outcome, paths: Paths) -> Value {
         json!({
             "ruleId": finding.kind.name(),
             "level": finding.kind.severity(),
-            // Brackets would start a link, and braces a placeholder.
-            "message": {"text": whole_message(finding).replace('[', "\\[").replace(']', "\\]").replace('{', "{{").replace('}', "}}")},
+            "message": {"text": sarif_text(&whole_message(finding))},
             "locations": [{"physicalLocation": {
                 "artifactLocation": {"uri": uri(&paths(finding.place.file))},
                 "region": {"startLine": finding.place.line},
@@ -68,6 +67,11 @@ pub fn sarif(outcome: &Outcome, paths: Paths) -> Value {
     })
 }
 
+/// Brackets would start a link, and braces a placeholder.
+fn sarif_text(text: &str) -> String {
+    text.replace('[', "\\[").replace(']', "\\]").replace('{', "{{").replace('}', "}}")
+}
+
 fn uri(path: &str) -> String {
     path.bytes().fold(String::new(), |mut uri, byte| {
         if byte.is_ascii_alphanumeric() || b"/-._~".contains(&byte) {
@@ -79,7 +83,7 @@ fn uri(path: &str) -> String {
     })
 }
 
-/// `paths` go from the repository's root.
+/// `paths` go from the project's root.
 pub fn github(out: &mut impl Write, outcome: &Outcome, paths: Paths) -> io::Result<()> {
     let data = |text: &str| text.replace('%', "%25").replace('\r', "%0D").replace('\n', "%0A");
     for finding in &outcome.findings {

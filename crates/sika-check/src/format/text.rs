@@ -1,5 +1,6 @@
 //! Findings for people.
 
+use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use indexmap::IndexMap;
@@ -22,25 +23,18 @@ pub fn text(out: &mut impl Write, outcome: &Outcome, paths: Paths) -> io::Result
             .then_some(finding.target);
         groups.entry((finding.kind, by_place, alone, &finding.message)).or_default().push(finding);
     }
-    let mut shown = Vec::new();
-    for group in groups.values() {
-        let kind = group[0].kind;
-        shown.push(kind);
-        if kind.is_error() || shown.iter().filter(|&&other| other == kind).count() <= MOST_WARNINGS
-        {
+    let mut counts: BTreeMap<Kind, usize> = BTreeMap::new();
+    for (&(kind, ..), group) in &groups {
+        let count = counts.entry(kind).or_default();
+        *count += 1;
+        if kind.is_error() || *count <= MOST_WARNINGS {
             paragraph(out, group, paths)?;
         }
     }
-    for (kind, total) in
-        shown.into_iter().filter(|kind| !kind.is_error()).counts().into_iter().sorted()
-    {
-        if total > MOST_WARNINGS {
-            writeln!(
-                out,
-                "… and {} more of {}; `--format json` has them all\n",
-                total - MOST_WARNINGS,
-                kind.name()
-            )?;
+    for (kind, count) in counts {
+        if !kind.is_error() && count > MOST_WARNINGS {
+            let (more, name) = (count - MOST_WARNINGS, kind.name());
+            writeln!(out, "… and {more} more of {name}; `--format json` has them all\n")?;
         }
     }
     outcome.remarks.iter().try_for_each(|remark| writeln!(out, "note: {remark}"))?;
@@ -65,7 +59,10 @@ fn paragraph(out: &mut impl Write, group: &[&Finding], paths: Paths) -> io::Resu
         kind.name(),
         holder(first)
     )?;
-    first.message.lines().try_for_each(|line| writeln!(out, "  {line}"))?;
+    for line in first.message.lines() {
+        // A project's `fail()` may hold a terminal's escape codes.
+        writeln!(out, "  {}", line.replace(char::is_control, " "))?;
+    }
     if let Some(cause) = first.cause {
         writeln!(out, "  at {}:{}", paths(cause.file), cause.line)?;
     }

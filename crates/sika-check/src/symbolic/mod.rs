@@ -52,7 +52,7 @@ pub(crate) fn search(search: &mut Search) -> Result<(), TooLarge> {
         if sets.overflowed() || graph.worlds.len() > MOST_WORLDS || plans.len() > MOST_VERTICES {
             return Err(TooLarge);
         }
-        (search.progress)(plans.len(), graph.vertices.len());
+        (search.options.progress)(plans.len(), graph.vertices.len());
         plans.push(graph.plan(plans.len()));
     }
     let order = graph.solve(&plans)?;
@@ -118,11 +118,11 @@ fn note_branches<'s>(
     for ((vertex, plan), &points) in graph.vertices.iter().zip(plans).zip(&reached.points) {
         let is_reached = |set: Set<'s>| !(set & points).is_empty();
         for (end, &used) in &vertex.linked.uses {
-            nodes.extend(if let End::Node(id) = *end {
-                is_reached(used).then_some(id)
-            } else {
-                None
-            });
+            if let End::Node(id) = *end
+                && is_reached(used)
+            {
+                nodes.push(id);
+            }
         }
         if search.compatible.contains_key(&vertex.target.label) {
             for (attr, select, _, contends) in
@@ -147,13 +147,12 @@ fn note_branches<'s>(
 }
 
 fn confirm(search: &mut Search, trials: &[(Point, usize)]) {
-    let (mut tried, mut confirmed) = (0, 0);
-    for (point, target) in trials {
+    let mut confirmed = 0;
+    for (tried, (point, target)) in trials.iter().enumerate() {
         if search.is_out_of_work() {
             break;
         }
-        (search.progress)(tried, trials.len());
-        tried += 1;
+        (search.options.progress)(tried, trials.len());
         confirmed += usize::from(search.try_target(point, *target));
     }
     if confirmed < trials.len() {

@@ -45,10 +45,10 @@ impl<'s> Graph<'s> {
         let mut path: indexmap::IndexMap<VertexId, Set<'s>> = Default::default();
         let mut next = start;
         while !path.contains_key(&next) {
-            let waits = plans[next]
+            let mut waits = plans[next]
                 .needs()
                 .map(|(points, needed)| (points & self.undecided(needed), needed));
-            let Some((points, needed)) = { waits }.find(|(points, _)| points.contains(&at)) else {
+            let Some((points, needed)) = waits.find(|(points, _)| points.contains(&at)) else {
                 return;
             };
             path.insert(next, points);

@@ -72,9 +72,12 @@ impl Args {
         errors.iter().for_each(|error| console.report(error));
         let targets = targets.into_iter().flatten().unique_by(|target| target.label).collect_vec();
 
-        let space = self.survey(session, &semantics)?.space()?;
+        let survey = self.survey(session, &semantics)?;
+        let space = survey.space()?;
         let options = Options {
             budget: self.budget as usize,
+            prelude: survey.prelude,
+            flags: &self.project.words(),
             progress: &|done, total| console.progress.show_bar(done, total),
         };
         let mut outcome = sika_check::check(&semantics, &targets, &space, &options)?;
