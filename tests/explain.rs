@@ -250,6 +250,30 @@ fn a_dependency_has_a_path_for_each_configuration() {
 }
 
 #[test]
+fn a_row_of_long_labels_goes_on_in_the_next_line() {
+    let fixture = project_with(&["lib(name = 'top', traced = ['//PATH:core'])"]);
+    let folder = "third-party/databases/storage-engines/log-structured/compaction";
+    fixture.edit("more/BUCK", "PATH", folder);
+    fixture.write(
+        &format!("{folder}/BUCK"),
+        "load('//:defs.bzl', 'lib')\nlib(name = 'core', deps = ['//lib:text'], visibility = ['PUBLIC'])",
+    );
+    assert_snapshot!(fixture.ok("explain //more:top --dep //lib:text"), @"
+    root//more:top (opt-linux#7b40241a0784b882)
+      `lib`, compatible  more/BUCK:2
+      it reaches root//lib:text in 1 configuration
+
+    root//lib:text (opt-linux-yes#5c9cf8e2efeef32c)
+      root//more:top               more/BUCK:2
+      → root//third-party/databases/storage-engines/log-structured/compaction:core
+            in `traced`, transition root//defs.bzl:trace
+            third-party/databases/storage-engines/log-structured/compaction/BUCK:2
+          root//config:trace[no] → root//config:trace[yes]
+      → root//lib:text  in `deps`  lib/BUCK:3
+    ");
+}
+
+#[test]
 fn json_has_the_same_facts() {
     let fixture = project();
     let overview = fixture.json("explain //app:app?opt --json");

@@ -9,7 +9,15 @@ use sika_project::Project;
 
 /// A cell wider than this pushes only its own row to the right.
 const WIDEST_COLUMN: usize = 76;
+/// A remark or a place that would end past this starts a line of its own.
+const WIDEST_LINE: usize = 120;
 const LONGEST_VALUE: usize = 72;
+
+const INDENT: &str = "  ";
+/// The least room between two cells.
+const GAP: usize = 2;
+/// Where the rest of a long line starts: right of any mark.
+const FOLDED: usize = 8;
 
 pub trait Answer {
     fn write(&self, page: &mut Page);
@@ -66,13 +74,15 @@ pub struct Page<'p> {
     project: &'p Project,
     options: TextOptions,
     text: String,
+    /// The width of the last line of `text`.
+    column: usize,
     /// Those since the last heading, which are aligned with each other.
     rows: Vec<Row>,
 }
 
 impl<'p> Page<'p> {
     pub fn render(answer: &dyn Answer, project: &'p Project, options: TextOptions) -> String {
-        let mut page = Page { project, options, text: String::new(), rows: Vec::new() };
+        let mut page = Page { project, options, text: String::new(), column: 0, rows: Vec::new() };
         answer.write(&mut page);
         page.align();
         page.text
@@ -81,10 +91,10 @@ impl<'p> Page<'p> {
     pub(crate) fn heading(&mut self, text: impl Display, place: impl Into<Option<Place>>) {
         self.align();
         if !self.text.is_empty() {
-            self.text.push('\n');
+            self.break_line();
         }
         self.paint(Style::new().bold(), &printable(text));
-        self.end_line(2, &self.place(place));
+        self.end_line(0, &self.place(place));
     }
 
     pub(crate) fn row(
@@ -161,36 +171,60 @@ impl<'p> Page<'p> {
     fn align(&mut self) {
         let rows = std::mem::take(&mut self.rows);
         let lead = |row: &Row| width(row.mark.sign().0) + width(&row.subject);
+        // A row that needs a second line would only push the others' columns apart.
+        let is_short = |row: &&Row| {
+            let rest = row.remark.as_deref().map_or(0, width) + width(&row.place);
+            INDENT.len() + lead(row) + 2 * GAP + rest <= WIDEST_LINE
+        };
         let widest = |cell: &dyn Fn(&Row) -> Option<usize>| {
-            rows.iter().filter_map(cell).filter(|&cell| cell <= WIDEST_COLUMN).max().unwrap_or(0)
+            rows.iter()
+                .filter(is_short)
+                .filter_map(cell)
+                .filter(|&cell| cell <= WIDEST_COLUMN)
+                .max()
+                .unwrap_or(0)
         };
         let subjects = widest(&|row| row.remark.as_ref().map(|_| lead(row)));
         let remarks = widest(&|row| row.remark.as_deref().map(width));
-        let places = subjects + 2 + if remarks == 0 { 0 } else { remarks + 2 };
+        let remarks_start = INDENT.len() + subjects + GAP;
+        let places_start = remarks_start + if remarks == 0 { 0 } else { remarks + GAP };
         for row in &rows {
             let (sign, style) = row.mark.sign();
-            self.text.push_str("  ");
+            self.paint(Style::new(), INDENT);
             self.paint(style, sign);
-            self.text.push_str(&row.subject);
-            let mut column = lead(row);
-            if let Some(remark) = row.remark.as_ref().filter(|remark| !remark.is_empty()) {
-                let gap = subjects.saturating_sub(column) + 2;
-                let _ = write!(self.text, "{:gap$}{remark}", "");
-                column += gap + width(remark);
-            }
-            self.end_line(places.saturating_sub(column).max(2), &row.place);
+            self.paint(Style::new(), &row.subject);
+            self.cell(remarks_start, Style::new(), row.remark.as_deref().unwrap_or_default());
+            self.end_line(places_start, &row.place);
         }
     }
 
-    fn end_line(&mut self, gap: usize, place: &str) {
-        if !place.is_empty() {
-            let _ = write!(self.text, "{:gap$}", "");
-            self.paint(Style::new().dimmed(), place);
-        }
+    fn end_line(&mut self, start: usize, place: &str) {
+        self.cell(start, Style::new().dimmed(), place);
+        self.break_line();
+    }
+
+    fn break_line(&mut self) {
         self.text.push('\n');
+        self.column = 0;
+    }
+
+    /// Writes in the column `start` if there is room, or else as far left as it can, or else on the next line.
+    fn cell(&mut self, start: usize, style: Style, text: &str) {
+        if text.is_empty() {
+            return;
+        }
+        let next = self.column + GAP;
+        let fits = |start: &usize| start + width(text) <= WIDEST_LINE;
+        let start = [start.max(next), next].into_iter().find(fits).unwrap_or_else(|| {
+            self.break_line();
+            FOLDED
+        });
+        self.paint(Style::new(), &" ".repeat(start - self.column));
+        self.paint(style, text);
     }
 
     fn paint(&mut self, style: Style, text: &str) {
+        self.column += width(text);
         let style = if self.options.colour { style } else { Style::new() };
         let _ = write!(self.text, "{style}{text}{style:#}");
     }
