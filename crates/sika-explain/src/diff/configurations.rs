@@ -282,8 +282,20 @@ impl Answer for ConfigurationDiff<'_> {
     }
 
     fn json(&self) -> Json {
-        let lone = |Lone { node, entry, skipped, .. }: &Lone| json!({"node": AsString(node.label()), "edge": entry.as_ref().map(Edge::json), "skipped": skipped});
-        let cause = |Cause { place, keys: [before, after] }: &Cause| json!({"place": places::json(*place), "before": before, "after": after});
+        let lone = |Lone { node, entry, skipped, .. }: &Lone| {
+            json!({
+                "node": AsString(node.label()),
+                "edge": entry.as_ref().map(Edge::json),
+                "skipped": skipped,
+            })
+        };
+        let cause = |Cause { place, keys: [before, after] }: &Cause| {
+            json!({
+                "place": places::json(*place),
+                "before": before,
+                "after": after,
+            })
+        };
         let edit = |(edit, pairs): (&Edit, &Vec<[Node; 2]>)| {
             json!({
                 "attribute": AsString(edit.attribute),

@@ -167,7 +167,12 @@ impl Answer for RevisionDiff<'_> {
     }
 
     fn json(&self) -> Json {
-        let reason = |reason: &Reason| json!({"kind": reason.kind(), "details": reason.details(&|file| file.to_string())});
+        let reason = |reason: &Reason| {
+            json!({
+                "kind": reason.kind(),
+                "details": reason.details(&|file| file.to_string()),
+            })
+        };
         let entry = |Entry { node, through, reasons }: &Entry| {
             json!({
                 "target": AsString(node.label().target),

@@ -74,8 +74,18 @@ impl<'e> Chain<'e> {
     }
 
     pub fn json(&self) -> Json {
-        let node = |node: &Node| json!({"target": AsString(node.label()), "place": places::json(node.target().place())});
-        let entry = |(entry, unmet): (Label, Vec<Unmet>)| json!({"entry": AsString(entry), "unmet": unmet_json(&unmet)});
+        let node = |node: &Node| {
+            json!({
+                "target": AsString(node.label()),
+                "place": places::json(node.target().place()),
+            })
+        };
+        let entry = |(entry, unmet): (Label, Vec<Unmet>)| {
+            json!({
+                "entry": AsString(entry),
+                "unmet": unmet_json(&unmet),
+            })
+        };
         let selected = match self.reason {
             Reason::Selected { attribute, message } => {
                 json!({"attribute": AsString(attribute), "message": AsString(message)})

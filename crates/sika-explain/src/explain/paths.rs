@@ -132,8 +132,18 @@ impl Answer for Paths<'_, '_> {
             json["changes"] = changes(edge).iter().map(Change::json).collect();
             json
         };
-        let path = |(end, path): &(Node, Vec<Edge>)| json!({"target": AsString(end.label()), "edges": Json::from_iter(path.iter().map(edge))});
-        let mention = |(node, attribute): &(Node, Name)| json!({"target": AsString(node.label().target), "attribute": AsString(attribute)});
+        let path = |(end, path): &(Node, Vec<Edge>)| {
+            json!({
+                "target": AsString(end.label()),
+                "edges": Json::from_iter(path.iter().map(edge)),
+            })
+        };
+        let mention = |(node, attribute): &(Node, Name)| {
+            json!({
+                "target": AsString(node.label().target),
+                "attribute": AsString(attribute),
+            })
+        };
         self.subject.json(json!({
             "dependency": AsString(self.dependency),
             "paths": Json::from_iter(self.paths.iter().map(path)),

@@ -45,19 +45,26 @@ impl Picture<'_> {
                     "paths": layout.routes.iter().map(|route| Layout::path(route)).collect_vec(),
                 })
             });
-        let mut matcher = self.nodes.first().map(|node| Matcher::new(node.engine().semantics()));
+        let mut matcher = Matcher::new(self.engine.semantics());
         let mut facts = Facts::default();
-        let nodes = self.nodes.iter().zip(widths).filter_map(|(&node, width)| {
-            let sections = [self.origin(node), self.selects(matcher.as_mut()?, node), self.execution(node), attributes(node)];
-            Some(json!({
+        let nodes = self.nodes.iter().zip(widths).map(|(&node, width)| {
+            let sections = [
+                self.origin(node),
+                self.selects(&mut matcher, node),
+                self.execution(node),
+                attributes(node),
+            ];
+            let numbered = sections
+                .map(|rows| rows.into_iter().map(|row| facts.insert_full(row).0).collect_vec());
+            json!({
                 "name": self.name(node),
                 "cell": node.label().target.cell().as_str(),
                 "rule": node.rule_name(),
                 "place": self.shown(node.target().place()),
                 "configuration": self.colour(node),
                 "width": width,
-                "facts": sections.map(|rows| rows.into_iter().map(|row| facts.insert_full(row).0).collect_vec()),
-            }))
+                "facts": numbered,
+            })
         });
         let nodes = Json::from_iter(nodes);
         let configuration = |(index, configuration): (usize, &sika_core::Configuration)| {
@@ -65,7 +72,14 @@ impl Picture<'_> {
                 configuration.constraints().iter().map(|held| held.value.to_string()).collect_vec();
             json!({"name": configuration.as_str(), "fill": fill(index), "values": values})
         };
-        let stroke = |stroke: Stroke| json!({"name": stroke.name(), "colour": stroke.colour(), "width": stroke.width(), "dashes": stroke.dashes()});
+        let stroke = |stroke: Stroke| {
+            json!({
+                "name": stroke.name(),
+                "colour": stroke.colour(),
+                "width": stroke.width(),
+                "dashes": stroke.dashes(),
+            })
+        };
         json!({
             "title": title,
             "nodes": nodes,

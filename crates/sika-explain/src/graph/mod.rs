@@ -11,7 +11,7 @@ use indexmap::IndexSet;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use sika_configure::{Engine, Node, NodeId, Required};
-use sika_core::{Cell, Configuration};
+use sika_core::Configuration;
 use sika_project::Project;
 
 pub(crate) use self::style::Stroke;
@@ -29,6 +29,7 @@ struct Arrow {
 /// All that top-level targets reach, without configuration targets and forward nodes.
 pub struct Picture<'e> {
     project: &'e Project,
+    engine: &'e Engine,
     reach: Reach<'e>,
     /// What was asked of each top-level target.
     requests: FxHashMap<NodeId, &'e Required>,
@@ -59,12 +60,14 @@ impl<'e> Picture<'e> {
         });
         let arrows = arrows.unique().collect();
         let configurations = nodes.iter().map(|node| node.label().configuration).collect();
-        Picture { project, reach, requests, nodes, arrows, configurations }
+        Picture { project, engine, reach, requests, nodes, arrows, configurations }
     }
 
-    /// A node's colour is its configuration, so its text is only its label.
+    /// A node's colour is its configuration, so its text is only its label, without the root cell's name.
     fn name(&self, node: Node) -> String {
-        short(self.project.root_cell(), node.label().target)
+        let target = node.label().target;
+        let is_at_home = target.cell() == self.project.root_cell();
+        printable(target).split_off(if is_at_home { target.cell().as_str().len() } else { 0 })
     }
 
     /// The position of a node's configuration.
@@ -78,13 +81,4 @@ impl<'e> Picture<'e> {
             .into_iter()
             .filter(|stroke| self.arrows.iter().any(|arrow| arrow.stroke == *stroke))
     }
-}
-
-/// A label without the root cell's name.
-fn short(root: Cell, label: impl std::fmt::Display) -> String {
-    let text = printable(label);
-    text.strip_prefix(root.as_str())
-        .filter(|rest| rest.starts_with("//"))
-        .unwrap_or(&text)
-        .to_owned()
 }
