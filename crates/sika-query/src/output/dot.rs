@@ -8,6 +8,8 @@ use rustc_hash::FxHashMap;
 use super::Chosen;
 use crate::{Edges, Graph, Id, NodeSet};
 
+const KEYWORDS: [&str; 6] = ["digraph", "edge", "graph", "node", "strict", "subgraph"];
+
 /// The nodes, with the edges between them. `compact` numbers the nodes as they are first mentioned.
 pub(super) fn write<G: Graph>(
     graph: &mut G,
@@ -46,7 +48,8 @@ pub(super) fn write<G: Graph>(
 
 fn identifier(text: &str) -> String {
     let is_bare = text.starts_with(|c: char| !c.is_ascii_digit())
-        && text.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+        && text.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+        && !KEYWORDS.iter().any(|keyword| text.eq_ignore_ascii_case(keyword));
     if is_bare {
         return text.to_owned();
     }
@@ -69,5 +72,13 @@ mod tests {
         assert_eq!(identifier("1st"), r#""1st""#);
         assert_eq!(identifier(r#"a"b\n"#), r#""a\"b\n""#);
         assert_eq!(identifier(r#"a\"];x\"#), r#""a\\\"];x\\""#);
+    }
+
+    #[test]
+    fn a_keyword_is_quoted_in_any_case() {
+        assert_eq!(
+            ["node", "Graph", "nodes"].map(identifier),
+            [r#""node""#, r#""Graph""#, "nodes"]
+        );
     }
 }
