@@ -48,6 +48,14 @@ fn each_target_comes_once_and_in_order() {
 }
 
 #[test]
+fn streaming_keeps_a_packages_targets_as_they_were_declared_or_named() {
+    for patterns in ["//app:", "//app:mac //app:app //app:mac"] {
+        let listed = project().ok(&format!("targets {patterns} --streaming"));
+        assert_eq!(listed, "root//app:mac\nroot//app:app\n", "{patterns}");
+    }
+}
+
+#[test]
 fn json_holds_what_was_written() {
     assert_snapshot!(project().run("targets //app:app //lib: --json"), @r#"
     [

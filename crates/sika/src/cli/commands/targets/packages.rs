@@ -1,8 +1,9 @@
 //! Patterns sorted by package, so that each package and each target comes once.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use indexmap::IndexSet;
 use itertools::Itertools;
 use sika_configure::Frontend;
 use sika_core::{CellPath, Diagnostic, Pattern, Result, TargetLabel};
@@ -12,8 +13,8 @@ use sika_project::Project;
 /// What the patterns ask of one package.
 pub struct Wanted {
     package: CellPath,
-    /// `None` for all.
-    targets: Option<BTreeSet<TargetLabel>>,
+    /// In the order named, or `None` for all.
+    targets: Option<IndexSet<TargetLabel>>,
 }
 
 /// Sorted by package.
@@ -23,7 +24,7 @@ pub fn wanted(project: &Project, patterns: &[Pattern]) -> Result<Vec<Wanted>> {
         match pattern {
             Pattern::Target(label) => {
                 let target = label.target();
-                if let Some(named) = wanted.entry(target.package()).or_insert(Some(BTreeSet::new()))
+                if let Some(named) = wanted.entry(target.package()).or_insert(Some(IndexSet::new()))
                 {
                     named.insert(target);
                 }
@@ -49,8 +50,8 @@ pub struct Loaded {
 }
 
 impl Loaded {
-    /// Targets are sorted by name, unless all are wanted `as_declared`.
-    pub fn new(frontend: &dyn Frontend, wanted: &Wanted, as_declared: bool) -> Loaded {
+    /// Targets are sorted by name. With `streaming` they stay as they were declared, or named.
+    pub fn new(frontend: &dyn Frontend, wanted: &Wanted, streaming: bool) -> Loaded {
         let package = wanted.package;
         let found = match frontend.package(package) {
             Ok(found) => found,
@@ -59,10 +60,14 @@ impl Loaded {
             }
         };
         let (targets, missing): (_, Vec<Diagnostic>) = match &wanted.targets {
-            None if as_declared => (found.targets().to_vec(), Vec::new()),
+            None if streaming => (found.targets().to_vec(), Vec::new()),
             None => (found.sorted_targets().cloned().collect(), Vec::new()),
             Some(named) => {
-                named.iter().map(|&label| found.target(label).cloned()).partition_result()
+                let mut named = Vec::from_iter(named);
+                if !streaming {
+                    named.sort_unstable();
+                }
+                named.into_iter().map(|&label| found.target(label).cloned()).partition_result()
             }
         };
         let error = missing.into_iter().reduce(|first, next| first.note(&next.message));
