@@ -37,10 +37,7 @@ fn equal_answers_pass_and_the_daemon_is_stopped() {
     same: cquery 'deps(set("//:"))' -A
     "#);
     let log = fs::read_to_string(project.root().join("log")).unwrap();
-    assert!(
-        log.contains("ctargets //: --target-platforms=//config:macos --config=a.b=c\n"),
-        "{log}"
-    );
+    assert!(log.contains("ctargets //: --target-platforms=//config:macos -c a.b=c\n"), "{log}");
     assert!(log.ends_with("--isolation-dir sika-compare kill\n"), "{log}");
 }
 

@@ -204,3 +204,22 @@ fn a_missing_platform_is_told_before_the_tool_that_fails_for_lack_of_it() {
     assert!(stderr.starts_with("error: no execution platform fits, in `root//:app`"), "{stderr}");
     assert!(stderr.contains("root//:picky"), "{stderr}");
 }
+
+#[test]
+fn a_value_that_json_cannot_hold_is_blamed_on_its_target() {
+    let fixture = Fixture::native(
+        r#"
+        -- rules.bzl --
+        pairs = attrs.dict(attrs.tuple(attrs.int(), attrs.int()), attrs.string())
+        grid = rule(impl = lambda _: [DefaultInfo()], attrs = {"cells": pairs})
+        -- BUCK --
+        load(":rules.bzl", "grid")
+        grid(name = "empty", cells = {})
+        grid(name = "full", cells = {(0, 0): "x"})
+        "#,
+    );
+    for command in ["configure", "ctargets"] {
+        let error = fixture.fails(&format!("{command} //: --json"));
+        assert!(error.contains("`root//:full (") && error.contains("(0, 0)"), "{error}");
+    }
+}

@@ -47,7 +47,8 @@ pub(crate) fn fingerprint(action: &Action) -> String {
     format!("{}-{}", plain.take(32).collect::<String>(), &hasher.finalize().to_hex()[..24])
 }
 
-/// The script's mode, and its arguments after `--`.
+/// The script's mode, and its arguments after `--`. For a write, which the script never runs, they serve only the
+/// fingerprint.
 fn words(work: &Work) -> (&'static str, Vec<Cow<'_, str>>) {
     match work {
         Work::Run(run) => (if run.keep_outputs { "update" } else { "run" }, invocation(run)),
@@ -89,7 +90,8 @@ pub(crate) fn link_target(entry: &Entry) -> String {
     "../".repeat(depth) + &entry.from.path
 }
 
-fn quote(word: &str) -> Cow<'_, str> {
+/// A word as a POSIX shell must be given it.
+pub fn quote(word: &str) -> Cow<'_, str> {
     let plain = |c: char| c.is_ascii_alphanumeric() || "_-+=%@:,./".contains(c);
     if !word.is_empty() && word.chars().all(plain) {
         word.into()

@@ -17,7 +17,7 @@ mod plan;
 mod prepare;
 mod stale;
 
-pub use command::shell_line;
+pub use command::{quote, shell_line};
 pub use compile_commands::write_compile_commands;
 pub use error::Error;
 pub use folder::{Folder, Options};

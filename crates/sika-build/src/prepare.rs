@@ -26,15 +26,16 @@ impl<'a> Preparer<'a> {
     /// date in a way that Ninja cannot see, it removes the stamp instead.
     pub(crate) fn prepare(&mut self, action: &Action, stamp: &str) -> Result<Vec<String>, Error> {
         let stamp = self.root.join(stamp);
-        let outputs = || action.outputs.iter().map(|output| self.root.join(&*output.path));
+        let outputs =
+            action.outputs.iter().map(|output| self.root.join(&*output.path)).collect_vec();
         if stamp.exists()
-            && outputs().all(|output| output.symlink_metadata().is_ok())
+            && outputs.iter().all(|output| output.symlink_metadata().is_ok())
             && let Some(read) = self.files_read(action)
         {
             return Ok(read);
         }
         remove(&stamp)?;
-        for output in action.outputs.iter().map(|output| self.root.join(&*output.path)) {
+        for output in outputs {
             make_parent(&output)?;
             if command::is_prepared(&action.work) {
                 remove(&output)?;

@@ -11,17 +11,25 @@ fn loads(graph: &impl Graph, file: CellPath) -> Result<Vec<CellPath>> {
     })
 }
 
-/// All that these build files load at any depth, each after what it loads itself.
+/// All that these build files load, at any depth.
 fn loaded_by(graph: &impl Graph, build_files: &FileSet) -> Result<Vec<CellPath>> {
     let mut roots = Vec::new();
     for &file in build_files {
         roots.extend(loads(graph, file)?);
     }
+    in_load_order(roots, |file| loads(graph, file))
+}
+
+/// These files and all that they load, each after what it loads itself. As in Buck2, a file's last load comes first.
+pub fn in_load_order(
+    roots: Vec<CellPath>,
+    loads: impl Fn(CellPath) -> Result<Vec<CellPath>>,
+) -> Result<Vec<CellPath>> {
     let (mut order, mut seen) = (Vec::new(), FxHashSet::default());
     let mut stack = vec![(None, roots)];
     while let Some((file, rest)) = stack.last_mut() {
         match rest.pop() {
-            Some(next) if seen.insert(next) => stack.push((Some(next), loads(graph, next)?)),
+            Some(next) if seen.insert(next) => stack.push((Some(next), loads(next)?)),
             Some(_) => {}
             None => {
                 order.extend(*file);

@@ -22,6 +22,7 @@ mod universe;
 mod walk;
 
 pub use batch::{Answers, evaluate_batch};
+pub use build_files::in_load_order;
 pub use configured::Configured;
 pub use eval::{Answer, evaluate};
 pub use function::{Edges, Scope};

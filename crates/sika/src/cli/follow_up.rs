@@ -4,6 +4,7 @@ use std::env;
 use std::path::Path;
 
 use itertools::Itertools;
+use sika_build::quote;
 use sika_configure::Required;
 use sika_core::TargetLabel;
 
@@ -45,15 +46,7 @@ impl FollowUp {
         );
         format!(
             "to see why: sika explain {}",
-            words.iter().chain(&self.flags).map(|word| quoted(word)).join(" ")
+            words.iter().chain(&self.flags).map(|word| quote(word)).join(" ")
         )
-    }
-}
-
-fn quoted(word: &str) -> String {
-    let is_plain = |c: char| c.is_ascii_alphanumeric() || "/:._-+=,@".contains(c);
-    match !word.is_empty() && word.chars().all(is_plain) {
-        true => word.to_owned(),
-        false => format!("'{}'", word.replace('\'', r"'\''")),
     }
 }

@@ -1,4 +1,4 @@
-//! All that some nodes reach, in a graph whose edges are found along the way.
+//! All that some nodes reach: in the configured graph, or in one whose edges are found along the way.
 
 use std::hash::Hash;
 use std::sync::Arc;
@@ -6,7 +6,7 @@ use std::sync::Arc;
 use indexmap::IndexSet;
 use rayon::prelude::*;
 use rustc_hash::FxBuildHasher;
-use sika_configure::{Engine, Frontend, NodeId};
+use sika_configure::{Engine, Frontend, Node, NodeId};
 use sika_core::{Result, TargetLabel};
 use sika_graph::Target;
 
@@ -48,8 +48,20 @@ pub fn unconfigured_deps(frontend: &dyn Frontend, target: &Target) -> Result<Vec
     target.deps().into_iter().map(load).collect()
 }
 
-/// The roots and all below them.
-pub fn configured(engine: &Engine, roots: impl IntoIterator<Item = NodeId>) -> Result<Vec<NodeId>> {
-    let reached = reach(roots, |id| Ok(((), engine.node(id).deps().map(|dep| dep.id).collect())))?;
-    Ok(reached.into_iter().map(|node| node.key).collect())
+/// The roots and all below them, breadth first, without going into a node that `follow` refuses.
+pub fn configured(
+    engine: &Engine,
+    roots: impl IntoIterator<Item = NodeId>,
+    follow: impl Fn(Node) -> bool,
+) -> Vec<NodeId> {
+    let mut seen = vec![false; engine.node_count()];
+    let mut is_new =
+        |&id: &NodeId| !std::mem::replace(&mut seen[id.index()], true) && follow(engine.node(id));
+    let mut reached: Vec<NodeId> = roots.into_iter().filter(&mut is_new).collect();
+    let mut next = 0;
+    while let Some(&id) = reached.get(next) {
+        reached.extend(engine.node(id).links().map(|link| link.node).filter(&mut is_new));
+        next += 1;
+    }
+    reached
 }

@@ -156,7 +156,9 @@ fn records(nodes: &[Node], filter: Option<&RegexSet>) -> io::Result<Records> {
             target.written.iter().any(|&(id, _)| &*target.rule.attribute(id).name == name)
         };
         for (name, value) in node.attrs_where(|name| node.forward().is_some() || is_written(name)) {
-            record.field(&name, || value.printed(package))?;
+            record.field(&name, || value.printed(package)).map_err(|error| {
+                io::Error::other(format!("cannot print `{name}` of `{}`: {error}", node.label()))
+            })?;
         }
     }
     Ok(records)

@@ -23,7 +23,7 @@ pub struct ConfigurationFlags {
 
 impl ConfigurationFlags {
     /// The same flags, for another program.
-    pub fn arguments(&self) -> Vec<String> {
+    pub fn words(&self) -> Vec<String> {
         let platform =
             self.target_platforms.iter().map(|label| format!("--target-platforms={label}"));
         platform

@@ -48,6 +48,15 @@ enum FakeArch {
 impl ProjectFlags {
     /// Those that change an answer, as they would be typed.
     pub fn words(&self) -> Vec<String> {
+        let mut words = self.words_for_buck2();
+        if let Some(folder) = &self.bundled_prelude {
+            words.extend(["--bundled-prelude".to_owned(), folder.display().to_string()]);
+        }
+        words
+    }
+
+    /// Those of them that Buck2 has too.
+    pub fn words_for_buck2(&self) -> Vec<String> {
         fn name(value: Option<impl ValueEnum>) -> Option<String> {
             Some(value?.to_possible_value()?.get_name().to_owned())
         }
@@ -55,20 +64,14 @@ impl ProjectFlags {
             ConfigOverride::Value(value) => ("-c", Some(value.clone())),
             ConfigOverride::File(file) => ("--config-file", Some(file.clone())),
         });
-        let others = [
-            (
-                "--bundled-prelude",
-                self.bundled_prelude.as_ref().map(|path| path.display().to_string()),
-            ),
+        let host = [
             ("--fake-host", name(self.fake_host)),
             ("--fake-arch", name(self.fake_arch)),
             ("--fake-xcode-version", self.fake_xcode_version.clone()),
         ];
-        overrides
-            .chain(others)
-            .filter_map(|(flag, value)| Some([flag.to_owned(), value?]))
-            .flatten()
-            .collect()
+        let given =
+            overrides.chain(host).filter_map(|(flag, value)| Some([flag.to_owned(), value?]));
+        given.flatten().collect()
     }
 
     /// For the project around the working folder.
@@ -89,34 +92,6 @@ impl ProjectFlags {
         };
         options.host.xcode.clone_from(&self.fake_xcode_version);
         options
-    }
-
-    /// Those of the flags that Buck2 has too.
-    pub fn arguments_for_buck2(&self) -> Vec<String> {
-        let overrides = self.overrides.0.iter().map(|flag| match flag {
-            ConfigOverride::Value(value) => format!("--config={value}"),
-            ConfigOverride::File(file) => format!("--config-file={file}"),
-        });
-        let host = self.fake_host.and_then(|host| host.to_possible_value());
-        let arch = self.fake_arch.and_then(|arch| arch.to_possible_value());
-        overrides
-            .chain(host.map(|host| format!("--fake-host={}", host.get_name())))
-            .chain(arch.map(|arch| format!("--fake-arch={}", arch.get_name())))
-            .chain(
-                self.fake_xcode_version
-                    .iter()
-                    .map(|version| format!("--fake-xcode-version={version}")),
-            )
-            .collect()
-    }
-
-    /// The others.
-    pub fn arguments_for_sika(&self) -> Vec<String> {
-        let prelude = self
-            .bundled_prelude
-            .iter()
-            .map(|folder| format!("--bundled-prelude={}", folder.display()));
-        prelude.chain(self.no_cache.then(|| "--no-cache".to_owned())).collect()
     }
 }
 

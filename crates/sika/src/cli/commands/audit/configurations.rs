@@ -42,11 +42,10 @@ impl Args {
             None => {
                 let known = self.universe(session, engine)?;
                 let find = |name: &String| {
-                    known.get(name.as_str()).copied().or_else(|| of_platform(engine, name)).ok_or_else(|| {
-                        Diagnostic::error(format_args!("no target has the configuration `{name}`"))
-                            .suggest(name, known.keys().copied())
-                            .hint("repeat the flags of the command that printed it, and its targets in `--target-universe`")
-                    })
+                    let found = known.get(name.as_str()).copied();
+                    found
+                        .or_else(|| of_platform(engine, name))
+                        .ok_or_else(|| unknown(name, known.keys().copied()))
                 };
                 self.names.iter().map(find).try_collect()?
             }
@@ -79,8 +78,9 @@ impl Args {
             let warning = Diagnostic::warning("targets that fail to configure are left out");
             session.console.report(&warning.at(first.place).note(&first.message));
         }
-        let nodes =
-            reach::configured(engine, selection.nodes)?.into_iter().map(|id| engine.node(id));
+        let nodes = reach::configured(engine, selection.nodes, |_| true)
+            .into_iter()
+            .map(|id| engine.node(id));
         let used = nodes.flat_map(|node| [node.label().configuration, node.host().configuration()]);
         Ok(used.filter(|used| used.is_bound()).map(|used| (used.as_str(), used)).collect())
     }
@@ -99,4 +99,10 @@ fn of_platform(engine: &Engine, name: &str) -> Option<Configuration> {
     let mut candidates =
         semantics.platform(label.target()).into_iter().chain(hosts.map(|host| host.configuration));
     candidates.find(|candidate| candidate.as_str() == name)
+}
+
+fn unknown(name: &str, known: impl Iterator<Item = &'static str>) -> Diagnostic {
+    Diagnostic::error(format_args!("no target has the configuration `{name}`"))
+        .suggest(name, known)
+        .hint("repeat the flags of the command that printed it, and its targets in `--target-universe`")
 }

@@ -67,7 +67,7 @@ impl Args {
         let patterns = session.patterns(&self.patterns)?;
         let roots =
             session.nodes(engine, &session.requests(&self.target_universe)?, Skip::AsQueries)?;
-        let mut nodes = reach::configured(engine, roots)?;
+        let mut nodes = reach::configured(engine, roots, |_| true);
         nodes.retain(|&id| {
             patterns.iter().any(|pattern| pattern.matches(engine.node(id).label().target))
         });

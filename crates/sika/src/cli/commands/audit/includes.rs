@@ -4,10 +4,10 @@ use std::io::Write;
 
 use indexmap::IndexMap;
 use itertools::Itertools;
-use rustc_hash::FxHashSet;
 use serde_json::json;
 use sika_core::{CellPath, Diagnostic, Result};
 use sika_project::{Disk, FileSystem};
+use sika_query::in_load_order;
 
 use crate::cli::flags::UnusedConfigurationFlags;
 use crate::cli::{Console, Failure, Outcome, ProjectFlags, Session, Status};
@@ -66,24 +66,9 @@ fn includes(session: &Session, name: &str) -> Result<Vec<String>> {
         return Err(Diagnostic::error(format_args!("`{file}` is not a build file"))
             .note(format_args!("that of its package is `{}`", info.build_file)));
     }
-    let (mut found, mut seen) = (Vec::new(), FxHashSet::default());
-    // Buck2 goes into the last load of a file first.
-    let mut stack = vec![(None, info.imports.clone())];
-    while let Some((file, loads)) = stack.last_mut() {
-        match loads.pop() {
-            Some(load) if seen.insert(load) => {
-                stack.push((Some(load), session.interpreter().imports(load)?))
-            }
-            Some(_) => {}
-            None => {
-                found.extend(
-                    file.map(|file| session.project.absolute_path(file).display().to_string()),
-                );
-                stack.pop();
-            }
-        }
-    }
-    Ok(found)
+    let found = in_load_order(info.imports.clone(), |file| session.interpreter().imports(file))?;
+    let absolute = |file| session.project.absolute_path(file).display().to_string();
+    Ok(found.into_iter().map(absolute).collect())
 }
 
 fn locate(session: &Session, name: &str) -> Result<CellPath> {

@@ -70,15 +70,15 @@ impl Args {
         // Outside a project the two would agree, in failing.
         Project::open(&self.project.options())?;
         let (sika, daemon) = (env::current_exe()?, Daemon(&self.buck2));
-        let shared = [self.configuration.arguments(), self.project.arguments_for_buck2()].concat();
+        let mut for_sika = [self.configuration.words(), self.project.words()].concat();
+        for_sika.extend(self.project.no_cache.then(|| "--no-cache".to_owned()));
+        let for_buck2 = [self.configuration.words(), self.project.words_for_buck2()].concat();
         let (mut differ, mut answered) = (false, false);
         let mut out = console.out();
         for question in self.questions() {
-            let ours = ask(Command::new(&sika)
-                .args(&question)
-                .args(&shared)
-                .args(self.project.arguments_for_sika()))?;
-            let theirs = ask(Command::new(daemon.0).args(ISOLATION).args(&question).args(&shared))?;
+            let ours = ask(Command::new(&sika).args(&question).args(&for_sika))?;
+            let theirs =
+                ask(Command::new(daemon.0).args(ISOLATION).args(&question).args(&for_buck2))?;
             let (word, details) = match (&ours.text, &theirs.text) {
                 (Ok(ours), Ok(theirs)) => match difference::judge(ours, theirs) {
                     Verdict::Same => ("same", Vec::new()),

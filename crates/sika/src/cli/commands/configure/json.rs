@@ -1,14 +1,16 @@
 //! `sika configure --json`: the hand-over to a back end. Its schema is stable.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::io;
 
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
 use serde::{Serialize, Serializer};
 use sika_configure::{ExecutionPlatform, LinkKind, Node, Reason};
-use sika_core::{Configuration, ConfiguredLabel};
+use sika_core::{Configuration, ConfiguredLabel, Diagnostic};
 
 use super::is_configuration;
+use crate::cli::Failure;
 
 const VERSION: u32 = 1;
 
@@ -177,4 +179,16 @@ fn attributes<S: Serializer>(node: &Node, serializer: S) -> Result<S::Ok, S::Err
             .iter()
             .map(|(name, value)| (name.as_str(), value.printed(package).in_written_order())),
     )
+}
+
+/// Names the node at fault, if writing failed because JSON cannot hold one of its values.
+pub fn blame(nodes: Labelled, error: io::Error) -> Failure {
+    let fails = |node| attributes(node, &mut serde_json::Serializer::new(io::sink())).is_err();
+    if error.kind() == io::ErrorKind::InvalidData
+        && let Some((label, node)) = nodes.iter().find(|(_, node)| fails(node))
+    {
+        let message = format_args!("cannot print the attributes of `{label}`: {error}");
+        return Diagnostic::error(message).at(node.target().place()).into();
+    }
+    error.into()
 }

@@ -12,7 +12,9 @@ use sika_configure::{Engine, Node, NodeId, Skip};
 use sika_core::Diagnostic;
 use sika_graph::RuleKind;
 
-use crate::cli::{ConfigurationFlags, Console, Failure, Outcome, ProjectFlags, Session, Status};
+use crate::cli::{
+    ConfigurationFlags, Console, Failure, Outcome, ProjectFlags, Session, Status, reach,
+};
 
 /// Configure targets and all that they depend on
 #[derive(clap::Args)]
@@ -59,15 +61,14 @@ impl Args {
 
         let engine = &*engine;
         let targets = sorted(engine, selection.nodes);
-        let reached = reach(engine, targets.iter().map(|(_, node)| node.id));
+        let roots = targets.iter().map(|(_, node)| node.id);
+        let reached = reach::configured(engine, roots, |node| !is_configuration(node));
         let mut out = console.out();
         if self.json {
             let nodes = sorted(engine, reached.iter().copied());
-            out.json(&json::Graph::new(
-                &targets,
-                skipped.iter().map(|&id| engine.node(id)),
-                &nodes,
-            ))?;
+            let graph =
+                json::Graph::new(&targets, skipped.iter().map(|&id| engine.node(id)), &nodes);
+            out.json(&graph).map_err(|error| json::blame(&nodes, error))?;
         } else if self.tree {
             tree::draw(&mut out, engine, targets.iter().map(|(_, node)| *node))?;
         } else {
@@ -120,21 +121,6 @@ fn sorted(engine: &Engine, ids: impl IntoIterator<Item = NodeId>) -> Vec<(String
         .collect_vec();
     nodes.sort_unstable_by(|(one, _), (other, _)| one.cmp(other));
     nodes
-}
-
-/// These nodes and all below them, without configuration targets.
-fn reach(engine: &Engine, roots: impl Iterator<Item = NodeId>) -> Vec<NodeId> {
-    let mut seen = vec![false; engine.node_count()];
-    let mut is_new = |id: NodeId| {
-        !std::mem::replace(&mut seen[id.index()], true) && !is_configuration(engine.node(id))
-    };
-    let mut reached = roots.filter(|&id| is_new(id)).collect_vec();
-    let mut next = 0;
-    while let Some(&id) = reached.get(next) {
-        reached.extend(engine.node(id).links().map(|link| link.node).filter(|&id| is_new(id)));
-        next += 1;
-    }
-    reached
 }
 
 fn count(number: usize, noun: &str) -> String {
