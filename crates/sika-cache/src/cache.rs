@@ -1,6 +1,7 @@
 //! The frontend that answers from disk where it can.
 
 use std::hash::Hash;
+use std::path::Path;
 use std::sync::{Arc, LazyLock};
 
 use dashmap::DashMap;
@@ -48,6 +49,11 @@ impl Cache {
             packages: DashMap::default(),
             analyses: DashMap::default(),
         }
+    }
+
+    /// Whether some project around `folder` has a cache, as far as can be told without opening one.
+    pub fn may_exist_around(folder: &Path) -> bool {
+        folder.ancestors().any(|above| above.join(FOLDER).exists())
     }
 
     /// Makes what this run has learnt visible to later ones. Without this call it is forgotten.

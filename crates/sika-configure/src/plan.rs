@@ -91,6 +91,8 @@ enum Holds {
     Moves,
 }
 
+type LiveAttrs<'a> = SmallVec<[(AttrId, &'a Value, Holds); 8]>;
+
 struct Planning<'a, 's> {
     attrs: Attrs<'a, 's>,
     label: ConfiguredLabel,
@@ -151,7 +153,7 @@ impl<'a> Planning<'a, '_> {
     }
 
     /// The attributes that hold more than data.
-    fn live_attrs(&mut self) -> Result<SmallVec<[(AttrId, &'a Value, Holds); 8]>, Problem> {
+    fn live_attrs(&mut self) -> Result<LiveAttrs<'a>, Problem> {
         let (target, semantics) = (self.attrs.target, self.attrs.matcher.semantics);
         let mut live = SmallVec::new();
         for (id, value) in target.live_attrs() {

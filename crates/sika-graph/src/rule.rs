@@ -98,7 +98,9 @@ pub struct ExecGroup {
     pub exec_compatible_with: Vec<Label>,
 }
 
+// Each new target counts a reference to its rule. Alignment keeps that count off the cache lines that threads read.
 #[derive(Debug, Allocative, Serialize, Deserialize)]
+#[repr(align(64))]
 pub struct Rule {
     pub symbol: Symbol,
     /// The cell whose build files loaded the rule's file, if that is not the file's own.

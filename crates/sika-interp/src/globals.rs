@@ -2,10 +2,24 @@
 
 use sika_core::Dialect;
 use starlark::environment::{Globals, GlobalsBuilder, LibraryExtension};
+use starlark::values::Heap;
+use starlark::values::dict::AllocDict;
+use starlark::values::list::AllocList;
 
 use crate::{
     actions, analysis, attrs, builtins, configuration, loading, plugins, providers, rule, select,
 };
+
+/// Has Starlark set up its own functions and methods, which takes some milliseconds once in a process. A program that
+/// is about to evaluate can call it on a spare thread.
+pub fn warm_up() {
+    drop(Globals::extended_internal());
+    Heap::temp(|heap| {
+        for value in [heap.alloc(""), heap.alloc(AllocList::EMPTY), heap.alloc(AllocDict::EMPTY)] {
+            value.dir_attr();
+        }
+    });
+}
 
 pub(crate) fn build(dialect: &'static Dialect) -> Globals {
     let own = GlobalsBuilder::new().with(|globals| register(globals, dialect)).build();

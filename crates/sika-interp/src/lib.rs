@@ -28,6 +28,7 @@ mod rule;
 mod select;
 
 pub use analysis::AnalysedGraph;
+pub use globals::warm_up;
 pub use interpreter::{Interpreter, Options};
 pub use limits::{Metered, STACK_BYTES, guard_process};
 pub use loading::PackageSettings;
