@@ -143,6 +143,16 @@ fn a_message_sends_no_escape_code_to_the_terminal() {
 }
 
 #[test]
+fn a_paragraph_names_each_attribute_of_its_target() {
+    let fixture = project(
+        "node(name = 'a', note = select({'//config:os[plan9]': 'x', 'DEFAULT': ''}),
+              deps = select({'//config:os[plan9]': [], 'DEFAULT': []}))",
+    );
+    let said = fixture.run("check --platforms //config:linux").stdout;
+    assert!(said.contains("`deps` of root//:a") && said.contains("`note` of root//:a"), "{said}");
+}
+
+#[test]
 fn a_bad_space_is_an_error_that_says_what_to_name() {
     let fixture = project("node(name = 'a')");
     assert!(

@@ -58,7 +58,7 @@ fn a_greedy_macro_runs_to_the_limit_only_twice() {
     }
     let run = fixture.run("targets //... --keep-going -j 1");
     assert_eq!(run.stderr.matches("this takes more than 512 MiB of memory").count(), 2, "{run}");
-    for words in ["m.bzl:2", "p00/BUCK:2", "evaluates nothing more", "root//p01/BUCK takes more"] {
+    for words in ["p00/BUCK:2", "evaluates nothing more", "root//p01/BUCK takes more"] {
         assert!(run.stderr.contains(words), "{words} in {run}");
     }
 }

@@ -183,3 +183,12 @@ fn a_question_mark_that_the_shell_ate() {
     configured 1 target: 1 node in 1 configuration
     ");
 }
+
+#[test]
+fn a_refusal_without_a_reason() {
+    let files = r#"
+        -- BUCK --
+        filegroup(name = "app", srcs = select({"DEFAULT": select_fail("")}))
+    "#;
+    assert!(complaint("configure //:app", files).contains("gives no reason, in `srcs`"));
+}

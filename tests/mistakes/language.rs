@@ -168,3 +168,23 @@ fn appending_to_a_select() {
       = help: a select has no value until its target is configured: add to it with `+`, or change its branches with `select_map`
     "#);
 }
+
+#[test]
+fn a_prelude_that_was_not_checked_out() {
+    let fixture = crate::fixture::Fixture::new(
+        "
+        -- .buckconfig --
+        [cells]
+        root = .
+        prelude = vendor/prelude
+        -- a/BUCK --
+        -- b/BUCK --
+    ",
+    );
+    assert_snapshot!(fixture.fails("targets //..."), @"
+    error: there is no file `prelude//prelude.bzl`
+     |
+     = note: every build file loads it, and `.buckconfig` puts it at `vendor/prelude/prelude.bzl`
+     = help: check out the prelude there, or add `prelude = bundled` (Buck2's) or `prelude = builtin` (sika's) under `[external_cells]`
+    ");
+}

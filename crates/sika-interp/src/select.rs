@@ -18,7 +18,7 @@ use starlark::values::{
 use starlark::{starlark_complex_value, starlark_module, starlark_simple_value};
 
 use crate::context::Context;
-use crate::error::{fail, place_of};
+use crate::error::{fail, place_of_call};
 use crate::limits;
 
 /// `select(left)`, or `left + right` where at least one is a select.
@@ -185,8 +185,7 @@ pub(crate) fn register(globals: &mut GlobalsBuilder) {
         #[starlark(require = pos)] branches: ValueOf<'v, DictType<StringValue<'v>, Value<'v>>>,
         eval: &mut Evaluator<'v, '_, '_>,
     ) -> starlark::Result<Selector<'v>> {
-        let place = eval.call_stack_top_location().as_ref().and_then(place_of);
-        let place = place.or(Context::of(eval)?.plain_call.get());
+        let place = place_of_call(eval).or(Context::of(eval)?.plain_call.get());
         Ok(Selector::choice(branches.value, place))
     }
 

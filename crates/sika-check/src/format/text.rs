@@ -66,7 +66,11 @@ fn paragraph(out: &mut impl Write, group: &[&Finding], paths: Paths) -> io::Resu
     if let Some(cause) = first.cause {
         writeln!(out, "  at {}:{}", paths(cause.file), cause.line)?;
     }
-    let others = group.iter().map(|finding| finding.target).unique().skip(1).collect_vec();
+    let name = |finding: &&Finding| match finding.target == first.target {
+        true => holder(finding),
+        false => finding.target.to_string(),
+    };
+    let others = group.iter().map(name).unique().skip(1).collect_vec();
     if !others.is_empty() {
         let more = others.len().saturating_sub(OTHERS_NAMED);
         let rest = if more > 0 { format!(" and {more} more") } else { String::new() };

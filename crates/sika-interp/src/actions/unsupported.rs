@@ -41,9 +41,10 @@ impl Feature {
                 "dynamic outputs",
                 "all actions are handed to Ninja before any runs, so do the work that depends on a file's content inside one action",
             ),
-            Feature::Anonymous => {
-                ("anonymous targets", "make it an ordinary target, and depend on it")
-            }
+            Feature::Anonymous => (
+                "anonymous targets",
+                "in a rule of your own, depend on an ordinary target instead; others' rules that use them need Buck2 to build",
+            ),
             Feature::Store => {
                 ("Buck2's content store", "fetch the file with `ctx.actions.download_file()`")
             }

@@ -40,10 +40,10 @@ const SHARED_BYTES: usize = 1 << 30;
 const FATAL_BYTES: usize = 768 << 20;
 
 /// The time of one evaluation. It stops the loops whose steps are few and slow.
-const TIME: Duration = Duration::from_secs(8);
+const TIME: Duration = Duration::from_secs(6);
 
 /// As [`FATAL_BYTES`], for time.
-const FATAL_TIME: Duration = Duration::from_secs(10);
+const FATAL_TIME: Duration = Duration::from_secs(8);
 
 /// How many evaluations may go past a limit before no other begins. So one thread spends at most this many [`TIME`]s.
 const RUNAWAYS: usize = 2;

@@ -26,7 +26,7 @@ impl Limit {
     pub(crate) fn stopped(by_starlark: Option<Limit>) -> Diagnostic {
         let limit = REACHED.get().or(by_starlark).unwrap_or(Limit::Time);
         REACHED.set(Some(limit));
-        limit.exceeded()
+        limit.exceeded().hint("look for a loop that never ends, here or in what this calls")
     }
 
     pub(crate) fn exceeded(self) -> Diagnostic {

@@ -57,8 +57,15 @@ impl Interpreter {
     pub(super) fn read(&self, file: CellPath) -> Result<Arc<str>> {
         self.project.read_source(file)?.ok_or_else(|| {
             let siblings = self.project.entries(file.parent().unwrap_or(file)).unwrap_or_default();
-            Diagnostic::error(format_args!("there is no file `{file}`"))
-                .suggest(file.file_name(), siblings.iter().map(|entry| &*entry.name))
+            let error = Diagnostic::error(format_args!("there is no file `{file}`"))
+                .suggest(file.file_name(), siblings.iter().map(|entry| &*entry.name));
+            if Some(file) != self.project.prelude() {
+                return error;
+            }
+            let path = self.project.display_path(file);
+            error.note(format_args!("every build file loads it, and `.buckconfig` puts it at `{path}`")).hint(
+                "check out the prelude there, or add `prelude = bundled` (Buck2's) or `prelude = builtin` (sika's) under `[external_cells]`",
+            )
         })
     }
 

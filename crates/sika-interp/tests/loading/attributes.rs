@@ -24,6 +24,7 @@ fn values_take_their_types_form() {
         ("attrs.source()", "':gen[out]'", r#""root//p:gen[out]""#),
         ("attrs.one_of(attrs.source(), attrs.string())", "'absent.c'", r#""absent.c""#),
         ("attrs.arg()", "'-I$(location :h)'", r#""-I$(location root//p:h)""#),
+        ("attrs.configured_dep()", "(':a', ':linux#odd')", "(root//p:a, root//p:linux)"),
         ("attrs.int(default = 7)", "None", "7"),
         ("attrs.int(default = 7)", "select({':c': None})", r#"select({"root//p:c": 7})"#),
     ] {

@@ -120,6 +120,7 @@ fn what_only_looks_plain_is_left_to_starlark() {
         "x = '''\n''' y = 1",
         "x = '''\n'''y = 1",
         " probe(name = 'a')",
+        &format!("x = {}1", "1 + ".repeat(2500)),
     ] {
         agreed_outcome(&[("BUCK", text)]);
     }

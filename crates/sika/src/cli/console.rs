@@ -7,6 +7,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use anstream::{AutoStream, ColorChoice};
+use itertools::Itertools;
 use parking_lot::Mutex;
 use serde::Serialize;
 use sika_core::{CellPath, Diagnostic, Severity};
@@ -100,9 +101,12 @@ impl Console {
 
     /// Reports the errors that end a command.
     pub fn fail(&self, errors: &[Diagnostic]) -> Status {
-        errors.iter().take(MOST_ERRORS).for_each(|error| self.report(error));
-        if errors.len() > MOST_ERRORS {
-            self.note(format_args!("… and {} more errors", errors.len() - MOST_ERRORS));
+        let mut distinct = errors.iter().unique();
+        distinct.by_ref().take(MOST_ERRORS).for_each(|error| self.report(error));
+        match distinct.count() {
+            0 => {}
+            1 => self.note("… and 1 more error"),
+            more => self.note(format_args!("… and {more} more errors")),
         }
         let usage = errors.iter().any(|error| error.severity == Severity::Usage);
         if usage { Status::Usage } else { Status::Failed }

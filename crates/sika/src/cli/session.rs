@@ -111,25 +111,14 @@ impl Session {
     }
 
     /// Configures what the requests match, and reports the warnings and the targets that were skipped.
-    pub fn select(
-        &self,
-        engine: &mut Engine,
-        requests: &[Request],
-        skip: Skip,
-    ) -> Result<Selection> {
-        let selection = engine.select(requests, skip)?;
-        self.report_skipped(engine, &selection.skipped);
-        Ok(selection)
-    }
-
-    /// The same, for a command that stops at errors.
     pub fn nodes(
         &self,
         engine: &mut Engine,
         requests: &[Request],
         skip: Skip,
     ) -> Result<Vec<NodeId>, Failure> {
-        let Selection { nodes, errors, .. } = self.select(engine, requests, skip)?;
+        let Selection { nodes, skipped, errors } = engine.select(requests, skip)?;
+        self.report_skipped(engine, &skipped);
         Failure::if_any(errors).map(|()| nodes)
     }
 

@@ -15,7 +15,7 @@ use crate::cli::{ConfigurationFlags, Console, Outcome, ProjectFlags, Session, St
 #[command(after_help = "\
 Examples:
   sika build //...
-  sika build //:app?dev //:app?opt,asan --show-output
+  sika build '//:app?dev' '//:app?opt,asan' --show-output
   sika build //:app --compile-commands")]
 pub struct Args {
     /// The targets to build

@@ -41,7 +41,7 @@ execution_platforms = prelude//platforms:default
 [project]
 ignore = .git
 
-# Short names for modifiers, as in `sika run //:hello?opt,asan`.
+# Short names for modifiers, as in `sika run '//:hello?opt,asan'`.
 [alias]
 dev = prelude//settings:mode[dev]
 opt = prelude//settings:mode[opt]
@@ -129,7 +129,7 @@ impl Args {
             console.note(format_args!("{verb} {name}"));
         }
         if with_hello {
-            console.note("Now try `sika run //:hello`, and `sika run //:hello?opt`.");
+            console.note("Now try `sika run //:hello`, and `sika run '//:hello?opt'`.");
         }
         Ok(Status::Success)
     }

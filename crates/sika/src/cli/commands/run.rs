@@ -17,7 +17,7 @@ use crate::cli::{ConfigurationFlags, Console, Outcome, ProjectFlags, Session};
 #[command(after_help = "\
 Examples:
   sika run //:hello
-  sika run //app:server?opt,asan -- --port 8080")]
+  sika run '//app:server?opt,asan' -- --port 8080")]
 pub struct Args {
     /// The program, or a pattern that matches only one [default: the current package]
     #[arg(value_name = "TARGET", default_value = ":", hide_default_value = true)]

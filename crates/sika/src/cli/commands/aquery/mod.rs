@@ -18,7 +18,7 @@ use crate::cli::{ConfigurationFlags, Console, Outcome, ProjectFlags, Session, St
 A target stands for its own actions, and for those that make its outputs.
 
 Examples:
-  sika aquery //:app?opt
+  sika aquery '//:app?opt'
   sika aquery 'deps(//:app)' --json
   sika aquery 'attrfilter(category, cxx_link, deps(//:app))' --output-attribute cmd")]
 pub struct Args {
