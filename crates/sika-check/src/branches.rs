@@ -58,7 +58,7 @@ impl Branches {
         };
         let label = node.label();
         let matches =
-            matcher.matching_keys(select, label.configuration, label.target.cell()).ok()?;
+            matcher.matching_keys(select.keys(), label.configuration, label.target.cell()).ok()?;
         self.note(label.target, attr, select, contenders(&matches));
         self.follow(node, attr, choose(select, &matches).value(select)?, matcher)
     }

@@ -7,7 +7,7 @@ use sika_core::{
 use sika_graph::Select;
 use smallvec::SmallVec;
 
-use crate::select::{Choice, choose};
+use crate::select::{Choice, choose, contenders};
 use crate::semantics::KeyQuestion;
 use crate::{Condition, Semantics, defaults};
 
@@ -160,14 +160,14 @@ impl<'a> Matcher<'a> {
     /// The keys of a select that match, each with its position and condition.
     pub fn matching_keys(
         &mut self,
-        select: &Select,
+        keys: impl Iterator<Item = Label>,
         configuration: Configuration,
         cell: Cell,
     ) -> Result<SmallVec<[(usize, &'static Condition); 4]>> {
         let mut matches = SmallVec::new();
-        for (index, (key, _)) in select.branches.iter().enumerate() {
+        for (index, key) in keys.enumerate() {
             matches.extend(
-                self.matches(*key, configuration, cell)?.map(|condition| (index, condition.get())),
+                self.matches(key, configuration, cell)?.map(|condition| (index, condition.get())),
             );
         }
         Ok(matches)
@@ -179,6 +179,21 @@ impl<'a> Matcher<'a> {
         configuration: Configuration,
         cell: Cell,
     ) -> Result<Choice> {
-        Ok(choose(select, &self.matching_keys(select, configuration, cell)?))
+        Ok(choose(select, &self.matching_keys(select.keys(), configuration, cell)?))
+    }
+
+    /// The position of the key that wins, or the number of keys if none matches. `None` if it takes the branches to
+    /// tell, or to word an error.
+    pub(crate) fn choose_by_keys(
+        &mut self,
+        keys: &[Label],
+        configuration: Configuration,
+        cell: Cell,
+    ) -> Option<usize> {
+        match *contenders(&self.matching_keys(keys.iter().copied(), configuration, cell).ok()?) {
+            [] => Some(keys.len()),
+            [only] => Some(only),
+            _ => None,
+        }
     }
 }

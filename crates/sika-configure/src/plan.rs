@@ -5,7 +5,9 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 use sika_core::{Configuration, ConfiguredLabel, Diagnostic, Interned, Label, Name};
-use sika_graph::{AttrId, Attribute, Dep, Edge, PluginKind, RuleKind, Target, TransitionId, Value};
+use sika_graph::{
+    Attr, AttrId, Attribute, Dep, Edge, PluginKind, RuleKind, Target, TransitionId, Value,
+};
 use smallvec::SmallVec;
 
 use crate::attrs::{Attrs, Unlinked};
@@ -43,11 +45,12 @@ pub(crate) struct Planned {
 pub(crate) struct Planner<'s> {
     matcher: Matcher<'s>,
     deps: IndexMap<(Label, Configuration), (AttrId, LinkKind), FxBuildHasher>,
+    outline: Vec<Attr>,
 }
 
 impl<'s> Planner<'s> {
     pub fn new(matcher: Matcher<'s>) -> Planner<'s> {
-        Planner { matcher, deps: IndexMap::default() }
+        Planner { matcher, deps: IndexMap::default(), outline: Vec::new() }
     }
 
     pub fn plan(&mut self, label: ConfiguredLabel) -> Planned {
@@ -61,6 +64,10 @@ impl<'s> Planner<'s> {
 
     pub fn plan_loaded(&mut self, target: Arc<Target>, label: ConfiguredLabel) -> Planned {
         self.deps.clear();
+        let cell = label.target.cell();
+        let choose =
+            &mut |keys: &[Label]| self.matcher.choose_by_keys(keys, label.configuration, cell);
+        let written = target.written.skim(choose, &mut self.outline);
         let mut planning = Planning {
             attrs: Attrs::new(&mut self.matcher, &target, label.configuration, &Unlinked),
             label,
@@ -69,7 +76,7 @@ impl<'s> Planner<'s> {
             extras: None,
             faults: Vec::new(),
         };
-        let plan = planning.plan().unwrap_or_else(|problem| planning.stop(problem));
+        let plan = planning.plan(written).unwrap_or_else(|problem| planning.stop(problem));
         drop(planning);
         let standing = Standing {
             state: State::Planned,
@@ -91,7 +98,7 @@ enum Holds {
     Moves,
 }
 
-type LiveAttrs<'a> = SmallVec<[(AttrId, &'a Value, Holds); 8]>;
+type LiveAttrs<'a> = SmallVec<[(AttrId, &'a Value, Holds); 16]>;
 
 struct Planning<'a, 's> {
     attrs: Attrs<'a, 's>,
@@ -103,9 +110,9 @@ struct Planning<'a, 's> {
 }
 
 impl<'a> Planning<'a, '_> {
-    fn plan(&mut self) -> Result<Plan, Problem> {
+    fn plan(&mut self, written: impl Iterator<Item = &'a Attr>) -> Result<Plan, Problem> {
         let target = self.attrs.target;
-        let live = self.live_attrs()?;
+        let live = self.live_attrs(written)?;
         if let Some(id) = target.incoming_transition()
             && let Some(configuration) = self.move_through(id)?
         {
@@ -153,10 +160,13 @@ impl<'a> Planning<'a, '_> {
     }
 
     /// The attributes that hold more than data.
-    fn live_attrs(&mut self) -> Result<LiveAttrs<'a>, Problem> {
+    fn live_attrs(
+        &mut self,
+        written: impl Iterator<Item = &'a Attr>,
+    ) -> Result<LiveAttrs<'a>, Problem> {
         let (target, semantics) = (self.attrs.target, self.attrs.matcher.semantics);
         let mut live = SmallVec::new();
-        for (id, value) in target.live_attrs() {
+        for (id, value) in target.with_live_defaults(written) {
             if semantics.is_left_unresolved(target, value) {
                 continue;
             }
@@ -174,7 +184,9 @@ impl<'a> Planning<'a, '_> {
     fn survey(&mut self, value: &Value) -> Result<Holds, Diagnostic> {
         let (configuration, cell) = (self.label.configuration, self.label.target.cell());
         let mut holds = match value {
-            Value::String(_) | Value::Source(_) | Value::Visibility(_) => return Ok(Holds::Data),
+            Value::None | Value::String(_) | Value::Source(_) | Value::Visibility(_) => {
+                return Ok(Holds::Data);
+            }
             Value::Dep(dep) => {
                 return match dep.edge() {
                     Edge::Transition { .. } | Edge::Split(_) | Edge::Pinned { .. } => {

@@ -15,6 +15,7 @@ mod target;
 mod value;
 mod visibility;
 mod words;
+mod written;
 
 pub use action::{Action, Artifact, Entry, Outputs, Program, Run, Transfer, Work};
 pub use dep::{ConfiguredDep, Dep, DepKind, Edge, PluginFlow, PluginKind, Symbol, TransitionId};
@@ -27,3 +28,4 @@ pub use rule::{AttrId, Attribute, ExecGroup, Incoming, Rule, RuleKind};
 pub use target::Target;
 pub use value::{Select, Source, Value};
 pub use visibility::{NameGlob, Visibility, VisibilityPattern};
+pub use written::{Attr, Chooser, Packed, Written};

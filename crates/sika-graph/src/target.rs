@@ -5,7 +5,9 @@ use std::sync::Arc;
 use allocative::Allocative;
 use sika_core::{Label, Place, TargetLabel};
 
-use crate::{AttrId, Attribute, Incoming, PackageInfo, Rule, TransitionId, Value, Visibility};
+use crate::{
+    Attr, AttrId, Attribute, Incoming, PackageInfo, Rule, TransitionId, Value, Visibility, Written,
+};
 
 /// One call of a rule.
 #[derive(Debug, Allocative)]
@@ -15,8 +17,8 @@ pub struct Target {
     pub package: Arc<PackageInfo>,
     /// The line of the build file where the outermost call that made it starts.
     pub line: u32,
-    /// The attributes that were written, with those that `package()` filled in, sorted by id.
-    pub written: Box<[(AttrId, Value)]>,
+    /// The attributes that were written, with those that `package()` filled in.
+    pub written: Written,
 }
 
 impl Target {
@@ -25,7 +27,7 @@ impl Target {
     }
 
     pub fn written(&self, id: AttrId) -> Option<&Value> {
-        self.written.iter().find(|(written, _)| *written == id).map(|(_, value)| value)
+        self.written.get(id)
     }
 
     /// What was written, or else the default.
@@ -44,7 +46,15 @@ impl Target {
 
     /// The attributes that may hold a label or a select, in the rule's order, without visiting the others.
     pub fn live_attrs(&self) -> impl Iterator<Item = (AttrId, &Value)> {
-        let mut written = self.written.iter().peekable();
+        self.with_live_defaults(self.written.iter())
+    }
+
+    /// The same, with `written` for what was written. It may have an id several times in a row.
+    pub fn with_live_defaults<'a>(
+        &'a self,
+        written: impl Iterator<Item = &'a Attr>,
+    ) -> impl Iterator<Item = (AttrId, &'a Value)> {
+        let mut written = written.peekable();
         let mut defaults = self.rule.live_defaults().iter().copied().peekable();
         std::iter::from_fn(move || {
             let next_written = written.peek().map(|(id, _)| *id);

@@ -112,7 +112,7 @@ impl View {
         let mut faults: Vec<(Label, Diagnostic)> = Vec::new();
         let mut note =
             |label, result: Result<()>| faults.extend(result.err().map(|error| (label, error)));
-        for (_, value) in &target.written {
+        for (_, value) in target.written.iter() {
             value.walk(&mut |value| {
                 value
                     .keys()

@@ -3,6 +3,9 @@
 mod package;
 mod table;
 mod trace;
+mod value;
+
+use std::sync::Arc;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -16,7 +19,7 @@ pub(crate) struct Encoder<'a> {
 /// Each method gives `None` for bytes that no encoder wrote.
 pub(crate) struct Decoder<'a> {
     pub bytes: &'a [u8],
-    pub table: &'a Table,
+    pub table: &'a Arc<Table>,
 }
 
 impl Encoder<'_> {
@@ -38,6 +41,27 @@ impl Encoder<'_> {
         items.iter().for_each(|each| item(self, each));
     }
 
+    fn optional<T>(&mut self, value: &Option<T>, write: impl FnMut(&mut Self, &T)) {
+        self.list(value.as_slice(), write);
+    }
+
+    /// What `write` writes, after its length, so that a reader can pass over it.
+    fn sized(&mut self, write: impl FnOnce(&mut Self)) {
+        // Most lengths take one byte, and then nothing has to move.
+        let start = self.bytes.len();
+        self.byte(0);
+        write(self);
+        let end = self.bytes.len();
+        match end - start - 1 {
+            short @ ..0x80 => self.bytes[start] = short as u8,
+            long => {
+                self.number(long);
+                let length = self.bytes.split_off(end);
+                self.bytes.splice(start..=start, length);
+            }
+        }
+    }
+
     /// By serde, with all its names spelt out: for what is rare or small.
     pub fn plain(&mut self, value: &impl Serialize) {
         let bytes = postcard::to_extend(value, std::mem::take(&mut self.bytes));
@@ -45,11 +69,12 @@ impl Encoder<'_> {
     }
 }
 
-impl Decoder<'_> {
+impl<'a> Decoder<'a> {
     pub fn byte(&mut self) -> Option<u8> {
         self.bytes.split_off_first().copied()
     }
 
+    #[inline]
     fn number(&mut self) -> Option<usize> {
         let (mut number, mut shift) = (0, 0);
         loop {
@@ -69,6 +94,19 @@ impl Decoder<'_> {
             items.push(item(self)?);
         }
         Some(items.into())
+    }
+
+    fn optional<T>(&mut self, read: impl FnOnce(&mut Self) -> Option<T>) -> Option<Option<T>> {
+        if self.number()? == 0 { Some(None) } else { read(self).map(Some) }
+    }
+
+    fn narrow<T: TryFrom<usize>>(&mut self) -> Option<T> {
+        self.number()?.try_into().ok()
+    }
+
+    fn sized(&mut self) -> Option<Decoder<'a>> {
+        let length = self.number()?;
+        Some(Decoder { bytes: self.bytes.split_off(..length)?, table: self.table })
     }
 
     pub fn plain<T: DeserializeOwned>(&mut self) -> Option<T> {

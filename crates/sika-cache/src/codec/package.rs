@@ -1,43 +1,48 @@
-//! Packages, which are nearly all of the cache. The common kinds of value are written by hand, over the table.
+//! Packages, which are nearly all of the cache.
+//!
+//! A package has three parts: the outlines of its targets' packed attributes, the values of those, and the targets
+//! with their other attributes. Only the last is decoded when it is read.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use rustc_hash::FxHashMap;
-use sika_core::Place;
-use sika_graph::{AttrId, Dep, Package, PackageInfo, Select, Source, Target, Value};
+use sika_graph::{
+    Attr, AttrId, Chooser, Dep, Package, PackageInfo, Packed, RuleKind, Select, Target, Value,
+    Written,
+};
+use smallvec::SmallVec;
 
-use super::{Decoder, Encoder};
+use super::value::Selects;
+use super::{Decoder, Encoder, Table};
 
-const PLAIN: u8 = 0;
-const STRING: u8 = 1;
-const DEP: u8 = 2;
-const FILE: u8 = 3;
-const VISIBILITY: u8 = 4;
-const LIST: u8 = 5;
-const TUPLE: u8 = 6;
-const SUM: u8 = 7;
-const DICT: u8 = 8;
-const SELECT: u8 = 9;
-/// One that the package has had before. A macro gives the same select to many targets, which share it.
-const SAME_SELECT: u8 = 10;
-
-/// The selects written so far, each with its number.
-type Written = FxHashMap<*const Select, usize>;
+/// A target's attributes, and how many of them are not packed. Those that every rule has never are.
+fn split(target: &Target) -> (SmallVec<[&Attr; 16]>, usize) {
+    let attrs: SmallVec<[&Attr; 16]> = target.written.iter().collect();
+    let common = attrs.partition_point(|(id, _)| *id <= AttrId::MODIFIERS);
+    let can_pack = target.rule.kind != RuleKind::Configuration
+        && attrs[common..].iter().all(|(_, value)| value.has_outline());
+    let ready = if can_pack { common } else { attrs.len() };
+    (attrs, ready)
+}
 
 impl Encoder<'_> {
     pub fn package(&mut self, package: &Package) {
-        self.info(&package.info);
-        let selects = &mut Written::default();
-        self.list(package.targets(), |encoder, target| {
-            let Target { label, rule, package: _, line, written } = &**target;
-            encoder.label((*label).into());
-            encoder.rule(rule);
-            encoder.number(*line as usize);
-            encoder.list(written, |encoder, (id, value)| {
-                encoder.number(id.0.into());
-                encoder.value(value, selects);
-            });
+        let splits: Vec<_> = package.targets().iter().map(|target| split(target)).collect();
+        let rests: Vec<_> = splits.iter().map(|(attrs, ready)| &attrs[*ready..]).collect();
+        self.list(&rests, |encoder, rest| encoder.sized(|encoder| encoder.outline(rest)));
+        self.sized(|encoder| {
+            let selects = &mut Selects::default();
+            encoder.list(&rests, |encoder, rest| encoder.attrs(rest, selects));
         });
+
+        self.info(&package.info);
+        let selects = &mut Selects::default();
+        for (target, (attrs, ready)) in package.targets().iter().zip(&splits) {
+            self.label(target.label.into());
+            self.rule(&target.rule);
+            self.number(target.line as usize);
+            self.attrs(&attrs[..*ready], selects);
+            self.optional(&attrs.get(*ready), |encoder, (id, _)| encoder.number(id.0.into()));
+        }
     }
 
     fn info(&mut self, info: &PackageInfo) {
@@ -50,76 +55,71 @@ impl Encoder<'_> {
         self.plain(&(info.constructor_modifiers, &info.constructor_places));
     }
 
-    fn value(&mut self, value: &Value, selects: &mut Written) {
-        match value {
-            Value::String(text) => self.tag(STRING).name(*text),
-            Value::Dep(Dep { label, kind }) => {
-                self.tag(DEP).label(*label);
-                self.dep_kind(*kind);
-            }
-            Value::Source(Source { path, files: None }) => self.tag(FILE).name(*path),
-            Value::Visibility(visibility) => self.tag(VISIBILITY).visibility(*visibility),
-            Value::List(items) => self.tag(LIST).values(items, selects),
-            Value::Tuple(items) => self.tag(TUPLE).values(items, selects),
-            Value::Sum(parts) => self.tag(SUM).values(parts, selects),
-            Value::Dict(entries) => self.tag(DICT).list(entries, |encoder, (key, value)| {
-                encoder.value(key, selects);
-                encoder.value(value, selects);
-            }),
-            Value::Select(select) => match selects.get(&Arc::as_ptr(select)) {
-                Some(&number) => self.tag(SAME_SELECT).number(number),
-                None => {
-                    self.tag(SELECT).select(select, selects);
-                    selects.insert(Arc::as_ptr(select), selects.len());
-                }
-            },
-            other => self.tag(PLAIN).plain(other),
-        }
-    }
-
-    fn tag(&mut self, tag: u8) -> &mut Self {
-        self.byte(tag);
-        self
-    }
-
-    fn values(&mut self, values: &[Value], selects: &mut Written) {
-        self.list(values, |encoder, value| encoder.value(value, selects));
-    }
-
-    fn select(&mut self, Select { branches, default, place }: &Select, selects: &mut Written) {
-        self.list(branches, |encoder, (key, value)| {
-            encoder.label(*key);
+    fn attrs(&mut self, attrs: &[&Attr], selects: &mut Selects) {
+        self.list(attrs, |encoder, (id, value)| {
+            encoder.number(id.0.into());
             encoder.value(value, selects);
         });
-        self.optional(default, |encoder, value| encoder.value(value, selects));
-        self.optional(place, |encoder, &Place { file, line, column, width }| {
-            encoder.path(file);
-            for number in [line, column.into(), width.into()] {
-                encoder.number(number as usize);
-            }
+    }
+
+    /// Each attribute is a sum of selects. A part that is no select is one without keys.
+    fn outline(&mut self, attrs: &[&Attr]) {
+        self.list(attrs, |encoder, (id, value)| {
+            encoder.number(id.0.into());
+            let parts =
+                if let Value::Sum(parts) = value { parts } else { std::slice::from_ref(value) };
+            encoder.list(parts, |encoder, part| {
+                let (keyed, default) = match part {
+                    Value::Select(select) => (&*select.branches, select.default.as_ref()),
+                    plain => (&[][..], Some(plain)),
+                };
+                encoder.list(keyed, |encoder, (key, _)| encoder.label(*key));
+                encoder.byte(default.is_some().into());
+                for branch in keyed.iter().map(|(_, branch)| branch).chain(default) {
+                    encoder.sized(|encoder| encoder.deps(branch));
+                }
+            });
         });
     }
 
-    fn optional<T>(&mut self, value: &Option<T>, write: impl FnMut(&mut Self, &T)) {
-        self.list(value.as_slice(), write);
+    fn deps(&mut self, value: &Value) {
+        match value {
+            Value::Dep(dep) => self.dep(*dep),
+            Value::String(_) | Value::Source(_) => {}
+            _ => value.for_each_child(|child| self.deps(child)),
+        }
     }
 }
 
 impl Decoder<'_> {
     pub fn package(&mut self) -> Option<Package> {
+        let whole = self.bytes;
+        let place = |decoder: &Decoder| (whole.len() - decoder.bytes.len()) as u32;
+        let outlines =
+            self.list(|decoder| Some(place(decoder)).filter(|_| decoder.sized().is_some()))?;
+        let (count, values) = (outlines.len() as u32, place(self));
+        self.sized()?;
+        let packed: Arc<dyn Packed> = Arc::new(PackedAttrs {
+            table: self.table.clone(),
+            bytes: whole[..place(self) as usize].into(),
+            outlines,
+            values,
+            unpacked: OnceLock::new(),
+        });
+
         let info = Arc::new(self.info()?);
         let selects = &mut Vec::new();
-        let targets = self.list(|decoder| {
-            Some(Arc::new(Target {
-                label: decoder.label()?.target(),
-                rule: decoder.rule()?,
-                package: info.clone(),
-                line: decoder.narrow()?,
-                written: decoder
-                    .list(|decoder| Some((AttrId(decoder.narrow()?), decoder.value(selects)?)))?,
-            }))
-        })?;
-        Some(Package::new(info, targets.into()))
+        let mut targets = Vec::with_capacity(count as usize);
+        for position in 0..count {
+            let (label, rule, line) = (self.label()?.target(), self.rule()?, self.narrow()?);
+            let ready = self.attrs(selects)?;
+            let written = match self.optional(Decoder::narrow)? {
+                Some(first) => Written::with_packed(ready, AttrId(first), packed.clone(), position),
+                None => ready.into(),
+            };
+            targets.push(Arc::new(Target { label, rule, package: info.clone(), line, written }));
+        }
+        Some(Package::new(info, targets))
     }
 
     fn info(&mut self) -> Option<PackageInfo> {
@@ -136,53 +136,63 @@ impl Decoder<'_> {
         })
     }
 
-    fn value(&mut self, selects: &mut Vec<Arc<Select>>) -> Option<Value> {
-        Some(match self.byte()? {
-            STRING => Value::String(self.name()?),
-            DEP => Value::Dep(Dep { label: self.label()?, kind: self.dep_kind()? }),
-            FILE => Value::Source(Source { path: self.name()?, files: None }),
-            VISIBILITY => Value::Visibility(self.visibility()?),
-            LIST => Value::List(self.values(selects)?),
-            TUPLE => Value::Tuple(self.values(selects)?),
-            SUM => Value::Sum(self.values(selects)?),
-            DICT => Value::Dict(
-                self.list(|decoder| Some((decoder.value(selects)?, decoder.value(selects)?)))?,
-            ),
-            SELECT => {
-                let select = Arc::new(self.select(selects)?);
-                selects.push(select.clone());
-                Value::Select(select)
+    fn attrs(&mut self, selects: &mut Vec<Arc<Select>>) -> Option<Box<[Attr]>> {
+        self.list(|decoder| Some((AttrId(decoder.narrow()?), decoder.value(selects)?)))
+    }
+
+    /// One select of an outline.
+    fn taken(&mut self, choose: &mut Chooser, mut found: impl FnMut(Dep)) -> Option<()> {
+        let mut keys = SmallVec::<[_; 8]>::new();
+        for _ in 0..self.number()? {
+            keys.push(self.label()?);
+        }
+        let branches = keys.len() + usize::from(self.byte()?);
+        let taken = if keys.is_empty() { 0 } else { choose(&keys)? };
+        for branch in 0..branches {
+            let mut deps = self.sized()?;
+            while branch == taken && !deps.bytes.is_empty() {
+                found(deps.dep()?);
             }
-            SAME_SELECT => Value::Select(selects.get(self.number()?)?.clone()),
-            PLAIN => self.plain()?,
-            _ => return None,
-        })
+        }
+        (taken < branches).then_some(())
+    }
+}
+
+struct PackedAttrs {
+    table: Arc<Table>,
+    bytes: Box<[u8]>,
+    /// Where in `bytes` each target's outline starts, and where the values do.
+    outlines: Box<[u32]>,
+    values: u32,
+    /// All at once, since a package's targets share selects.
+    unpacked: OnceLock<Box<[Box<[Attr]>]>>,
+}
+
+impl PackedAttrs {
+    fn part(&self, start: u32) -> Option<Decoder<'_>> {
+        Decoder { bytes: self.bytes.get(start as usize..)?, table: &self.table }.sized()
+    }
+}
+
+impl Packed for PackedAttrs {
+    fn unpack(&self, target: u32) -> &[Attr] {
+        let unpacked = self.unpacked.get_or_init(|| {
+            let selects = &mut Vec::new();
+            let all = self.part(self.values).and_then(|mut all| all.list(|one| one.attrs(selects)));
+            all.expect("this build wrote the bytes, and they have passed their check")
+        });
+        &unpacked[target as usize]
     }
 
-    fn values(&mut self, selects: &mut Vec<Arc<Select>>) -> Option<Box<[Value]>> {
-        self.list(|decoder| decoder.value(selects))
-    }
-
-    fn select(&mut self, selects: &mut Vec<Arc<Select>>) -> Option<Select> {
-        Some(Select {
-            branches: self.list(|decoder| Some((decoder.label()?, decoder.value(selects)?)))?,
-            default: self.optional(|decoder| decoder.value(selects))?,
-            place: self.optional(|decoder| {
-                Some(Place {
-                    file: decoder.path()?,
-                    line: decoder.narrow()?,
-                    column: decoder.narrow()?,
-                    width: decoder.narrow()?,
-                })
-            })?,
-        })
-    }
-
-    fn optional<T>(&mut self, read: impl FnOnce(&mut Self) -> Option<T>) -> Option<Option<T>> {
-        if self.number()? == 0 { Some(None) } else { read(self).map(Some) }
-    }
-
-    fn narrow<T: TryFrom<usize>>(&mut self) -> Option<T> {
-        self.number()?.try_into().ok()
+    fn outline(&self, target: u32, choose: &mut Chooser, attrs: &mut Vec<Attr>) -> Option<()> {
+        let mut outline = self.part(self.outlines[target as usize])?;
+        for _ in 0..outline.number()? {
+            let id = AttrId(outline.narrow()?);
+            attrs.push((id, Value::None));
+            for _ in 0..outline.number()? {
+                outline.taken(choose, |dep| attrs.push((id, Value::Dep(dep))))?;
+            }
+        }
+        Some(())
     }
 }

@@ -104,7 +104,7 @@ impl Table {
         Some(Table { bytes, end, decoded: (0..count).map(|_| OnceLock::new()).collect() })
     }
 
-    pub(super) fn decoder(&self, number: usize) -> Option<Decoder<'_>> {
+    pub(super) fn decoder(self: &Arc<Self>, number: usize) -> Option<Decoder<'_>> {
         let start = u32::from_le_bytes(*self.bytes[self.end..].as_chunks().0.get(number)?);
         Some(Decoder { bytes: self.bytes.get(start as usize..self.end)?, table: self })
     }
@@ -115,7 +115,7 @@ impl Table {
 
     #[inline]
     pub(super) fn get(
-        &self,
+        self: &Arc<Self>,
         number: usize,
         read: fn(&mut Decoder) -> Option<Entry>,
     ) -> Option<&Entry> {
@@ -124,7 +124,11 @@ impl Table {
 
     /// Two threads may both call `read`, and then agree on one result.
     #[cold]
-    fn decode(&self, number: usize, read: fn(&mut Decoder) -> Option<Entry>) -> Option<&Entry> {
+    fn decode(
+        self: &Arc<Self>,
+        number: usize,
+        read: fn(&mut Decoder) -> Option<Entry>,
+    ) -> Option<&Entry> {
         let entry = read(&mut self.decoder(number)?)?;
         Some(self.decoded.get(number)?.get_or_init(|| entry))
     }
@@ -221,7 +225,6 @@ impl<'a> Decoder<'a> {
     }
 
     fn text(&mut self) -> Option<&'a str> {
-        let length = self.number()?;
-        str::from_utf8(self.bytes.split_off(..length)?).ok()
+        str::from_utf8(self.sized()?.bytes).ok()
     }
 }

@@ -50,7 +50,7 @@ pub(super) struct Segment {
     /// Held open, so that another run may delete it meanwhile.
     file: File,
     index: OnceLock<Vec<u8>>,
-    table: OnceLock<Option<Table>>,
+    table: OnceLock<Option<Arc<Table>>>,
 }
 
 impl Segment {
@@ -70,7 +70,8 @@ impl Segment {
         let row =
             &index[index.binary_search_by_key(&number(key), |row| number(row_key(row))).ok()?];
         let bytes = self.read(Block::from_bytes(*row.last_chunk()?))?;
-        let table = self.table.get_or_init(|| Table::new(self.read_from_end(2)?)).as_ref()?;
+        let table =
+            self.table.get_or_init(|| Table::new(self.read_from_end(2)?).map(Arc::new)).as_ref()?;
         Decoder { bytes: &bytes, table }.record(wanted)
     }
 

@@ -177,7 +177,7 @@ impl Fake {
             rule,
             package: self.info.clone(),
             line: 1,
-            written,
+            written: written.into(),
         }));
     }
 

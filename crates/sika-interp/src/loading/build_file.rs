@@ -7,7 +7,7 @@ use std::time::Instant;
 use dupe::Dupe;
 use rustc_hash::FxHashMap;
 use sika_core::{CellPath, Diagnostic, Name, Place, Result, TargetLabel};
-use sika_graph::{AttrId, Package, PackageInfo, Rule, Target, Value};
+use sika_graph::{AttrId, Package, PackageInfo, Rule, Target, Written};
 use sika_project::Listing;
 use starlark::environment::{FrozenModule, Module};
 use starlark::values::OwnedFrozenValue;
@@ -125,7 +125,7 @@ impl BuildFile<'_> {
         label: TargetLabel,
         rule: &Arc<Rule>,
         line: u32,
-        written: Box<[(AttrId, Value)]>,
+        written: Written,
     ) -> Result<()> {
         if let Some(first) = self.lines.borrow_mut().insert(label.name().as_str(), line) {
             return Err(Diagnostic::error(format_args!("the target `{label}` is declared twice"))

@@ -54,7 +54,13 @@ pub(super) fn target<'v>(
         }
     }
     let call = context.plain_call.get().or_else(|| outermost_call(eval, file.path()));
-    file.record(label, &table.rule, call.map_or(0, |call| call.line), written.into()).map_err(raise)
+    file.record(
+        label,
+        &table.rule,
+        call.map_or(0, |call| call.line),
+        written.into_boxed_slice().into(),
+    )
+    .map_err(raise)
 }
 
 /// Where the running call has `name =`, since a call of many lines shows only its first.
