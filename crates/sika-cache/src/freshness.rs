@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use dashmap::DashMap;
 use rustc_hash::FxBuildHasher;
+use sika_core::CellPath;
 use sika_project::trace::{Reading, Trace};
 use sika_project::{Digest, Input, Project};
 
@@ -25,6 +26,8 @@ pub(crate) struct Freshness {
     pub store: Store,
     /// By the address of a stored trace, which lives as long as the store.
     verdicts: DashMap<usize, Verdict, FxBuildHasher>,
+    /// What the buckconfig says now, of which every package reads the same few keys.
+    settings: DashMap<Input, Option<Digest>, FxBuildHasher>,
 }
 
 fn address(trace: &Trace) -> usize {
@@ -33,7 +36,7 @@ fn address(trace: &Trace) -> usize {
 
 impl Freshness {
     pub fn new(project: Arc<Project>, store: Store) -> Freshness {
-        Freshness { project, store, verdicts: DashMap::default() }
+        Freshness { project, store, verdicts: DashMap::default(), settings: DashMap::default() }
     }
 
     fn verdict(&self, trace: &Trace) -> Option<Verdict> {
@@ -81,7 +84,18 @@ impl Freshness {
     }
 
     fn digest_now(&self, input: Input) -> Option<Digest> {
-        let Input::File(file) = input else { return Some(self.project.reread(input)?.digest) };
+        let reread = || Some(self.project.reread(input)?.digest);
+        match input {
+            Input::File(file) => self.digest_of_file(file),
+            Input::Key(..) | Input::Section(..) | Input::Naming(_) => {
+                let known = self.settings.get(&input).map(|known| *known);
+                known.unwrap_or_else(|| *self.settings.entry(input).insert(reread()))
+            }
+            _ => reread(),
+        }
+    }
+
+    fn digest_of_file(&self, file: CellPath) -> Option<Digest> {
         let key = Question::File(file).key();
         let by_stamp = self.project.stamp(file).and_then(|now| {
             self.store.get(key, |_| false).find_map(|record| match record {
@@ -90,7 +104,7 @@ impl Freshness {
             })
         });
         by_stamp.or_else(|| {
-            let Reading { digest, stamp } = self.project.reread(input)?;
+            let Reading { digest, stamp } = self.project.reread(Input::File(file))?;
             if let Some(stamp) = stamp {
                 self.store.add(key, Record::File(stamp, digest));
             }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use indexmap::IndexSet;
+use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use sika_core::{
     Configuration, ConfiguredLabel, Diagnostic, Interned, Label, Result, TargetLabel, Workspace,
@@ -10,7 +10,7 @@ use sika_core::{
 use sika_graph::AttrId;
 
 use crate::exec_platform::Requirements;
-use crate::slot::{Slot, Standing, State, Trouble};
+use crate::slot::{Groups, Placement, Slot, Standing, State, Trouble, Wiring};
 use crate::{Execution, Frontend, Node, Required, Semantics};
 
 /// What the command line says about all top-level targets.
@@ -65,8 +65,11 @@ pub struct Engine {
     pub(crate) semantics: Arc<Semantics>,
     pub(crate) options: Options,
     pub(crate) slots: Vec<Slot>,
-    /// One for each slot.
+    /// One of each for each slot.
     pub(crate) standings: Vec<Standing>,
+    pub(crate) wirings: Vec<Wiring>,
+    pub(crate) links: Vec<Link>,
+    pub(crate) placements: IndexMap<Groups, Placement, FxBuildHasher>,
     /// New nodes join the end of `slots`, which so serves as a queue. All before this one have been sent for planning.
     pub(crate) queue: usize,
     /// By configuration and execution configuration, and then by target.
@@ -96,6 +99,9 @@ impl Engine {
             options,
             slots: Vec::new(),
             standings: Vec::new(),
+            wirings: Vec::new(),
+            links: Vec::new(),
+            placements: IndexMap::from_iter([Default::default()]),
             queue: 0,
             ids: FxHashMap::default(),
             executions: FxHashMap::default(),
@@ -174,8 +180,30 @@ impl Engine {
         if self.semantics.dialect.forward_nodes { id } else { self.forward(id).unwrap_or(id) }
     }
 
+    /// Its edges, without those to tools and toolchains.
+    pub(crate) fn deps(&self, id: NodeId) -> &[Link] {
+        &self.links[self.wirings[id.index()].deps()]
+    }
+
+    /// Its execution groups, and what has been chosen for such groups.
+    pub(crate) fn groups(&self, id: NodeId) -> (&Groups, &Placement) {
+        let groups = self.placements.get_index(self.wirings[id.index()].groups as usize);
+        groups.expect("placements are never removed")
+    }
+
+    pub(crate) fn set_groups(&mut self, id: NodeId, groups: Groups) {
+        let entry = self.placements.entry(groups);
+        self.wirings[id.index()].groups = entry.index() as u32;
+        entry.or_default();
+    }
+
+    /// Those of its default group, if it has been planned with edges.
+    pub(crate) fn requirements(&self, id: NodeId) -> Option<Interned<Requirements>> {
+        self.groups(id).0.first().copied()
+    }
+
     pub(crate) fn forward(&self, id: NodeId) -> Option<NodeId> {
-        self.standing(id).forwards.then(|| self.slot(id).deps[0].node)
+        self.standing(id).forwards.then(|| self.deps(id)[0].node)
     }
 
     /// The node with this label, which is made if there is none.
@@ -184,14 +212,16 @@ impl Engine {
         *nodes.entry(label.target.into()).or_insert_with(|| {
             self.slots.push(Slot::new(label));
             self.standings.push(Standing::default());
+            self.wirings.push(Wiring::default());
             NodeId(self.slots.len() as u32 - 1)
         })
     }
 
     /// Settles a node: it is ready unless it has trouble.
     pub(crate) fn conclude(&mut self, id: NodeId, trouble: Option<Trouble>) {
-        self.standings[id.index()].state =
-            if trouble.is_some() { State::Troubled } else { State::Ready };
-        self.slot_mut(id).trouble = trouble.map(Box::new);
+        self.standings[id.index()].state = trouble.map_or(State::Ready, |trouble| {
+            self.slots[id.index()].trouble = Some(Box::new(trouble));
+            State::Troubled
+        });
     }
 }

@@ -212,7 +212,7 @@ impl Engine {
             let probes = self.probes(requirements);
             self.wait_for(&probes)?;
             for &link in probes.iter().rev() {
-                match (self.node(link.node).status(), self.slot(link.node).requirements) {
+                match (self.node(link.node).status(), self.requirements(link.node)) {
                     _ if self.is_wrong_kind(link) => broken.push((holder, link)),
                     (Status::Ready, Some(nested)) => stack.push((Some(link.node), nested)),
                     (Status::Incompatible, _) => {}

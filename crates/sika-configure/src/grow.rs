@@ -72,6 +72,7 @@ impl Engine {
         }
         let (Planned { target, standing, plan }, label) = (planned, self.slot(id).label);
         self.standings[id.index()] = standing;
+        let first_link = self.links.len() as u32;
         let restless =
             !self.moved.is_empty() && self.moved.get(&label.target) > Some(&MOST_CONFIGURATIONS);
         match (plan, &target) {
@@ -85,29 +86,33 @@ impl Engine {
             }
             (Plan::Moved(configuration), _) => {
                 let moved = ConfiguredLabel::new(label.target, configuration);
-                self.slot_mut(id).deps = Box::new([self.link_to(moved, None, LinkKind::Forward)]);
+                let link = self.link_to(moved, None, LinkKind::Forward);
+                self.links.push(link);
                 self.standings[id.index()].forwards = true;
             }
             (Plan::Edges(edges), _) => self.adopt_edges(id, edges),
         }
+        self.wirings[id.index()].deps = first_link..self.links.len() as u32;
         self.slot_mut(id).target = target;
     }
 
-    fn adopt_edges(&mut self, id: NodeId, Edges { deps, requirements, extras }: Edges) {
-        let links = deps.iter().map(|&((label, configuration), (attr, kind))| {
+    fn adopt_edges(&mut self, id: NodeId, Edges { deps, groups, plugins }: Edges) {
+        for ((label, configuration), (attr, kind)) in deps {
             // Most have a node by now, and finding it need not fetch the label to see whether it has a subtarget.
-            match self.ids.get(&(configuration, None)).and_then(|nodes| nodes.get(&label)) {
-                Some(&node) => Link { node, attr: Some(attr), kind },
-                None => self.link_to(
-                    ConfiguredLabel::new(label.target(), configuration),
-                    Some(attr),
-                    kind,
-                ),
-            }
-        });
-        let links = links.collect();
-        let slot = self.slot_mut(id);
-        (slot.deps, slot.requirements, slot.extras) = (links, Some(requirements), extras);
+            let link =
+                match self.ids.get(&(configuration, None)).and_then(|nodes| nodes.get(&label)) {
+                    Some(&node) => Link { node, attr: Some(attr), kind },
+                    None => self.link_to(
+                        ConfiguredLabel::new(label.target(), configuration),
+                        Some(attr),
+                        kind,
+                    ),
+                };
+            self.links.push(link);
+        }
+        self.set_groups(id, groups);
+        self.standings[id.index()].has_plugins = plugins.is_some();
+        self.slot_mut(id).plugins = plugins;
     }
 
     pub(crate) fn link_to(

@@ -4,12 +4,11 @@ use std::sync::Arc;
 
 use sika_core::{Diagnostic, Interned};
 use sika_graph::{AttrId, RuleKind, Target};
-use smallvec::SmallVec;
 
 use crate::compatibility::Cause;
 use crate::exec_platform::{Requirements, Use};
 use crate::plan::add_once;
-use crate::slot::{Failure, State, Trouble};
+use crate::slot::{Failure, Placement, State, Trouble};
 use crate::{Engine, Execution, Fault, Host, Link, LinkKind, NodeId, Problem, Status};
 
 /// The nodes that must be settled before a question can be asked again.
@@ -38,7 +37,7 @@ impl Engine {
                     State::Planned => {
                         self.standings[next.index()].state = State::Linking;
                         frames.push((next, waiting.len()));
-                        waiting.extend(self.unsettled(&self.slot(next).deps).rev());
+                        waiting.extend(self.unsettled(self.deps(next)).rev());
                     }
                     State::Linking => {
                         let first = frames.iter().rposition(|&(id, _)| id == next).unwrap_or(0);
@@ -113,27 +112,25 @@ impl Engine {
                 }
             });
         }
-        self.pull_plugins(id);
-        let slot = self.slot(id);
+        if self.standing(id).has_plugins {
+            self.pull_plugins(id);
+        }
         // A toolchain without an execution configuration is asked only for its requirements.
-        let is_probe = slot.label.execution.is_none() && self.node(id).is_toolchain();
-        let mut executions = SmallVec::<[Arc<Execution>; 1]>::new();
-        if is_probe {
-            let nested = slot.requirements.map(|own| self.probes(own)).unwrap_or_default();
+        if self.node(id).is_toolchain() && self.slot(id).label.execution.is_none() {
+            let nested = self.requirements(id).map(|own| self.probes(own)).unwrap_or_default();
             self.wait_for(&nested)?;
         } else {
-            let named = slot.extras.iter().flat_map(|extras| &extras.named_groups);
-            for requirements in
-                slot.requirements.iter().chain(named).copied().collect::<SmallVec<[_; 1]>>()
-            {
-                executions.push(self.execution(requirements)?);
-            }
+            self.place(id)?;
         }
 
         let mut verdict = Verdict::default();
-        self.slot(id).deps.iter().for_each(|&link| self.judge(id, link, &mut verdict));
-        executions.iter().for_each(|execution| self.judge_execution(id, execution, &mut verdict));
-        self.record(id, executions.into_iter());
+        self.deps(id).iter().for_each(|&link| self.judge(id, link, &mut verdict));
+        for execution in self.node(id).executions() {
+            self.judge_execution(id, execution, &mut verdict);
+        }
+        for link in self.wirings[id.index()].deps() {
+            self.links[link].node = self.known_as(self.links[link].node);
+        }
         Ok(match verdict.incompatible.iter().min_by_key(|&&dep| self.slot(dep).label.to_string()) {
             Some(&dep) if !verdict.stranded => Some(self.incompatible_through(dep)),
             _ if verdict.failure.faults.is_empty() && verdict.failure.below.is_empty() => None,
@@ -145,39 +142,45 @@ impl Engine {
         Trouble::Incompatible(Cause::Dependency { next, culprit: self.node(next).culprit().id })
     }
 
-    fn record(&mut self, id: NodeId, mut executions: impl Iterator<Item = Arc<Execution>>) {
-        let mut deps = std::mem::take(&mut self.slot_mut(id).deps);
-        deps.iter_mut().for_each(|link| link.node = self.known_as(link.node));
-        let slot = self.slot_mut(id);
-        (slot.deps, slot.execution) = (deps, executions.next());
-        if let Some(extras) = &mut slot.extras {
-            extras.named_executions = executions.collect();
+    /// Chooses an execution platform for each of a node's groups, unless another node had the same ones.
+    fn place(&mut self, id: NodeId) -> Result<(), Wait> {
+        let (groups, placement) = self.groups(id);
+        if placement.executions.len() < groups.len() {
+            let chosen = groups.clone().into_iter().map(|group| self.execution(group));
+            let executions = chosen.collect::<Result<Vec<_>, Wait>>()?;
+            let toolchains = executions.iter().flat_map(|execution| &execution.toolchains);
+            let tools = executions.iter().flat_map(|execution| &execution.tools);
+            let links = toolchains.chain(tools).copied().collect();
+            self.placements[self.wirings[id.index()].groups as usize] =
+                Placement { executions, links };
         }
+        self.standings[id.index()].is_placed = true;
+        Ok(())
     }
 
     /// Gathers a node's plugins from its dependencies, and adds the kinds that it uses to its tools.
     fn pull_plugins(&mut self, id: NodeId) {
-        let Some(mut extras) = self.slot_mut(id).extras.take() else { return };
-        let slot = self.slot(id);
-        for (position, flow) in std::mem::take(&mut extras.pulls) {
-            let dep = self.node(slot.deps[position].node).actual().id;
+        let Some(mut own) = self.slot_mut(id).plugins.take() else { return };
+        for (position, flow) in std::mem::take(&mut own.pulls) {
+            let dep = self.node(self.deps(id)[position].node).actual().id;
             if let (State::Ready, Some(offered)) =
-                (self.standing(dep).state, &self.slot(dep).extras)
+                (self.standing(dep).state, &self.slot(dep).plugins)
             {
-                extras.plugins.pull(&offered.plugins, flow);
+                own.plugins.pull(&offered.plugins, flow);
             }
         }
-        let kinds = slot.target.iter().flat_map(|target| &target.rule.uses_plugins);
-        let used: Vec<_> = kinds.flat_map(|&kind| extras.plugins.of_kind(kind)).collect();
-        let slot = self.slot_mut(id);
-        if let Some(requirements) = slot.requirements.as_mut().filter(|_| !used.is_empty()) {
-            let mut more = Requirements::clone(requirements);
-            used.into_iter().for_each(|plugin| {
-                add_once(&mut more.tools, Use { label: plugin.into(), attr: None })
-            });
-            *requirements = Interned::new(more);
+        let kinds = &self.node(id).target().rule.uses_plugins;
+        let used: Vec<_> = kinds.iter().flat_map(|&kind| own.plugins.of_kind(kind)).collect();
+        if !used.is_empty() {
+            let mut groups = self.groups(id).0.clone();
+            let mut more = Requirements::clone(&groups[0]);
+            for plugin in used {
+                add_once(&mut more.tools, Use { label: plugin.into(), attr: None });
+            }
+            groups[0] = Interned::new(more);
+            self.set_groups(id, groups);
         }
-        slot.extras = Some(extras);
+        self.slot_mut(id).plugins = Some(own);
     }
 
     fn judge_execution(&self, id: NodeId, execution: &Execution, verdict: &mut Verdict) {

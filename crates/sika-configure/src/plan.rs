@@ -14,7 +14,7 @@ use crate::attrs::{Attrs, Unlinked};
 use crate::compatibility::unsatisfied;
 use crate::exec_platform::{Requirements, Use};
 use crate::resolve::{Refusal, Resolver, resolve};
-use crate::slot::{Extras, Standing, State};
+use crate::slot::{Groups, PluginState, Standing, State};
 use crate::{Fault, LinkKind, Matcher, Problem, Reason};
 
 pub(crate) enum Plan {
@@ -29,9 +29,8 @@ pub(crate) enum Plan {
 
 pub(crate) struct Edges {
     pub deps: Vec<((Label, Configuration), (AttrId, LinkKind))>,
-    /// Those of the default group.
-    pub requirements: Interned<Requirements>,
-    pub extras: Option<Box<Extras>>,
+    pub groups: Groups,
+    pub plugins: Option<Box<PluginState>>,
 }
 
 /// A node's plan, with what the linker needs to know of its target.
@@ -73,7 +72,7 @@ impl<'s> Planner<'s> {
             label,
             deps: &mut self.deps,
             groups: SmallVec::new(),
-            extras: None,
+            plugins: None,
             faults: Vec::new(),
         };
         let plan = planning.plan(written).unwrap_or_else(|problem| planning.stop(problem));
@@ -82,7 +81,7 @@ impl<'s> Planner<'s> {
             state: State::Planned,
             is_toolchain: Some(target.rule.kind == RuleKind::Toolchain),
             is_public: target.is_public(),
-            forwards: false,
+            ..Standing::default()
         };
         Planned { target: Some(target), standing, plan }
     }
@@ -105,7 +104,7 @@ struct Planning<'a, 's> {
     label: ConfiguredLabel,
     deps: &'a mut IndexMap<(Label, Configuration), (AttrId, LinkKind), FxBuildHasher>,
     groups: SmallVec<[Requirements; 1]>,
-    extras: Option<Box<Extras>>,
+    plugins: Option<Box<PluginState>>,
     faults: Vec<Fault>,
 }
 
@@ -141,12 +140,11 @@ impl<'a> Planning<'a, '_> {
             return Ok(Plan::Failed(std::mem::take(&mut self.faults)));
         }
         self.add_exec_constraints()?;
-        let requirements = Interned::new(self.groups.remove(0));
-        for named in self.groups.drain(..) {
-            self.extras.get_or_insert_default().named_groups.push(Interned::new(named));
-        }
-        let deps = self.deps.drain(..).collect();
-        Ok(Plan::Edges(Edges { deps, requirements, extras: self.extras.take() }))
+        Ok(Plan::Edges(Edges {
+            deps: self.deps.drain(..).collect(),
+            groups: self.groups.drain(..).map(Interned::new).collect(),
+            plugins: self.plugins.take(),
+        }))
     }
 
     fn stop(&self, problem: Problem) -> Plan {
@@ -394,7 +392,7 @@ impl<'a> Planning<'a, '_> {
             if let Edge::Target(flow) = dep.edge()
                 && !flow.is_empty()
             {
-                self.extras.get_or_insert_default().pulls.push((entry.index(), flow));
+                self.plugins.get_or_insert_default().pulls.push((entry.index(), flow));
             }
             entry.or_insert((attr, kind));
         })
@@ -412,7 +410,7 @@ impl<'a> Planning<'a, '_> {
         if !plugin.is_visible_to(self.label.target) {
             return Err(Problem::NotVisible { dep, declared: plugin.place() });
         }
-        self.extras.get_or_insert_default().plugins.add(kind, dep, true);
+        self.plugins.get_or_insert_default().plugins.add(kind, dep, true);
         Ok(())
     }
 }

@@ -1,9 +1,14 @@
 //! What the engine stores for one node.
+//!
+//! Edges lead all over the graph, so a walk's time goes into fetching memory. What walks need is therefore in
+//! [`Standing`] and [`Wiring`], which for all nodes together fit in a processor's cache. The rest is in the [`Slot`].
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use sika_core::{ConfiguredLabel, Diagnostic, Interned};
 use sika_graph::{PluginFlow, Target};
+use smallvec::SmallVec;
 
 use crate::compatibility::Cause;
 use crate::exec_platform::Requirements;
@@ -22,8 +27,7 @@ pub(crate) enum State {
     Troubled,
 }
 
-/// What each edge asks about the node at its end. Edges lead all over the graph, so this is kept apart from the
-/// [`Slot`], where that of all nodes fits in a processor's cache.
+/// What an edge asks about the node at its end.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Standing {
     pub state: State,
@@ -32,12 +36,40 @@ pub(crate) struct Standing {
     pub is_public: bool,
     /// Whether its one edge leads to the same target after its incoming transition.
     pub forwards: bool,
+    pub has_plugins: bool,
+    /// Whether the [`Placement`] of its groups holds for it.
+    pub is_placed: bool,
 }
 
 impl Standing {
     pub fn is_settled(self) -> bool {
         matches!(self.state, State::Ready | State::Troubled)
     }
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Wiring {
+    /// A part of the engine's links. Tools and toolchains are in the [`Placement`], where many nodes share them.
+    pub deps: Range<u32>,
+    /// A position in the engine's placements. The first is that of no groups.
+    pub groups: u32,
+}
+
+impl Wiring {
+    pub fn deps(&self) -> Range<usize> {
+        self.deps.start as usize..self.deps.end as usize
+    }
+}
+
+/// What each of a node's execution groups requires, the default one first.
+pub(crate) type Groups = SmallVec<[Interned<Requirements>; 1]>;
+
+/// What was chosen for some [`Groups`]. It is empty until a node that has them is linked.
+#[derive(Default)]
+pub(crate) struct Placement {
+    pub executions: Vec<Arc<Execution>>,
+    /// All their toolchains, and then all their tools.
+    pub links: Vec<Link>,
 }
 
 pub(crate) enum Trouble {
@@ -61,13 +93,10 @@ impl Trouble {
     }
 }
 
-/// What few nodes have.
 #[derive(Default)]
-pub(crate) struct Extras {
-    pub named_groups: Vec<Interned<Requirements>>,
-    pub named_executions: Vec<Arc<Execution>>,
+pub(crate) struct PluginState {
     pub plugins: Plugins,
-    /// The positions in the node's `deps` that plugins are pulled from.
+    /// The positions among the node's dependencies that plugins are pulled from.
     pub pulls: Vec<(usize, &'static PluginFlow)>,
 }
 
@@ -75,11 +104,7 @@ pub(crate) struct Slot {
     pub label: ConfiguredLabel,
     /// `None` until it is planned, and if it is missing.
     pub target: Option<Arc<Target>>,
-    /// Without tools and toolchains, which are in `execution`, where many nodes share them.
-    pub deps: Box<[Link]>,
-    pub requirements: Option<Interned<Requirements>>,
-    pub execution: Option<Arc<Execution>>,
-    pub extras: Option<Box<Extras>>,
+    pub plugins: Option<Box<PluginState>>,
     pub trouble: Option<Box<Trouble>>,
     /// The first request that named it.
     pub request: Option<Arc<Required>>,
@@ -87,15 +112,6 @@ pub(crate) struct Slot {
 
 impl Slot {
     pub fn new(label: ConfiguredLabel) -> Slot {
-        Slot {
-            label,
-            target: None,
-            deps: Box::default(),
-            requirements: None,
-            execution: None,
-            extras: None,
-            trouble: None,
-            request: None,
-        }
+        Slot { label, target: None, plugins: None, trouble: None, request: None }
     }
 }

@@ -172,7 +172,7 @@ impl Engine {
     /// A top-level toolchain chooses an execution platform of its own.
     fn place_toolchain(&mut self, probe: NodeId) -> NodeId {
         let label = self.slot(probe).label;
-        let requirements = match (self.node(probe).status(), self.slot(probe).requirements) {
+        let requirements = match (self.node(probe).status(), self.requirements(probe)) {
             (Status::Failed, _) => return probe,
             (Status::Ready, Some(requirements)) => requirements,
             _ => Interned::new(Requirements::none(label)),

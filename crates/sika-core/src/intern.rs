@@ -18,7 +18,10 @@ const SHARDS: usize = 64;
 
 /// Aligned to a cache line, so that threads in different shards do not slow each other.
 #[repr(align(64))]
-struct Shard<T: 'static>(Mutex<HashTable<&'static T>>);
+struct Shard<T: 'static>(Mutex<HashTable<Hashed<T>>>);
+
+/// Keeping the hash spares a table that grows a look at each of its values.
+type Hashed<T> = (u64, &'static T);
 
 /// Every value of one type that has been interned.
 pub struct Table<T: 'static>([Shard<T>; SHARDS]);
@@ -88,9 +91,10 @@ impl<T: Internable> Interned<T> {
         }
         // The table takes its bucket from the lowest bits and its tag from the highest.
         let mut shard = T::table().0[(hash >> 40) as usize % SHARDS].0.lock();
-        let value = shard.find(hash, |found| is(&key, found)).copied().unwrap_or_else(|| {
-            let value: &'static T = Box::leak(Box::new(make(key)));
-            *shard.insert_unique(hash, value, |value| FxBuildHasher.hash_one(value)).get()
+        let found = shard.find(hash, |&(other, found)| other == hash && is(&key, found)).copied();
+        let (_, value) = found.unwrap_or_else(|| {
+            let new = (hash, &*Box::leak(Box::new(make(key))));
+            *shard.insert_unique(hash, new, |&(hash, _)| hash).get()
         });
         T::recent().with(|recent| recent[index].set((hash, Some(value))));
         Interned(value)

@@ -13,6 +13,12 @@ impl Bits {
         self.0.get(id as usize / 64).is_some_and(|word| word >> (id % 64) & 1 == 1)
     }
 
+    /// In ascending order.
+    pub fn iter(&self) -> impl Iterator<Item = Id> {
+        let words = (0..).step_by(64).zip(&self.0).filter(|(_, word)| **word != 0);
+        words.flat_map(|(first, _)| first..first + 64).filter(|&id| self.contains(id))
+    }
+
     /// Whether it was new.
     pub fn insert(&mut self, id: Id) -> bool {
         let index = id as usize / 64;

@@ -1,10 +1,11 @@
 //! The configured nodes that the literals of a `cquery` can name.
 
 use indexmap::IndexSet;
+use itertools::Itertools;
 use rayon::prelude::*;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use sika_configure::{Engine, NodeId};
-use sika_core::{CellPath, Configuration, ConfiguredLabel, Constraint, Name, Pattern};
+use sika_core::{CellPath, Configuration, Constraint, Name, Pattern};
 
 use crate::set::Bits;
 use crate::{Id, NodeSet};
@@ -29,31 +30,35 @@ fn rank(configuration: Configuration) -> (bool, &'static str, &'static [Constrai
     (!configuration.is_bound(), name, configuration.constraints(), configuration.is_marked())
 }
 
-/// Layer by layer, and each in the order in which its nodes are stored, which is the fastest to fetch.
+/// In the order in which they are stored, which is the fastest to fetch.
 fn reached(engine: &Engine, roots: &[NodeId]) -> Vec<NodeId> {
     let mut seen = Bits::default();
     let mut is_new = |node: &NodeId| seen.insert(node.index() as Id);
     let mut found: Vec<NodeId> = roots.iter().copied().filter(&mut is_new).collect();
     let mut done = 0;
-    while done < found.len() {
-        found[done..].sort_unstable();
-        for position in std::mem::replace(&mut done, found.len())..found.len() {
-            let deps = engine.node(found[position]).links().map(|link| link.node);
-            deps.filter(&mut is_new).for_each(|dep| found.push(dep));
-        }
+    while let Some(&id) = found.get(done) {
+        let deps = engine.node(id).links().map(|link| link.node);
+        deps.filter(&mut is_new).for_each(|dep| found.push(dep));
+        done += 1;
     }
-    found
+    seen.iter().map(|node| NodeId::from_index(node as usize)).collect()
 }
 
 impl Universe {
     pub fn new(engine: &Engine, roots: &[NodeId]) -> Universe {
         let mut packages: FxHashMap<CellPath, Vec<Member>> = FxHashMap::default();
         let mut distinct = IndexSet::<_, FxBuildHasher>::default();
-        for node in reached(engine, roots) {
-            let ConfiguredLabel { target, configuration, execution } = engine.node(node).label();
-            let configurations = distinct.insert_full((configuration, execution)).0 as u32;
-            let member = Member { name: target.name(), configurations, node };
-            packages.entry(target.package()).or_default().push(member);
+        for nodes in reached(engine, roots).chunks(64) {
+            // Fetching many labels first lets the processor wait for them together.
+            let locate = |&node: &NodeId| {
+                let label = engine.node(node).label();
+                (node, label, label.target.package(), label.target.name())
+            };
+            for (node, label, package, name) in nodes.iter().map(locate).collect_vec() {
+                let configurations =
+                    distinct.insert_full((label.configuration, label.execution)).0 as u32;
+                packages.entry(package).or_default().push(Member { name, configurations, node });
+            }
         }
         let ranks: Vec<_> =
             distinct.iter().map(|&(own, execution)| (rank(own), execution.map(rank))).collect();

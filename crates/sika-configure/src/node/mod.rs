@@ -9,7 +9,7 @@ use sika_core::{ConfiguredLabel, Name, TargetLabel};
 use sika_graph::{PluginKind, Target};
 
 pub use self::trouble::Parents;
-use crate::slot::{Slot, State};
+use crate::slot::{Placement, Slot, State};
 use crate::{Engine, Execution, Host, Link, LinkKind, NodeId, Required, Step};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,6 +29,13 @@ pub struct Node<'e> {
 impl<'e> Node<'e> {
     fn slot(self) -> &'e Slot {
         self.engine.slot(self.id)
+    }
+
+    fn placement(self) -> &'e Placement {
+        match self.engine.standing(self.id).is_placed {
+            true => self.engine.groups(self.id).1,
+            false => &self.engine.placements[0],
+        }
     }
 
     pub fn engine(self) -> &'e Engine {
@@ -79,8 +86,7 @@ impl<'e> Node<'e> {
 
     /// The choice for each execution group, the default one first. A forward node has none of its own.
     pub fn executions(self) -> impl DoubleEndedIterator<Item = &'e Execution> + Clone {
-        let named = self.slot().extras.iter().flat_map(|extras| &extras.named_executions);
-        self.slot().execution.iter().chain(named).map(|execution| &**execution)
+        self.placement().executions.iter().map(|execution| &**execution)
     }
 
     /// How it chose its execution platform, if it is a top-level toolchain. Any other toolchain takes its user's.
@@ -100,9 +106,7 @@ impl<'e> Node<'e> {
     /// All its edges, in the order of `buck.deps`: ordinary ones, toolchains, tools. A node comes once for each of
     /// its subtargets that is named.
     pub fn links(self) -> impl DoubleEndedIterator<Item = Link> + Clone + 'e {
-        let toolchains = self.executions().flat_map(|execution| &execution.toolchains);
-        let tools = self.executions().flat_map(|execution| &execution.tools);
-        self.slot().deps.iter().chain(toolchains).chain(tools).copied()
+        self.engine.deps(self.id).iter().chain(&self.placement().links).copied()
     }
 
     pub fn deps(self) -> impl DoubleEndedIterator<Item = Node<'e>> + Clone {
@@ -117,7 +121,7 @@ impl<'e> Node<'e> {
 
     /// The plugins that it declares or pulls, by kind.
     pub fn plugins(self) -> impl Iterator<Item = (PluginKind, Vec<TargetLabel>)> {
-        self.actual().slot().extras.iter().flat_map(|extras| extras.plugins.by_kind())
+        self.actual().slot().plugins.iter().flat_map(|own| own.plugins.by_kind())
     }
 
     /// The node of a tool or a plugin on the platform of one of its groups.
