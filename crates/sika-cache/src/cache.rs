@@ -41,7 +41,8 @@ impl Cache {
         inner: impl FnOnce() -> Arc<dyn Frontend> + Send + 'static,
     ) -> Cache {
         let identity = Digest::of(&(this_build(), project.identity()));
-        let store = Store::open(project.root().join(FOLDER), identity);
+        let store = Arc::new(Store::open(project.root().join(FOLDER), identity));
+        project.remember_folders_in(store.clone());
         Cache {
             freshness: Freshness::new(project, store),
             printer,

@@ -6,7 +6,7 @@ use dashmap::DashMap;
 use rustc_hash::FxBuildHasher;
 use sika_core::CellPath;
 use sika_project::trace::{Reading, Trace};
-use sika_project::{Digest, Input, Project};
+use sika_project::{Digest, Entry, FolderMemory, Input, Project, Stamp};
 
 use crate::Printer;
 use crate::record::{Question, Record};
@@ -23,7 +23,7 @@ enum Verdict {
 
 pub(crate) struct Freshness {
     project: Arc<Project>,
-    pub store: Store,
+    pub store: Arc<Store>,
     /// By the address of a stored trace, which lives as long as the store.
     verdicts: DashMap<usize, Verdict, FxBuildHasher>,
     /// What the buckconfig says now, of which every package reads the same few keys.
@@ -35,7 +35,7 @@ fn address(trace: &Trace) -> usize {
 }
 
 impl Freshness {
-    pub fn new(project: Arc<Project>, store: Store) -> Freshness {
+    pub fn new(project: Arc<Project>, store: Arc<Store>) -> Freshness {
         Freshness { project, store, verdicts: DashMap::default(), settings: DashMap::default() }
     }
 
@@ -128,5 +128,18 @@ impl Freshness {
             }
             open.pop();
         }
+    }
+}
+
+impl FolderMemory for Store {
+    fn recall(&self, folder: CellPath, now: Stamp) -> Option<Vec<Entry>> {
+        self.get(Question::Folder(folder).key(), |_| false).find_map(|record| match record {
+            Record::Folder(stamp, entries) if stamp == now => Some(entries),
+            _ => None,
+        })
+    }
+
+    fn keep(&self, folder: CellPath, stamp: Stamp, entries: &[Entry]) {
+        self.add(Question::Folder(folder).key(), Record::Folder(stamp, entries.to_vec()));
     }
 }

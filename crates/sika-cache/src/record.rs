@@ -7,7 +7,7 @@ use sika_configure::{ConstructorCall, Draft};
 use sika_core::{CellPath, Configuration, Constraint, Label};
 use sika_graph::{Package, TransitionId, Value};
 use sika_project::trace::Trace;
-use sika_project::{Digest, Stamp};
+use sika_project::{Digest, Entry, Stamp};
 
 use crate::codec::{Decoder, Encoder};
 
@@ -22,6 +22,7 @@ pub(crate) enum Question<'a> {
     Constructor(&'a ConstructorCall),
     Name(&'a [Constraint]),
     File(CellPath),
+    Folder(CellPath),
 }
 
 impl Question<'_> {
@@ -35,6 +36,8 @@ pub(crate) enum Record {
     /// A file with this stamp has this digest. It stands apart from the answers that read the file, so that touching
     /// a file rewrites none of them.
     File(Stamp, Digest),
+    /// A folder with this stamp has these entries.
+    Folder(Stamp, Vec<Entry>),
 }
 
 pub(crate) enum Answer {
@@ -60,6 +63,10 @@ impl Encoder<'_> {
                 self.byte(2);
                 self.plain(&(stamp, digest));
             }
+            Record::Folder(stamp, entries) => {
+                self.byte(3);
+                self.plain(&(stamp, entries));
+            }
         }
     }
 }
@@ -74,6 +81,7 @@ impl Decoder<'_> {
             ),
             1 => Record::Answer(self.trace().filter(wanted)?, Answer::Plain(self.plain()?)),
             2 => Record::File(self.plain()?, self.plain()?),
+            3 => Record::Folder(self.plain()?, self.plain()?),
             _ => return None,
         })
     }

@@ -6,7 +6,7 @@ use sika_core::{CellPath, Diagnostic, Name, Result};
 
 use crate::ignore::Ignores;
 use crate::trace::noted;
-use crate::{Config, Entry, FileKind, Input, Project, relative};
+use crate::{Config, Entry, FileKind, Input, Project, Stamp, relative};
 
 /// What a cell's buckconfig says about its folders.
 pub(crate) struct FolderRules {
@@ -20,6 +20,14 @@ pub(crate) struct Folder {
     pub entries: Box<[Entry]>,
     /// Set if it is a package.
     pub build_file: Option<Name>,
+}
+
+/// Keeps what folders held from one run to the next.
+pub trait FolderMemory: Send + Sync {
+    /// The entries that were kept with this stamp.
+    fn recall(&self, folder: CellPath, stamp: Stamp) -> Option<Vec<Entry>>;
+
+    fn keep(&self, folder: CellPath, stamp: Stamp, entries: &[Entry]);
 }
 
 /// Each name of `[buildfile] name` comes after its `.v2` form, unless `name_v2` gives the whole list.
@@ -71,11 +79,7 @@ impl Project {
         if rules.ignores.reason(path.path()).is_some() {
             return Ok(None);
         }
-        let mount = self.mount(path.cell())?;
-        let listed = (mount.files.list(&mount.path(path.path()))).map_err(|error| {
-            Diagnostic::error(format_args!("cannot list the folder `{path}`: {error}"))
-        })?;
-        let Some(mut entries) = listed else { return Ok(None) };
+        let Some(mut entries) = self.all_entries(path)? else { return Ok(None) };
 
         let mut child = path.path().to_owned() + if path.path().is_empty() { "" } else { "/" };
         let prefix = child.len();
@@ -84,11 +88,35 @@ impl Project {
             child.push_str(&entry.name);
             relative::is_name(entry.name.as_bytes()) && rules.ignores.reason(&child).is_none()
         });
-        entries.sort_unstable();
         let mut folder = Folder { entries: entries.into(), build_file: None };
         folder.build_file =
             rules.build_files.iter().copied().find(|name| folder.kind_of(name).is_some());
         Ok(Some(folder))
+    }
+
+    /// Sorted, with those that are ignored.
+    fn all_entries(&self, path: CellPath) -> Result<Option<Vec<Entry>>> {
+        let mount = self.mount(path.cell())?;
+        let place = mount.path(path.path());
+        // Windows does not promise to change a folder's times. Those of a top folder change when `buck-out` is made.
+        let memory = self.folder_memory.get().filter(|_| cfg!(unix) && !path.path().is_empty());
+        let memory = memory.and_then(|memory| Some((memory, mount.files.stamp(&place)?)));
+        if let Some(entries) = memory.and_then(|(memory, stamp)| memory.recall(path, stamp)) {
+            return Ok(Some(entries));
+        }
+        let mut listed = mount.files.list(&place).map_err(|error| {
+            Diagnostic::error(format_args!("cannot list the folder `{path}`: {error}"))
+        })?;
+        if let Some(entries) = &mut listed {
+            entries.sort_unstable();
+            memory.inspect(|(memory, stamp)| memory.keep(path, *stamp, entries));
+        }
+        Ok(listed)
+    }
+
+    /// From now on, a folder whose stamp is unchanged is not listed again. Only the first call counts.
+    pub fn remember_folders_in(&self, memory: Arc<dyn FolderMemory>) {
+        self.folder_memory.get_or_init(|| memory);
     }
 
     /// What has exactly this name, on any system, unless it is ignored. A symlink is not followed.

@@ -32,6 +32,7 @@ pub use digest::Digest;
 pub use files::{
     Contents, Disk, Entry, FileKind, FileSystem, MAX_FILE_SIZE, Memory, Overlay, Revision, Stamp,
 };
+pub use folder::FolderMemory;
 pub use host::{Arch, Host, Os};
 pub use input::Input;
 pub use listing::Listing;

@@ -12,7 +12,7 @@ use sika_core::{
 use crate::cells::{CellInfo, Cells};
 use crate::config::{ConfigFiles, Includes, Override};
 use crate::external::{Mount, Origin};
-use crate::folder::{Folder, FolderRules, build_file_names};
+use crate::folder::{Folder, FolderMemory, FolderRules, build_file_names};
 use crate::ignore::Ignores;
 use crate::names::Naming;
 use crate::root::find_root;
@@ -29,6 +29,7 @@ pub struct Project {
     states: Box<[CellState]>,
     overrides: Vec<Override>,
     pub(crate) folders: DashMap<CellPath, Option<Arc<Folder>>, FxBuildHasher>,
+    pub(crate) folder_memory: OnceLock<Arc<dyn FolderMemory>>,
 }
 
 /// Each part is made when it is first needed, so that a cell that nothing uses is neither read nor fetched.
@@ -80,6 +81,7 @@ impl Project {
             cells,
             overrides,
             folders: DashMap::default(),
+            folder_memory: OnceLock::new(),
         })
     }
 

@@ -11,13 +11,13 @@ use std::path::{Path, PathBuf};
 pub use disk::Disk;
 pub use memory::{Memory, Overlay};
 pub use revision::Revision;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 pub use stamp::Stamp;
 
 /// The largest file that sika reads, in bytes.
 pub const MAX_FILE_SIZE: u64 = 32 << 20;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub enum FileKind {
     File,
     Folder,
@@ -27,7 +27,7 @@ pub enum FileKind {
 }
 
 /// One name in a folder.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Entry {
     pub name: Box<str>,
     pub kind: FileKind,
@@ -44,7 +44,7 @@ pub trait FileSystem: Send + Sync {
     /// A regular file's contents, or `None` if nothing is there.
     fn read(&self, path: &Path) -> io::Result<Option<Contents>>;
 
-    /// The stamp that [`FileSystem::read`] would give.
+    /// The stamp of a folder, or the one that [`FileSystem::read`] would give.
     fn stamp(&self, _path: &Path) -> Option<Stamp> {
         None
     }

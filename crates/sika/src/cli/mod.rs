@@ -16,12 +16,10 @@ mod session;
 mod threads;
 
 use std::process::ExitCode;
-use std::thread;
 
 use clap::Parser;
 use clap::builder::Styles;
 use clap::builder::styling::AnsiColor;
-use sika_cache::Cache;
 use sika_core::Diagnostic;
 
 use self::commands::Command;
@@ -56,10 +54,6 @@ struct Cli {
 
 pub fn main() -> ExitCode {
     let console: &'static Console = Box::leak(Box::new(Console::new()));
-    if !Cache::may_exist_around(&console.started_in) {
-        // On a small project this is a third of the run. If the thread cannot start, the interpreter does it.
-        let _ = thread::Builder::new().spawn(sika_interp::warm_up);
-    }
     let outcome =
         threads::on_large_stack(|| run(console)).unwrap_or_else(|error| Err(error.into()));
     let status = match outcome {
