@@ -2,7 +2,10 @@
 
 use std::sync::Arc;
 
+use dashmap::DashMap;
+use rustc_hash::FxBuildHasher;
 use sika_core::{Cell, CellPath, Diagnostic, Label, Name, Pattern, Result, TargetLabel};
+use xxhash_rust::xxh3::xxh3_128;
 
 use super::syntax::{self, Ending, Flaw, Parts};
 use crate::cells::Aliases;
@@ -18,6 +21,9 @@ pub(crate) struct Naming {
     lax_folders: Vec<CellPath>,
     /// Of all the above.
     pub digest: Digest,
+    /// The absolute labels that have been read, by a 128-bit hash of their text. Most are written many times, and
+    /// interning their parts again would wait for memory three times as often.
+    labels: DashMap<[u64; 2], Label, FxBuildHasher>,
 }
 
 impl Naming {
@@ -37,7 +43,7 @@ impl Naming {
         }
         let infer_names = root.flag("buck2", "infer_target_names")?.unwrap_or(false);
         let digest = Digest::of(&(aliases.iter().collect::<Vec<_>>(), infer_names, &lax_folders));
-        Ok(Naming { aliases, infer_names, lax_folders, digest })
+        Ok(Naming { aliases, infer_names, lax_folders, digest, labels: DashMap::default() })
     }
 }
 
@@ -114,6 +120,19 @@ impl Scope {
 
     /// A target, or one of its subtargets.
     pub fn label(&self, text: &str) -> Result<Label> {
+        // With `//` and then `:`, it means the same anywhere in the cell.
+        if !text.split_once(':').is_some_and(|(package, _)| package.contains("//")) {
+            return self.parse_label(text);
+        }
+        let hash = xxh3_128(text.as_bytes());
+        let key = [hash as u64, (hash >> 64) as u64];
+        if let Some(known) = self.naming.labels.get(&key) {
+            return Ok(*known);
+        }
+        self.parse_label(text).inspect(|&label| _ = self.naming.labels.insert(key, label))
+    }
+
+    fn parse_label(&self, text: &str) -> Result<Label> {
         match self.parse(text, "label")? {
             Pattern::Target(label) => Ok(label),
             _ => Err(Diagnostic::error(format_args!(
