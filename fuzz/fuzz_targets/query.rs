@@ -7,7 +7,7 @@ use std::fmt::Display;
 
 use sika_core::{Cell, CellPath, Result};
 use sika_graph::Value;
-use sika_query::{Attrs, Edges, Graph, Id, NodeSet, Scope, attribute_literals, evaluate_batch};
+use sika_query::{Attrs, Edges, Graph, Id, NodeSet, Nodes, Scope, attribute_literals, evaluate_batch};
 
 /// Four nodes in a circle. Every literal names one of them.
 struct Ring {
@@ -28,7 +28,9 @@ impl Graph for Ring {
     fn deps(&mut self, node: Id, _: Edges, deps: &mut Vec<Id>) {
         deps.push((node + 1) % 4);
     }
+}
 
+impl Nodes for Ring {
     fn label(&self, node: Id) -> impl Display {
         node
     }

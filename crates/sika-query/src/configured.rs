@@ -11,7 +11,7 @@ use sika_graph::{AttrId, RuleKind, Value};
 
 use crate::owners::Owners;
 use crate::universe::Universe;
-use crate::{Attrs, Edges, FileSet, Graph, Id, Lookup, NodeSet, Scope, Sources, Word};
+use crate::{Attrs, Edges, FileSet, Graph, Id, Lookup, NodeSet, Nodes, Scope, Sources, Word};
 
 pub struct Configured<'a> {
     sources: Sources,
@@ -49,10 +49,6 @@ impl<'a> Configured<'a> {
     /// The engine, and the top-level targets that were left out for being incompatible since the last call.
     pub fn take_skipped(&mut self) -> (&mut Engine, Vec<NodeId>) {
         (self.engine, self.skipped.drain(..).collect())
-    }
-
-    pub fn node(&self, node: Id) -> Node<'_> {
-        self.engine.node(NodeId::from_index(node as usize))
     }
 
     fn build_universe<'t>(&mut self, patterns: impl Iterator<Item = &'t str>) -> Result<()> {
@@ -195,7 +191,24 @@ impl Graph for Configured<'_> {
     fn is_build_file(&self, file: CellPath) -> Result<bool> {
         self.sources.is_build_file(file)
     }
+}
 
+/// A graph whose nodes are those of an engine, by their numbers there.
+pub trait OverEngine {
+    fn engine(&self) -> &Engine;
+
+    fn node(&self, node: Id) -> Node<'_> {
+        self.engine().node(NodeId::from_index(node as usize))
+    }
+}
+
+impl OverEngine for Configured<'_> {
+    fn engine(&self) -> &Engine {
+        self.engine
+    }
+}
+
+impl<G: OverEngine> Nodes for G {
     fn label(&self, node: Id) -> impl Display {
         self.node(node).label()
     }
@@ -254,7 +267,7 @@ impl Edges {
 
 impl Attrs {
     /// Those of a configured node's that are meant and `wanted`, in the order in which they print.
-    pub fn of_node(
+    fn of_node(
         self,
         node: Node<'_>,
         mut wanted: impl FnMut(&'static str) -> bool,

@@ -53,7 +53,7 @@ pub enum Lookup<'a> {
 ///
 /// A node gets its number when it is first mentioned. Only one that has been loaded may be asked about, and
 /// `literal` and `lookup` give only such.
-pub trait Graph: Sync {
+pub trait Graph: Nodes + Sync {
     const SCOPE: Scope;
 
     /// Whether a literal may end in `?modifiers` without quotes.
@@ -98,7 +98,10 @@ pub trait Graph: Sync {
     fn is_build_file(&self, _file: CellPath) -> Result<bool> {
         Ok(false)
     }
+}
 
+/// What the nodes of a [`Graph`] say about themselves.
+pub trait Nodes {
     /// This works on a node that is not loaded, too.
     fn label(&self, node: Id) -> impl Display;
 

@@ -23,10 +23,10 @@ mod walk;
 
 pub use batch::{Answers, evaluate_batch};
 pub use build_files::in_load_order;
-pub use configured::Configured;
+pub use configured::{Configured, OverEngine};
 pub use eval::{Answer, evaluate};
 pub use function::{Edges, Scope};
-pub use graph::{Attrs, FileSet, Graph, Lookup};
+pub use graph::{Attrs, FileSet, Graph, Lookup, Nodes};
 pub use output::{Format, PrintError, Printer};
 pub use parse::{Word, attribute_literals};
 pub use set::{Id, NodeSet};

@@ -8,7 +8,7 @@ use itertools::Itertools;
 use sika_core::{Cell, CellPath, Diagnostic, Result};
 use sika_graph::Value;
 
-use crate::{Answer, Attrs, Edges, Graph, Id, NodeSet, Scope, attribute_literals, evaluate};
+use crate::{Answer, Attrs, Edges, Graph, Id, NodeSet, Nodes, Scope, attribute_literals, evaluate};
 
 /// Node `i` is called `n{i}`, and depends on those of `self.0[i]`.
 struct Numbered(Vec<Vec<Id>>);
@@ -27,7 +27,9 @@ impl Graph for Numbered {
     fn deps(&mut self, node: Id, _: Edges, deps: &mut Vec<Id>) {
         deps.extend(&self.0[node as usize]);
     }
+}
 
+impl Nodes for Numbered {
     fn label(&self, node: Id) -> impl Display {
         format!("n{node}")
     }

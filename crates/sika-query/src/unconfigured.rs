@@ -11,7 +11,7 @@ use sika_core::{CellPath, Diagnostic, Pattern, Result, TargetLabel};
 use sika_graph::{DepClass, Package, Target, Value};
 
 use crate::owners::Owners;
-use crate::{Attrs, Edges, FileSet, Graph, Id, Lookup, NodeSet, Scope, Sources, Word};
+use crate::{Attrs, Edges, FileSet, Graph, Id, Lookup, NodeSet, Nodes, Scope, Sources, Word};
 
 pub struct Unconfigured {
     sources: Sources,
@@ -244,7 +244,9 @@ impl Graph for Unconfigured {
     fn is_build_file(&self, file: CellPath) -> Result<bool> {
         self.sources.is_build_file(file)
     }
+}
 
+impl Nodes for Unconfigured {
     fn label(&self, node: Id) -> impl Display {
         self.nodes[node as usize].label
     }

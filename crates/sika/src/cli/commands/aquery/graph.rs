@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 use sika_configure::{Engine, Skip};
 use sika_core::{CellPath, ConfiguredLabel, Diagnostic, Result};
 use sika_graph::{Action, Artifact, Value, Work};
-use sika_query::{Attrs, Edges, Graph, Id, Lookup, NodeSet, Scope};
+use sika_query::{Attrs, Edges, Graph, Id, Lookup, NodeSet, Nodes, Scope};
 
 use crate::cli::building::Goals;
 use crate::cli::{Failure, Session};
@@ -128,7 +128,9 @@ impl Graph for ActionGraph<'_> {
             _ => self.index.makers(owners.flat_map(|owner| &owner.outputs)).collect(),
         }))
     }
+}
 
+impl Nodes for ActionGraph<'_> {
     fn label(&self, node: Id) -> impl Display {
         &self.index.actions[node as usize].label
     }

@@ -6,7 +6,7 @@ use std::io::{self, Write};
 
 use regex::RegexSet;
 use sika_graph::Value;
-use sika_query::{Answer, Answers, Attrs, Format, Graph, Id};
+use sika_query::{Answer, Answers, Attrs, Format, Id, Nodes};
 
 use self::graph::ActionGraph;
 use crate::cli::flags::QueryFlags;
