@@ -73,6 +73,8 @@ impl Args {
         let scratch = tempfile::tempdir()?;
         let repository = scratch.path().join("repository");
         workload.write(&repository, &self.inputs)?;
+        // Or the system writes the files out during the first runs. Where there is no such program, so be it.
+        let _ = Command::new("sync").status();
         thread::sleep(AFTER_WRITING);
         let sika = Tool::new(sika, false, &repository, scratch.path());
         let peer = peer.map(|peer| Tool::new(peer, true, &repository, scratch.path()));

@@ -22,12 +22,15 @@ pub fn warm_up() {
 }
 
 pub(crate) fn build(dialect: &'static Dialect) -> Globals {
+    // Ours come first, so that they are made while `warm_up` is at Starlark's.
     let own = GlobalsBuilder::new().with(|globals| register(globals, dialect)).build();
+    let extensions = GlobalsBuilder::new().with(extend).build();
     let add_own = |globals: &mut GlobalsBuilder| {
-        own.iter().for_each(|(name, value)| globals.set(name, value))
+        extensions.iter().chain(own.iter()).for_each(|(name, value)| globals.set(name, value))
     };
     let mut globals = GlobalsBuilder::standard().with(add_own);
     globals.frozen_heap().add_reference(own.heap());
+    globals.frozen_heap().add_reference(extensions.heap());
     loading::register(&mut globals);
     globals.namespace_no_docs("__internal__", builtins::register_internal);
     // A prelude that hides a global reaches the original through this.
@@ -35,7 +38,7 @@ pub(crate) fn build(dialect: &'static Dialect) -> Globals {
     globals.build()
 }
 
-fn register(globals: &mut GlobalsBuilder, dialect: &'static Dialect) {
+fn extend(globals: &mut GlobalsBuilder) {
     use LibraryExtension::*;
     let extensions = [
         Debug,
@@ -55,6 +58,9 @@ fn register(globals: &mut GlobalsBuilder, dialect: &'static Dialect) {
         Typing,
     ];
     extensions.into_iter().for_each(|extension| extension.add(globals));
+}
+
+fn register(globals: &mut GlobalsBuilder, dialect: &'static Dialect) {
     builtins::register(globals, dialect);
     select::register(globals);
     attrs::register(globals, dialect);
