@@ -22,15 +22,12 @@ pub fn warm_up() {
 }
 
 pub(crate) fn build(dialect: &'static Dialect) -> Globals {
-    // Ours come first, so that they are made while `warm_up` is at Starlark's.
     let own = GlobalsBuilder::new().with(|globals| register(globals, dialect)).build();
-    let extensions = GlobalsBuilder::new().with(extend).build();
     let add_own = |globals: &mut GlobalsBuilder| {
-        extensions.iter().chain(own.iter()).for_each(|(name, value)| globals.set(name, value))
+        own.iter().for_each(|(name, value)| globals.set(name, value))
     };
     let mut globals = GlobalsBuilder::standard().with(add_own);
     globals.frozen_heap().add_reference(own.heap());
-    globals.frozen_heap().add_reference(extensions.heap());
     loading::register(&mut globals);
     globals.namespace_no_docs("__internal__", builtins::register_internal);
     // A prelude that hides a global reaches the original through this.
@@ -38,7 +35,7 @@ pub(crate) fn build(dialect: &'static Dialect) -> Globals {
     globals.build()
 }
 
-fn extend(globals: &mut GlobalsBuilder) {
+fn register(globals: &mut GlobalsBuilder, dialect: &'static Dialect) {
     use LibraryExtension::*;
     let extensions = [
         Debug,
@@ -58,9 +55,6 @@ fn extend(globals: &mut GlobalsBuilder) {
         Typing,
     ];
     extensions.into_iter().for_each(|extension| extension.add(globals));
-}
-
-fn register(globals: &mut GlobalsBuilder, dialect: &'static Dialect) {
     builtins::register(globals, dialect);
     select::register(globals);
     attrs::register(globals, dialect);
