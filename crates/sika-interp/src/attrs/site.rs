@@ -59,6 +59,7 @@ impl<'p> Site<'p> {
     pub(super) fn target(&self, text: &str) -> Result<TargetLabel> {
         let label = self.scope.label(text)?;
         match label.subtarget() {
+            [] => Ok(label.target()),
             [flavour] if flavour.starts_with('#') => Ok(label.target()),
             _ => self.scope.target(text),
         }
