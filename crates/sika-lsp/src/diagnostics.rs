@@ -8,10 +8,10 @@ use sika_configure::select::Choice;
 use sika_configure::{Frontend, Matcher, ModifierSource};
 use sika_core::{Diagnostic, Label, Place, Result};
 use sika_graph::{AttrId, Edge, RuleKind, Target, Value};
+use sika_interp::PackageSettings;
 
 use crate::branches::{Held, plain_key};
 use crate::outline::Kind;
-use crate::snapshot::is_package_file;
 use crate::view::View;
 
 /// How many missing values a warning names. The upstream prelude has a dozen systems.
@@ -47,7 +47,7 @@ impl View {
                 format!("in the modifiers or platform chosen for sika: {}", words_of(error));
             found.push(new(Default::default(), DiagnosticSeverity::WARNING, message));
         }
-        if is_package_file(self.document.file) {
+        if PackageSettings::is_read_from(self.document.file) {
             found.extend(self.bad_package_modifiers());
         }
         if self.is_build_file {

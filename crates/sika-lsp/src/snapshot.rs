@@ -8,7 +8,7 @@ use std::sync::Arc;
 use lsp_types::Location;
 use sika_configure::{Required, Semantics};
 use sika_core::{CellPath, Label, Result};
-use sika_interp::Interpreter;
+use sika_interp::{Interpreter, PackageSettings};
 use sika_project::{OpenOptions, Project};
 
 use crate::document::Document;
@@ -53,7 +53,7 @@ impl Snapshot {
     /// Runs a file that is no build file, if it is Starlark at all.
     pub fn evaluate(&self, file: CellPath) -> Result<()> {
         match file.file_name() {
-            _ if is_package_file(file) => {
+            _ if PackageSettings::is_read_from(file) => {
                 self.interpreter.package_settings(file.parent().unwrap_or(file)).map(drop)
             }
             name if name.ends_with(".bzl") => {
@@ -111,8 +111,4 @@ impl Snapshot {
         }
         Some(path)
     }
-}
-
-pub(crate) fn is_package_file(file: CellPath) -> bool {
-    matches!(file.file_name(), "PACKAGE" | "BUCK_TREE")
 }

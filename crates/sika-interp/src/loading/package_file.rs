@@ -37,6 +37,11 @@ pub struct PackageSettings {
 }
 
 impl PackageSettings {
+    /// Whether a file has one of the names that a `PACKAGE` file may have.
+    pub fn is_read_from(file: CellPath) -> bool {
+        FILE_NAMES.contains(&file.file_name())
+    }
+
     /// The package value that `set_modifiers` writes.
     pub(crate) const MODIFIERS_KEY: &str = "buck.cfg_modifiers";
 
