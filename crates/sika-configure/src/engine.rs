@@ -5,7 +5,8 @@ use std::sync::Arc;
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use sika_core::{
-    Configuration, ConfiguredLabel, Diagnostic, Interned, Label, Result, TargetLabel, Workspace,
+    Configuration, ConfiguredLabel, Diagnostic, Interned, Result, TargetLabel, TargetMap,
+    Workspace, prefetch,
 };
 use sika_graph::AttrId;
 
@@ -73,7 +74,7 @@ pub struct Engine {
     /// New nodes join the end of `slots`, which so serves as a queue. All before this one have been sent for planning.
     pub(crate) queue: usize,
     /// By configuration and execution configuration, and then by target.
-    pub(crate) ids: FxHashMap<(Configuration, Option<Configuration>), FxHashMap<Label, NodeId>>,
+    pub(crate) ids: FxHashMap<(Configuration, Option<Configuration>), TargetMap>,
     pub(crate) executions: FxHashMap<Interned<Requirements>, Arc<Execution>>,
     /// The choices that top-level toolchains made for themselves.
     pub(crate) own_choices: FxHashMap<NodeId, Execution>,
@@ -137,10 +138,18 @@ impl Engine {
         Node { engine: self, id }
     }
 
+    /// Has the processor fetch the edges of some dozens of nodes together, where a walk would wait for each in turn.
+    pub fn prefetch_links(&self, ids: impl IntoIterator<Item = NodeId>) {
+        for id in ids {
+            prefetch(&self.standings, id.index());
+            prefetch(&self.links, self.wirings[id.index()].deps().start);
+        }
+    }
+
     /// The node with this label, if it has been configured.
     pub fn find(&self, label: ConfiguredLabel) -> Option<NodeId> {
         let nodes = self.ids.get(&(label.configuration, label.execution))?;
-        let id = *nodes.get(&label.target.into())?;
+        let id = NodeId(nodes.get(label.target)?);
         self.node(id).exists().then(|| self.known_as(id))
     }
 
@@ -209,12 +218,14 @@ impl Engine {
     /// The node with this label, which is made if there is none.
     pub(crate) fn id(&mut self, label: ConfiguredLabel) -> NodeId {
         let nodes = self.ids.entry((label.configuration, label.execution)).or_default();
-        *nodes.entry(label.target.into()).or_insert_with(|| {
+        NodeId(nodes.get(label.target).unwrap_or_else(|| {
+            let new = self.slots.len() as u32;
+            nodes.insert(label.target, new);
             self.slots.push(Slot::new(label));
             self.standings.push(Standing::default());
             self.wirings.push(Wiring::default());
-            NodeId(self.slots.len() as u32 - 1)
-        })
+            new
+        }))
     }
 
     /// Settles a node: it is ready unless it has trouble.

@@ -98,16 +98,8 @@ impl Engine {
 
     fn adopt_edges(&mut self, id: NodeId, Edges { deps, groups, plugins }: Edges) {
         for ((label, configuration), (attr, kind)) in deps {
-            // Most have a node by now, and finding it need not fetch the label to see whether it has a subtarget.
-            let link =
-                match self.ids.get(&(configuration, None)).and_then(|nodes| nodes.get(&label)) {
-                    Some(&node) => Link { node, attr: Some(attr), kind },
-                    None => self.link_to(
-                        ConfiguredLabel::new(label.target(), configuration),
-                        Some(attr),
-                        kind,
-                    ),
-                };
+            let dep = ConfiguredLabel::new(label.target(), configuration);
+            let link = self.link_to(dep, Some(attr), kind);
             self.links.push(link);
         }
         self.set_groups(id, groups);

@@ -1,4 +1,4 @@
-//! Interning: one copy of each distinct value for the life of the process, compared by address.
+//! Interning: one copy of each distinct value for the life of the process, compared by address or by number.
 
 use std::cell::Cell;
 use std::cmp::Ordering;
@@ -10,7 +10,7 @@ use std::thread::LocalKey;
 use allocative::{Allocative, Visitor};
 use dupe::Dupe;
 use hashbrown::HashTable;
-use parking_lot::Mutex;
+use parking_lot::{Mutex, MutexGuard};
 use rustc_hash::FxBuildHasher;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
@@ -18,13 +18,54 @@ const SHARDS: usize = 64;
 
 /// Aligned to a cache line, so that threads in different shards do not slow each other.
 #[repr(align(64))]
-struct Shard<T: 'static>(Mutex<HashTable<Hashed<T>>>);
+struct Shard<E>(Mutex<HashTable<E>>);
+
+/// A hash table that many threads fill at once.
+struct Shards<E>([Shard<E>; SHARDS]);
+
+impl<E> Shards<E> {
+    const fn new() -> Self {
+        Shards([const { Shard(Mutex::new(HashTable::new())) }; SHARDS])
+    }
+
+    fn lock(&self, hash: u64) -> MutexGuard<'_, HashTable<E>> {
+        // The table takes its bucket from the lowest bits and its tag from the highest.
+        self.0[(hash >> 40) as usize % SHARDS].0.lock()
+    }
+}
+
+/// Every value of one type that has been given a number. Numbers are dense, so they can index an array.
+pub(crate) struct Numbering<T> {
+    values: boxcar::Vec<T>,
+    /// Each with half of its value's hash.
+    numbers: Shards<(u32, u32)>,
+}
+
+impl<T: Hash + Eq> Numbering<T> {
+    pub const fn new() -> Self {
+        Numbering { values: boxcar::Vec::new(), numbers: Shards::new() }
+    }
+
+    pub fn number(&self, value: T) -> u32 {
+        let widen = |half: u32| FxBuildHasher.hash_one(half);
+        let half = FxBuildHasher.hash_one(&value) as u32;
+        let mut shard = self.numbers.lock(widen(half));
+        let is = |&(other, number): &(u32, u32)| other == half && *self.get(number) == value;
+        let entry = shard.entry(widen(half), is, |&(half, _)| widen(half));
+        entry.or_insert_with(|| (half, self.values.push(value) as u32)).get().1
+    }
+
+    #[inline]
+    pub fn get(&self, number: u32) -> &T {
+        &self.values[number as usize]
+    }
+}
 
 /// Keeping the hash spares a table that grows a look at each of its values.
 type Hashed<T> = (u64, &'static T);
 
 /// Every value of one type that has been interned.
-pub struct Table<T: 'static>([Shard<T>; SHARDS]);
+pub struct Table<T: 'static>(Shards<Hashed<T>>);
 
 impl<T: Hash> Table<T> {
     #[expect(
@@ -32,7 +73,7 @@ impl<T: Hash> Table<T> {
         reason = "tables are statics, and `Default` is not `const`"
     )]
     pub const fn new() -> Self {
-        Table([const { Shard(Mutex::new(HashTable::new())) }; SHARDS])
+        Table(Shards::new())
     }
 }
 
@@ -89,8 +130,7 @@ impl<T: Internable> Interned<T> {
         {
             return Interned(recent);
         }
-        // The table takes its bucket from the lowest bits and its tag from the highest.
-        let mut shard = T::table().0[(hash >> 40) as usize % SHARDS].0.lock();
+        let mut shard = T::table().0.lock(hash);
         let found = shard.find(hash, |&(other, found)| other == hash && is(&key, found)).copied();
         let (_, value) = found.unwrap_or_else(|| {
             let new = (hash, &*Box::leak(Box::new(make(key))));

@@ -1,26 +1,24 @@
 //! Labels: the names of targets and of their subtargets.
 
+use std::cmp::Ordering;
 use std::fmt;
 
 use allocative::Allocative;
 use dupe::Dupe;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::intern::debug_as_display;
-use crate::{Cell, CellPath, Interned, Name, internable};
+use crate::intern::{Numbering, debug_as_display};
+use crate::{Cell, CellPath, Name};
 
-#[derive(PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
-struct LabelData {
-    package: CellPath,
-    name: Name,
-    subtarget: Box<[Name]>,
-}
-internable!(LabelData);
+static TARGETS: Numbering<(CellPath, Name)> = Numbering::new();
+static SUBTARGETS: Numbering<(TargetLabel, Box<[Name]>)> = Numbering::new();
+
+/// Set in a [`Label`] whose other bits are a number of [`SUBTARGETS`], and not of [`TARGETS`].
+const HAS_SUBTARGET: u32 = 1 << 31;
 
 /// A target or one of its subtargets: `cell//package:name[sub]`. Ordered by cell, package, name and subtarget.
-#[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
-#[derive(Dupe, Allocative, Serialize, Deserialize)]
-pub struct Label(Interned<LabelData>);
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Dupe, Allocative)]
+pub struct Label(u32);
 
 /// A target: a [`Label`] without a subtarget.
 #[derive(Clone, Copy, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -29,47 +27,65 @@ pub struct TargetLabel(Label);
 
 impl TargetLabel {
     pub fn new(package: CellPath, name: Name) -> TargetLabel {
-        TargetLabel(Label(Interned::new(LabelData { package, name, subtarget: Box::default() })))
+        TargetLabel(Label(TARGETS.number((package, name))))
     }
 
     pub fn cell(self) -> Cell {
         self.package().cell()
     }
 
+    #[inline]
     pub fn package(self) -> CellPath {
-        self.0.0.package
+        TARGETS.get(self.0.0).0
     }
 
+    #[inline]
     pub fn name(self) -> Name {
-        self.0.0.name
+        TARGETS.get(self.0.0).1
     }
 
     pub fn with_subtarget(self, subtarget: &[Name]) -> Label {
-        Label(Interned::new(LabelData {
-            package: self.package(),
-            name: self.name(),
-            subtarget: subtarget.into(),
-        }))
+        if subtarget.is_empty() {
+            return self.0;
+        }
+        Label(SUBTARGETS.number((self, subtarget.into())) | HAS_SUBTARGET)
+    }
+
+    /// Dense, but not the same from run to run.
+    pub(crate) fn index(self) -> usize {
+        self.0.0 as usize
     }
 }
 
 impl Label {
-    pub fn target(self) -> TargetLabel {
-        if self.0.subtarget.is_empty() {
-            TargetLabel(self)
-        } else {
-            TargetLabel::new(self.0.package, self.0.name)
+    #[inline]
+    fn parts(self) -> (TargetLabel, &'static [Name]) {
+        if self.0 & HAS_SUBTARGET == 0 {
+            return (TargetLabel(self), &[]);
         }
+        let (target, subtarget) = SUBTARGETS.get(self.0 & !HAS_SUBTARGET);
+        (*target, subtarget)
+    }
+
+    fn spelling(self) -> (CellPath, Name, &'static [Name]) {
+        let (target, subtarget) = self.parts();
+        (target.package(), target.name(), subtarget)
+    }
+
+    #[inline]
+    pub fn target(self) -> TargetLabel {
+        self.parts().0
     }
 
     /// The names in brackets, outermost first. A Buck1 flavour that no subtarget stands for is one name, `#flavour`.
+    #[inline]
     pub fn subtarget(self) -> &'static [Name] {
-        &self.0.get().subtarget
+        self.parts().1
     }
 
     /// `linux` for both `:os[linux]` and `:linux`.
     pub fn short_name(self) -> Name {
-        self.subtarget().last().copied().unwrap_or(self.0.name)
+        self.subtarget().last().copied().unwrap_or_else(|| self.target().name())
     }
 
     /// Reads a label exactly as one prints: `cell//package:name[sub]`, with the cell's own name. It checks only the
@@ -92,12 +108,38 @@ impl From<TargetLabel> for Label {
     }
 }
 
+impl Ord for Label {
+    fn cmp(&self, other: &Label) -> Ordering {
+        if self == other { Ordering::Equal } else { self.spelling().cmp(&other.spelling()) }
+    }
+}
+
+impl PartialOrd for Label {
+    fn partial_cmp(&self, other: &Label) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl Serialize for Label {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        self.spelling().serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Label {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Label, D::Error> {
+        let (package, name, subtarget): (_, _, Vec<Name>) = Deserialize::deserialize(deserializer)?;
+        Ok(TargetLabel::new(package, name).with_subtarget(&subtarget))
+    }
+}
+
 impl fmt::Display for Label {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.package.fmt(f)?;
+        let (package, name, subtarget) = self.spelling();
+        package.fmt(f)?;
         f.write_str(":")?;
-        f.write_str(&self.0.name)?;
-        write_subtarget(self.subtarget(), f)
+        f.write_str(&name)?;
+        write_subtarget(subtarget, f)
     }
 }
 

@@ -1,7 +1,7 @@
 //! The vocabulary of sika: labels, patterns, configurations, places and diagnostics.
 //!
 //! Nothing here reads a file or knows Starlark. Names, paths, labels and configurations are interned: they are
-//! `Copy`, and compare and hash as addresses. Their order is always that of their text.
+//! `Copy`, and compare and hash as integers. Their order is always that of their text.
 
 mod configuration;
 mod diagnostic;
@@ -13,6 +13,7 @@ mod path;
 mod pattern;
 mod render;
 mod spelling;
+mod target_map;
 mod workspace;
 
 pub use configuration::{Configuration, ConfiguredLabel, Constraint, Setting, SettingDefault};
@@ -22,5 +23,7 @@ pub use intern::{Interned, Name};
 pub use label::{Label, TargetLabel};
 pub use path::{Cell, CellPath};
 pub use pattern::{Pattern, Request};
+pub use prefetch_index::prefetch_index as prefetch;
 pub use spelling::nearest;
+pub use target_map::TargetMap;
 pub use workspace::Workspace;

@@ -216,6 +216,10 @@ impl<G: Graph> Successors for Followed<'_, '_, G> {
         self.evaluator.graph.load(nodes)
     }
 
+    fn prefetch(&self, nodes: &[Id]) {
+        self.evaluator.graph.prefetch_deps(nodes);
+    }
+
     fn successors(&mut self, node: Id, found: &mut Vec<Id>) -> Result<()> {
         match self.filter {
             None => self.evaluator.graph.deps(node, Edges::All, found),

@@ -6,7 +6,7 @@ use std::fmt::Display;
 use indexmap::IndexSet;
 use itertools::Itertools;
 use sika_configure::{Engine, LinkKind, Node, NodeId, Skip, Status};
-use sika_core::{CellPath, ConfiguredLabel, Diagnostic, Pattern, Request, Result};
+use sika_core::{CellPath, ConfiguredLabel, Diagnostic, Pattern, Request, Result, prefetch};
 use sika_graph::{AttrId, RuleKind, Value};
 
 use crate::owners::Owners;
@@ -172,6 +172,10 @@ impl Graph for Configured<'_> {
         self.sources.project.parse_file(text)
     }
 
+    fn prefetch_deps(&self, nodes: &[Id]) {
+        self.engine.prefetch_links(nodes.iter().map(|&node| self.node(node).id));
+    }
+
     fn deps(&mut self, node: Id, edges: Edges, deps: &mut Vec<Id>) {
         edges.follow(self.node(node), deps);
     }
@@ -211,6 +215,12 @@ impl OverEngine for Configured<'_> {
 impl<G: OverEngine> Nodes for G {
     fn label(&self, node: Id) -> impl Display {
         self.node(node).label()
+    }
+
+    fn prefetch_labels(&self, nodes: &[Id]) {
+        // In two short loops, so that the processor waits for many nodes at once.
+        let targets: Vec<_> = nodes.iter().map(|&node| self.node(node).label().target).collect();
+        targets.iter().for_each(|target| prefetch(target.package().path().as_bytes(), 0));
     }
 
     fn name(&self, node: Id) -> impl Display {

@@ -82,6 +82,9 @@ pub trait Graph: Nodes + Sync {
         Vec::new()
     }
 
+    /// Says that [`Graph::deps`] is about to be asked of these loaded nodes.
+    fn prefetch_deps(&self, _nodes: &[Id]) {}
+
     /// Adds a node's direct dependencies, which may not be loaded yet.
     fn deps(&mut self, node: Id, edges: Edges, deps: &mut Vec<Id>);
 
@@ -104,6 +107,9 @@ pub trait Graph: Nodes + Sync {
 pub trait Nodes {
     /// This works on a node that is not loaded, too.
     fn label(&self, node: Id) -> impl Display;
+
+    /// Says that the labels of these nodes are about to be printed.
+    fn prefetch_labels(&self, _nodes: &[Id]) {}
 
     /// What `filter()` looks at.
     fn name(&self, node: Id) -> impl Display {

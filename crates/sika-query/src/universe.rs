@@ -8,6 +8,7 @@ use sika_configure::{Engine, NodeId};
 use sika_core::{CellPath, Configuration, Constraint, Name, Pattern};
 
 use crate::set::Bits;
+use crate::walk::BATCH;
 use crate::{Id, NodeSet};
 
 /// Some nodes with all that they depend on, by package.
@@ -36,10 +37,14 @@ fn reached(engine: &Engine, roots: &[NodeId]) -> Vec<NodeId> {
     let mut is_new = |node: &NodeId| seen.insert(node.index() as Id);
     let mut found: Vec<NodeId> = roots.iter().copied().filter(&mut is_new).collect();
     let mut done = 0;
-    while let Some(&id) = found.get(done) {
-        let deps = engine.node(id).links().map(|link| link.node);
-        deps.filter(&mut is_new).for_each(|dep| found.push(dep));
-        done += 1;
+    while done < found.len() {
+        let batch = done..found.len().min(done + BATCH);
+        done = batch.end;
+        engine.prefetch_links(found[batch.clone()].iter().copied());
+        for position in batch {
+            let deps = engine.node(found[position]).links().map(|link| link.node);
+            deps.filter(&mut is_new).for_each(|dep| found.push(dep));
+        }
     }
     seen.iter().map(|node| NodeId::from_index(node as usize)).collect()
 }
@@ -48,7 +53,7 @@ impl Universe {
     pub fn new(engine: &Engine, roots: &[NodeId]) -> Universe {
         let mut packages: FxHashMap<CellPath, Vec<Member>> = FxHashMap::default();
         let mut distinct = IndexSet::<_, FxBuildHasher>::default();
-        for nodes in reached(engine, roots).chunks(64) {
+        for nodes in reached(engine, roots).chunks(BATCH) {
             // Fetching many labels first lets the processor wait for them together.
             let locate = |&node: &NodeId| {
                 let label = engine.node(node).label();

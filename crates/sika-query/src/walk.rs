@@ -11,6 +11,8 @@ use crate::{Id, NodeSet};
 pub(crate) trait Successors {
     fn load(&mut self, nodes: &[Id]) -> Vec<(Id, Diagnostic)>;
 
+    fn prefetch(&self, nodes: &[Id]);
+
     fn successors(&mut self, node: Id, found: &mut Vec<Id>) -> Result<()>;
 
     /// Whether to pass over what fails.
@@ -19,62 +21,79 @@ pub(crate) trait Successors {
     fn label(&self, node: Id) -> String;
 }
 
+/// How many nodes to fetch from memory together.
+pub(crate) const BATCH: usize = 64;
+
 const ABSENT: u32 = u32::MAX;
 
 /// How many of the targets that led to an error are named.
 const MAX_TRAIL: usize = 12;
 
-/// The part of a graph that a walk has met. Its nodes are known by their position, in breadth-first order.
+/// The part of a graph that a walk has met.
 #[derive(Default)]
 struct Region {
+    /// In breadth-first order.
     nodes: Vec<Id>,
-    /// For each [`Id`], its position or [`ABSENT`].
-    positions: Vec<u32>,
-    /// For each position, that of the node that first led to it.
+    /// For each of those, the position of the one that first led to it.
     parents: Vec<u32>,
-    /// The positions of the nodes that failed.
+    met: Bits,
+    /// The nodes that failed.
     dropped: Bits,
+    /// Kept only by a walk that has no limit on its depth.
     edges: Adjacency,
 }
 
-/// For each position in turn, those that it leads to.
 #[derive(Default)]
 struct Adjacency {
-    ends: Vec<u32>,
-    heads: Vec<u32>,
+    /// For each node, the part of `heads` that it leads to.
+    spans: Vec<Range<u32>>,
+    heads: Vec<Id>,
 }
 
 impl Adjacency {
-    fn from(&self, position: u32) -> &[u32] {
-        let position = position as usize;
-        let Some(&end) = self.ends.get(position) else { return &[] };
-        let start = position.checked_sub(1).map_or(0, |before| self.ends[before]);
-        &self.heads[start as usize..end as usize]
+    fn from(&self, node: Id) -> &[Id] {
+        let span = self.spans.get(node as usize);
+        span.map_or(&[], |span| &self.heads[span.start as usize..span.end as usize])
+    }
+
+    fn span_mut(&mut self, node: Id) -> &mut Range<u32> {
+        if node as usize >= self.spans.len() {
+            self.spans.resize(node as usize + 1, 0..0);
+        }
+        &mut self.spans[node as usize]
+    }
+
+    fn add(&mut self, tail: Id, heads: &[Id]) {
+        let start = self.heads.len() as u32;
+        self.heads.extend(heads);
+        *self.span_mut(tail) = start..self.heads.len() as u32;
     }
 
     /// Turns each edge round. A node's new edges are in the order that their old tails have in `tails`.
-    fn reversed(&self, tails: &[u32], count: usize) -> Adjacency {
-        let mut ends = vec![0; count];
-        tails.iter().flat_map(|&tail| self.from(tail)).for_each(|&head| ends[head as usize] += 1);
-        // Each entry starts at its node's first slot, and filling the slots moves it to the end.
+    fn reversed(&self, tails: &[Id]) -> Adjacency {
+        let mut reversed = Adjacency::default();
+        let heads = tails.iter().flat_map(|&tail| self.from(tail));
+        heads.for_each(|&head| reversed.span_mut(head).end += 1);
+        // Each span starts empty, with room after it for all that was counted.
         let mut total = 0;
-        for slot in &mut ends {
-            total += std::mem::replace(slot, total);
+        for span in &mut reversed.spans {
+            total += std::mem::replace(span, total..total).end;
         }
-        let mut heads = vec![0; total as usize];
+        reversed.heads = vec![0; total as usize];
         for &tail in tails {
             for &head in self.from(tail) {
-                heads[ends[head as usize] as usize] = tail;
-                ends[head as usize] += 1;
+                let span = &mut reversed.spans[head as usize];
+                reversed.heads[span.end as usize] = tail;
+                span.end += 1;
             }
         }
-        Adjacency { ends, heads }
+        reversed
     }
 
     /// Each node before those below it, taking the first root and the first edge first.
-    fn preorder(&self, roots: Range<u32>, mut seen: Bits) -> Vec<u32> {
+    fn preorder(&self, roots: &[Id], mut seen: Bits) -> Vec<Id> {
         let mut order = Vec::new();
-        let mut stack: Vec<u32> = roots.rev().collect();
+        let mut stack: Vec<Id> = roots.iter().rev().copied().collect();
         while let Some(node) = stack.pop() {
             if seen.insert(node) {
                 order.push(node);
@@ -85,7 +104,7 @@ impl Adjacency {
     }
 
     /// Each node after those below it, taking the last root and the last edge first.
-    fn postorder(&self, roots: &[u32], mut seen: Bits) -> Vec<u32> {
+    fn postorder(&self, roots: &[Id], mut seen: Bits) -> Vec<Id> {
         let mut order = Vec::new();
         let mut stack = vec![(ABSENT, roots.iter())];
         while let Some((node, rest)) = stack.last_mut() {
@@ -101,10 +120,10 @@ impl Adjacency {
         order
     }
 
-    /// The nodes more than `depth` edges from every root.
-    fn beyond(&self, roots: &[u32], depth: u32, count: usize) -> Bits {
+    /// The nodes at most `depth` edges from some root.
+    fn within(&self, roots: &[Id], depth: u32) -> Bits {
         let mut near = Bits::default();
-        let mut layer: Vec<u32> = roots.iter().copied().filter(|&root| near.insert(root)).collect();
+        let mut layer: Vec<Id> = roots.iter().copied().filter(|&root| near.insert(root)).collect();
         for _ in 0..depth {
             let next = layer.iter().flat_map(|&node| self.from(node));
             layer = next.copied().filter(|&head| near.insert(head)).collect();
@@ -112,16 +131,13 @@ impl Adjacency {
                 break;
             }
         }
-        let mut far = Bits::default();
-        (0..count as u32)
-            .filter(|&node| !near.contains(node))
-            .for_each(|node| _ = far.insert(node));
-        far
+        near
     }
 }
 
 impl Region {
-    /// Goes layer by layer, so that each layer's packages load together. It stops at the first node of `goal`.
+    /// Goes layer by layer, so that each layer's packages load together. It stops at the first node of `goal`, and
+    /// gives its position.
     fn explore(
         graph: &mut impl Successors,
         roots: &NodeSet,
@@ -129,24 +145,23 @@ impl Region {
         goal: Option<&NodeSet>,
     ) -> Result<(Region, Option<u32>)> {
         let mut region = Region::default();
-        let is_goal = |node| goal.is_some_and(|goal| goal.contains(node));
-        for root in roots.iter() {
-            let position = region.meet(root, ABSENT);
-            if is_goal(root) {
-                return Ok((region, Some(position)));
-            }
+        if let Some(end) = region.meet(roots.ids(), ABSENT, goal) {
+            return Ok((region, Some(end)));
         }
         let (mut done, mut distance, mut found) = (0, 0, Vec::new());
         while done < region.nodes.len() {
-            let layer = done as u32..region.nodes.len() as u32;
+            let layer = done..region.nodes.len();
             let mut failures = graph.load(&region.nodes[done..]).into_iter().peekable();
-            done = region.nodes.len();
+            done = layer.end;
             for position in layer {
-                let node = region.nodes[position as usize];
+                if position.is_multiple_of(BATCH) {
+                    graph.prefetch(&region.nodes[position..done.min(position + BATCH)]);
+                }
+                let (node, position) = (region.nodes[position], position as u32);
                 found.clear();
                 let result = match failures.next_if(|(failed, _)| *failed == node) {
                     Some((_, error)) => {
-                        region.dropped.insert(position);
+                        region.dropped.insert(node);
                         Err(error)
                     }
                     None if depth == Some(distance) => Ok(()),
@@ -158,35 +173,28 @@ impl Region {
                     }
                     _ => {}
                 }
-                for &next in &found {
-                    let head = region.meet(next, position);
-                    if is_goal(next) {
-                        return Ok((region, Some(head)));
-                    }
-                    region.edges.heads.push(head);
+                if let Some(end) = region.meet(&found, position, goal) {
+                    return Ok((region, Some(end)));
                 }
-                region.edges.ends.push(region.edges.heads.len() as u32);
+                if depth.is_none() {
+                    region.edges.add(node, &found);
+                }
             }
             distance += 1;
         }
         Ok((region, None))
     }
 
-    fn meet(&mut self, node: Id, parent: u32) -> u32 {
-        if node as usize >= self.positions.len() {
-            self.positions.resize(node as usize + 1, ABSENT);
-        }
-        let position = &mut self.positions[node as usize];
-        if *position == ABSENT {
-            *position = self.nodes.len() as u32;
+    /// Adds those that are new, up to the first that is in `goal`, and gives the position of that one.
+    fn meet(&mut self, nodes: &[Id], parent: u32, goal: Option<&NodeSet>) -> Option<u32> {
+        for &node in nodes.iter().filter(|&&node| self.met.insert(node)) {
             self.nodes.push(node);
             self.parents.push(parent);
+            if goal.is_some_and(|goal| goal.contains(node)) {
+                return Some(self.nodes.len() as u32 - 1);
+            }
         }
-        *position
-    }
-
-    fn position(&self, node: Id) -> Option<u32> {
-        self.positions.get(node as usize).copied().filter(|&position| position != ABSENT)
+        None
     }
 
     /// From a position back to the root that led to it.
@@ -204,10 +212,6 @@ impl Region {
         names.reverse();
         error.note(format_args!("the query got there by {}", names.join(" -> ")))
     }
-
-    fn set(&self, positions: impl IntoIterator<Item = u32>) -> NodeSet {
-        NodeSet::from_distinct(positions.into_iter().map(|at| self.nodes[at as usize]).collect())
-    }
 }
 
 /// What `roots` reach: nearest first if there is a `depth`, and otherwise each node after its dependencies.
@@ -217,12 +221,13 @@ pub(crate) fn deps(
     depth: Option<u32>,
 ) -> Result<NodeSet> {
     let (region, _) = Region::explore(graph, roots, depth, None)?;
-    Ok(if depth.is_some() {
-        region.set((0..region.nodes.len() as u32).filter(|&at| !region.dropped.contains(at)))
+    let Region { mut nodes, dropped, edges, .. } = region;
+    Ok(NodeSet::from_distinct(if depth.is_some() {
+        nodes.retain(|&node| !dropped.contains(node));
+        nodes
     } else {
-        let roots: Vec<u32> = (0..roots.ids().len() as u32).collect();
-        region.set(region.edges.postorder(&roots, region.dropped.clone()))
-    })
+        edges.postorder(roots.ids(), dropped)
+    }))
 }
 
 /// Of what `universe` reaches, the nodes that reach `targets`, each after its dependents.
@@ -233,12 +238,17 @@ pub(crate) fn rdeps(
     depth: Option<u32>,
 ) -> Result<NodeSet> {
     let (region, _) = Region::explore(graph, universe, None, None)?;
-    let count = region.nodes.len();
-    let tails = region.edges.preorder(0..universe.ids().len() as u32, region.dropped.clone());
-    let reversed = region.edges.reversed(&tails, count);
-    let roots: Vec<u32> = targets.iter().filter_map(|node| region.position(node)).collect();
-    let excluded = depth.map(|depth| reversed.beyond(&roots, depth, count)).unwrap_or_default();
-    Ok(region.set(reversed.postorder(&roots, excluded)))
+    let reversed = region.edges.reversed(&region.edges.preorder(universe.ids(), region.dropped));
+    let roots: Vec<Id> = targets.iter().filter(|&node| region.met.contains(node)).collect();
+    let mut far = Bits::default();
+    if let Some(near) = depth.map(|depth| reversed.within(&roots, depth)) {
+        region
+            .met
+            .iter()
+            .filter(|&node| !near.contains(node))
+            .for_each(|node| _ = far.insert(node));
+    }
+    Ok(NodeSet::from_distinct(reversed.postorder(&roots, far)))
 }
 
 /// A shortest path, or nothing if there is none.

@@ -7,7 +7,7 @@ use std::hash::{Hash, Hasher};
 use std::sync::{Arc, OnceLock};
 
 use rustc_hash::FxHashMap;
-use sika_core::{Cell, CellPath, Interned, Label, Name, TargetLabel};
+use sika_core::{Cell, CellPath, Interned, Label, Name, TargetLabel, TargetMap};
 use sika_graph::{DepKind, Rule, Visibility};
 use sika_project::trace::Trace;
 use sika_project::{Digest, Stamp};
@@ -50,6 +50,8 @@ impl<T> Hash for ByAddress<T> {
 
 #[derive(Default)]
 pub(crate) struct TableWriter {
+    /// Whole targets are most of the entries. All others are in `numbers`.
+    targets: TargetMap,
     numbers: FxHashMap<Entry, u32>,
     bytes: Vec<u8>,
     starts: Vec<u32>,
@@ -67,13 +69,26 @@ impl TableWriter {
         if let Some(&number) = self.numbers.get(&entry) {
             return number;
         }
+        let number = self.push(write);
+        self.numbers.insert(entry, number);
+        number
+    }
+
+    fn add_target(&mut self, target: TargetLabel, write: impl FnOnce(&mut Encoder)) -> u32 {
+        self.targets.get(target).unwrap_or_else(|| {
+            let number = self.push(write);
+            self.targets.insert(target, number);
+            number
+        })
+    }
+
+    fn push(&mut self, write: impl FnOnce(&mut Encoder)) -> u32 {
         let mut encoder = Encoder { bytes: Vec::with_capacity(64), table: self };
         write(&mut encoder);
         let bytes = encoder.bytes;
         let number = self.starts.len() as u32;
         self.starts.push(self.bytes.len() as u32);
         self.bytes.extend(bytes);
-        self.numbers.insert(entry, number);
         number
     }
 
@@ -166,11 +181,16 @@ impl Encoder<'_> {
     }
 
     pub(super) fn label(&mut self, label: Label) {
-        self.shared(Entry::Label(label), |entry| {
+        let write = |entry: &mut Encoder| {
             entry.path(label.target().package());
             entry.name(label.target().name());
             entry.list(label.subtarget(), |entry, &name| entry.name(name));
-        });
+        };
+        let number = match label.subtarget() {
+            [] => self.table.add_target(label.target(), write),
+            _ => self.table.add(Entry::Label(label), write),
+        };
+        self.number(number as usize);
     }
 
     pub(super) fn dep_kind(&mut self, kind: Interned<DepKind>) {
@@ -203,12 +223,7 @@ impl<'a> Decoder<'a> {
     pub(super) fn label(&mut self) -> Option<Label> {
         shared!(self, Label, |entry| {
             let target = TargetLabel::new(entry.path()?, entry.name()?);
-            let subtarget = entry.list(Decoder::name)?;
-            Some(if subtarget.is_empty() {
-                target.into()
-            } else {
-                target.with_subtarget(&subtarget)
-            })
+            Some(target.with_subtarget(&entry.list(Decoder::name)?))
         })
     }
 

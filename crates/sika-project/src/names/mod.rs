@@ -2,6 +2,7 @@
 
 mod command_line;
 mod flavour;
+mod known;
 mod load;
 mod scope;
 mod syntax;

@@ -2,11 +2,9 @@
 
 use std::sync::Arc;
 
-use dashmap::DashMap;
-use rustc_hash::FxBuildHasher;
 use sika_core::{Cell, CellPath, Diagnostic, Label, Name, Pattern, Result, TargetLabel};
-use xxhash_rust::xxh3::xxh3_128;
 
+use super::known::{Key, Known, Table};
 use super::syntax::{self, Ending, Flaw, Parts};
 use crate::cells::Aliases;
 use crate::{Config, Digest, FileKind, Project, is_normal_path, relative};
@@ -21,9 +19,8 @@ pub(crate) struct Naming {
     lax_folders: Vec<CellPath>,
     /// Of all the above.
     pub digest: Digest,
-    /// The absolute labels that have been read, by a 128-bit hash of their text. Most are written many times, and
-    /// interning their parts again would wait for memory three times as often.
-    labels: DashMap<[u64; 2], Label, FxBuildHasher>,
+    /// Only absolute ones, which mean the same anywhere in the cell.
+    labels: Known,
 }
 
 impl Naming {
@@ -43,7 +40,7 @@ impl Naming {
         }
         let infer_names = root.flag("buck2", "infer_target_names")?.unwrap_or(false);
         let digest = Digest::of(&(aliases.iter().collect::<Vec<_>>(), infer_names, &lax_folders));
-        Ok(Naming { aliases, infer_names, lax_folders, digest, labels: DashMap::default() })
+        Ok(Naming { aliases, infer_names, lax_folders, digest, labels: Known::default() })
     }
 }
 
@@ -67,6 +64,7 @@ pub struct Scope {
     pub(super) reach: Reach,
     /// Whether `//a/b` stands for `//a/b:b`.
     pub(super) infer_names: bool,
+    pub(super) labels: Arc<Table>,
 }
 
 impl Project {
@@ -90,7 +88,8 @@ impl Project {
     /// That of a `.bzl` file in `cell`, whose labels cannot be relative.
     pub fn cell_scope(&self, cell: Cell) -> Result<Scope> {
         let naming = self.naming(cell)?.clone();
-        Ok(Scope { infer_names: naming.infer_names, naming, folder: None, reach: Reach::Here })
+        let (infer_names, labels) = (naming.infer_names, naming.labels.table());
+        Ok(Scope { naming, folder: None, reach: Reach::Here, infer_names, labels })
     }
 
     /// Past a symlink, `..` would mean one thing to sika and another to the system.
@@ -120,16 +119,14 @@ impl Scope {
 
     /// A target, or one of its subtargets.
     pub fn label(&self, text: &str) -> Result<Label> {
-        // With `//` and then `:`, it means the same anywhere in the cell.
-        if !text.split_once(':').is_some_and(|(package, _)| package.contains("//")) {
+        if !is_absolute(text) {
             return self.parse_label(text);
         }
-        let hash = xxh3_128(text.as_bytes());
-        let key = [hash as u64, (hash >> 64) as u64];
-        if let Some(known) = self.naming.labels.get(&key) {
-            return Ok(*known);
+        let key = Key::of(text);
+        match self.labels.get(key) {
+            Some(known) => Ok(known),
+            None => self.parse_label(text).inspect(|&label| self.labels.offer(key, label)),
         }
-        self.parse_label(text).inspect(|&label| _ = self.naming.labels.insert(key, label))
     }
 
     fn parse_label(&self, text: &str) -> Result<Label> {
@@ -195,14 +192,9 @@ impl Scope {
         Ok(match ending {
             Ending::Package => Pattern::Package(package),
             Ending::Recursive => Pattern::Recursive(package),
-            Ending::Target(_, subtarget) | Ending::Bare(subtarget) => {
-                let target = TargetLabel::new(package, Name::new(name));
-                Pattern::Target(if subtarget.is_empty() {
-                    target.into()
-                } else {
-                    target.with_subtarget(&subtarget)
-                })
-            }
+            Ending::Target(_, subtarget) | Ending::Bare(subtarget) => Pattern::Target(
+                TargetLabel::new(package, Name::new(name)).with_subtarget(&subtarget),
+            ),
         })
     }
 
@@ -216,6 +208,13 @@ impl Scope {
         }
         is_normal_path(way).then(|| here.join(way))
     }
+}
+
+/// Whether a label has `//` and then `:`.
+fn is_absolute(text: &str) -> bool {
+    let bytes = text.as_bytes();
+    let package = &bytes[..memchr::memchr(b':', bytes).unwrap_or(0)];
+    package.windows(2).any(|pair| pair == b"//")
 }
 
 /// Offers the absolute form of `text`, which starts with the way from `here` to `folder`.

@@ -66,9 +66,8 @@ impl Printer<'_> {
         match (self.format, attributes) {
             (Format::List, None) => in_runs(nodes, "", out, |run| {
                 let mut text = String::with_capacity(run.len() * 96);
-                // Fetching all first lets the processor wait for many at once.
-                let labels: Vec<_> = run.iter().map(|&node| graph.label(node)).collect();
-                labels.iter().for_each(|label| _ = writeln!(text, "{label}"));
+                graph.prefetch_labels(run);
+                run.iter().for_each(|&node| _ = writeln!(text, "{}", graph.label(node)));
                 Ok(text.into_bytes())
             }),
             (Format::List | Format::Json, _) => json::nodes(graph, nodes, attributes, out),
