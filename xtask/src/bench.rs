@@ -3,9 +3,10 @@
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::Duration;
-use std::{env, fs, thread};
+use std::{env, fs, io, thread};
 
 use anyhow::{Context, Result, ensure};
+use tempfile::TempDir;
 
 use crate::editor;
 use crate::report::{self, Figures, Results};
@@ -59,72 +60,101 @@ impl Args {
         }
         let sika = self.sika.as_deref().map_or_else(build_sika, program)?;
         let peer = self.peer.as_deref().map(program).transpose()?;
-        let measure = |&workload: &Workload| {
+        let prepare = |&workload: &Workload| {
             let peer = peer.as_deref().filter(|_| workload.shape != Shape::Native);
-            self.measure(workload, &sika, peer).with_context(|| format!("in {workload}"))
+            Trial::new(workload, &self, &sika, peer).with_context(|| format!("in {workload}"))
         };
-        let results = self.workloads.iter().map(measure).collect::<Result<Vec<_>>>()?;
-        print!("{}", report::markdown(&results, &self.threads));
-        Ok(())
-    }
-
-    fn measure(&self, workload: Workload, sika: &Path, peer: Option<&Path>) -> Result<Results> {
-        eprintln!("{workload}: writing");
-        let scratch = tempfile::tempdir()?;
-        let repository = scratch.path().join("repository");
-        workload.write(&repository, &self.inputs)?;
+        let mut trials = self.workloads.iter().map(prepare).collect::<Result<Vec<_>>>()?;
         // Or the system writes the files out during the first runs. Where there is no such program, so be it.
         let _ = Command::new("sync").status();
         thread::sleep(AFTER_WRITING);
-        let sika = Tool::new(sika, false, &repository, scratch.path());
-        let peer = peer.map(|peer| Tool::new(peer, true, &repository, scratch.path()));
-        let edited_file = repository.join(EDITED_FILE);
-        let mut trial =
-            Trial { original: fs::read_to_string(&edited_file)?, edited_file, answer: None };
-
-        let mut results = Results::new(workload, self.threads.len());
+        // Workloads take turns as the tools do, so that a machine whose speed drifts slows them all alike.
         for round in 1..=self.rounds {
-            eprintln!("{workload}: round {round} of {}", self.rounds);
-            trial.round(&sika, &mut results.sika)?;
-            if let Some(peer) = &peer {
-                trial.round(peer, &mut results.peer).context("with the peer")?;
-            }
-            for (threads, seconds) in self.threads.iter().zip(&mut results.by_threads) {
-                seconds.push(trial.ask(&sika, &["-j", &threads.to_string()])?.seconds);
-                sika.forget()?;
-            }
-            if self.editor {
-                results.editor.push(editor::seconds_to_diagnostics(&sika, &trial.edited_file)?);
-                sika.forget()?;
+            for (trial, workload) in trials.iter_mut().zip(&self.workloads) {
+                eprintln!("{workload}: round {round} of {}", self.rounds);
+                trial.round(&self).with_context(|| format!("in {workload}"))?;
             }
         }
-        results.lines = trial.answer.map_or(0, |answer| answer.lines);
-        Ok(results)
+        let results: Vec<Results> = trials.into_iter().map(|trial| trial.results).collect();
+        print!("{}", report::markdown(&results, &self.threads));
+        Ok(())
     }
 }
 
-/// The runs on one repository, which must all give one answer.
+/// One workload, with its figures so far.
 struct Trial {
-    edited_file: PathBuf,
+    sika: Tool,
+    peer: Option<Tool>,
+    repository: Repository,
+    results: Results,
+    /// Last, so that it outlives the peer's daemon.
+    _scratch: TempDir,
+}
+
+impl Trial {
+    fn new(workload: Workload, args: &Args, sika: &Path, peer: Option<&Path>) -> Result<Trial> {
+        eprintln!("{workload}: writing");
+        let scratch = tempfile::tempdir()?;
+        let root = scratch.path().join("repository");
+        workload.write(&root, &args.inputs)?;
+        let original = fs::read_to_string(root.join(EDITED_FILE))?;
+        Ok(Trial {
+            sika: Tool::new(sika, false, &root, scratch.path()),
+            peer: peer.map(|peer| Tool::new(peer, true, &root, scratch.path())),
+            repository: Repository { root, original, answer: None },
+            results: Results::new(workload, args.threads.len()),
+            _scratch: scratch,
+        })
+    }
+
+    fn round(&mut self, args: &Args) -> Result<()> {
+        let Trial { sika, peer, repository, results, .. } = self;
+        repository.measure(sika, &mut results.sika)?;
+        if let Some(peer) = peer {
+            repository.measure(peer, &mut results.peer).context("with the peer")?;
+        }
+        for (threads, seconds) in args.threads.iter().zip(&mut results.by_threads) {
+            seconds.push(repository.ask_cold(sika, &["-j", &threads.to_string()])?.seconds);
+        }
+        if args.editor {
+            sika.forget()?;
+            let file = repository.root.join(EDITED_FILE);
+            results.editor.push(editor::seconds_to_diagnostics(sika, &file)?);
+        }
+        results.lines = repository.answer.map_or(0, |answer| answer.lines);
+        Ok(())
+    }
+}
+
+/// The runs on one repository must all give one answer.
+struct Repository {
+    root: PathBuf,
+    /// The text of [`EDITED_FILE`].
     original: String,
     answer: Option<Answer>,
 }
 
-impl Trial {
-    fn round(&mut self, tool: &Tool, figures: &mut Figures) -> Result<()> {
-        tool.forget()?;
-        let cold = self.ask(tool, &[])?;
+impl Repository {
+    fn measure(&mut self, tool: &Tool, figures: &mut Figures) -> Result<()> {
+        let cold = self.ask_cold(tool, &[])?;
         figures.cold.push(cold.seconds);
         if let Some(bytes) = cold.peak_bytes {
             figures.peak_bytes.push(bytes as f64);
         }
         figures.again.push(self.ask(tool, &[])?.seconds);
 
-        fs::write(&self.edited_file, workload::edit(&self.original, r#"labels = ["edited"]"#))?;
+        let file = self.root.join(EDITED_FILE);
+        fs::write(&file, workload::edit(&self.original, r#"labels = ["edited"]"#))?;
         thread::sleep(AFTER_EDIT);
         figures.edited.push(self.ask(tool, &[])?.seconds);
-        fs::write(&self.edited_file, &self.original)?;
+        fs::write(&file, &self.original)?;
         tool.forget()
+    }
+
+    fn ask_cold(&mut self, tool: &Tool, flags: &[&str]) -> Result<Measurement> {
+        tool.forget()?;
+        read_through(&self.root)?;
+        self.ask(tool, flags)
     }
 
     fn ask(&mut self, tool: &Tool, flags: &[&str]) -> Result<Measurement> {
@@ -140,6 +170,14 @@ impl Trial {
         );
         Ok(measurement)
     }
+}
+
+/// Puts a folder in the page cache. Some virtual machines drop what has lain there unused for a few seconds.
+fn read_through(folder: &Path) -> io::Result<()> {
+    fs::read_dir(folder)?.try_for_each(|entry| match entry? {
+        entry if entry.file_type()?.is_dir() => read_through(&entry.path()),
+        entry => fs::read(entry.path()).map(drop),
+    })
 }
 
 /// A path that holds in any folder. A bare name is left for `PATH`.
