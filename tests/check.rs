@@ -136,6 +136,27 @@ fn users_text_stays_text_in_annotations_and_sarif() {
 }
 
 #[test]
+fn annotations_name_files_from_the_top_of_the_repository() {
+    let fixture = Fixture::new(
+        "
+        -- .git/HEAD --
+        -- ws/.buckconfig --
+        [cells]
+        root = .
+        -- ws/rules.bzl --
+        node = rule(impl = lambda _: [DefaultInfo()], attrs = {'dep': attrs.dep()})
+        -- ws/BUCK --
+        load(':rules.bzl', 'node')
+        node(name = 'a', dep = ':gone')
+        ",
+    );
+    let github = fixture.run("-C ws check --format github");
+    assert!(github.stdout.starts_with("::error file=ws/BUCK,line=2,"), "{github}");
+    let sarif = fixture.run("-C ws check --format sarif");
+    assert!(sarif.stdout.contains(r#""uri": "ws/BUCK""#), "{sarif}");
+}
+
+#[test]
 fn a_message_sends_no_escape_code_to_the_terminal() {
     let fixture =
         project("node(name = 'a', note = select({'DEFAULT': select_fail('a\\x1b[2Jb')}))");

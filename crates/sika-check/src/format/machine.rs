@@ -39,7 +39,7 @@ fn whole_message(finding: &Finding) -> String {
     format!("{}: {}{witness}", holder(finding), finding.message)
 }
 
-/// `paths` go from the project's root.
+/// `paths` go from the top of the repository.
 pub fn sarif(outcome: &Outcome, paths: Paths) -> Value {
     let kinds = outcome.findings.iter().map(|finding| finding.kind).sorted().dedup();
     let rules =
@@ -83,7 +83,7 @@ fn uri(path: &str) -> String {
     })
 }
 
-/// `paths` go from the project's root.
+/// `paths` go from the top of the repository.
 pub fn github(out: &mut impl Write, outcome: &Outcome, paths: Paths) -> io::Result<()> {
     let data = |text: &str| text.replace('%', "%25").replace('\r', "%0D").replace('\n', "%0A");
     for finding in &outcome.findings {

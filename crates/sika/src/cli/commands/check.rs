@@ -91,12 +91,13 @@ impl Args {
         baseline.iter().for_each(|baseline| baseline.hide(&mut outcome));
 
         let mut out = console.out();
-        let from_root = |file| project.relative_path(file);
+        let way_in = way_from_repository(project.root());
+        let from_top = |file| format!("{way_in}{}", project.relative_path(file));
         match self.format {
             Format::Text => format::text(&mut out, &outcome, &|file| project.display_path(file))?,
             Format::Json => out.json(&format::json(&outcome))?,
-            Format::Sarif => out.json(&format::sarif(&outcome, &from_root))?,
-            Format::Github => format::github(&mut out, &outcome, &from_root)?,
+            Format::Sarif => out.json(&format::sarif(&outcome, &from_top))?,
+            Format::Github => format::github(&mut out, &outcome, &from_top)?,
         }
         out.flush()?;
         if self.format != Format::Text {
@@ -147,6 +148,13 @@ impl Args {
             .collect();
         Ok(Survey { semantics, cells, prelude, platforms, varied })
     }
+}
+
+/// The folders from the top of a git repository down to a project in it, each with a slash after it.
+fn way_from_repository(root: &Path) -> String {
+    let top = root.ancestors().find(|folder| folder.join(".git").exists());
+    let way = top.and_then(|top| root.strip_prefix(top).ok()).into_iter().flatten();
+    way.map(|name| format!("{}/", name.display())).collect()
 }
 
 fn read_baseline(path: &Path) -> Result<Baseline> {
