@@ -60,6 +60,17 @@ fn dot_has_colours_a_legend_and_a_style_for_each_kind_of_edge() {
 }
 
 #[test]
+fn a_box_gives_a_wide_character_two_columns() {
+    let fixture = project();
+    let drawn = |folder: &str| {
+        fixture.write(&format!("{folder}/BUCK"), "load('//:defs.bzl', 'lib')\nlib(name = 'x')");
+        fixture.ok(&format!("graph //{folder}:x --format svg")).replace(folder, "")
+    };
+    assert_eq!(drawn("日本語"), drawn("sixsix"));
+    assert_ne!(drawn("日本語"), drawn("qqq"));
+}
+
+#[test]
 fn mermaid_has_them_too() {
     assert_snapshot!(project().ok("graph //app:app --format mermaid"), @r#"
     flowchart LR

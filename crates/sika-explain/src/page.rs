@@ -230,8 +230,9 @@ impl<'p> Page<'p> {
     }
 }
 
-fn width(text: &str) -> usize {
-    text.chars().count()
+/// In columns of a monospace font, of which a Chinese character takes two.
+pub(crate) fn width(text: &str) -> usize {
+    unicode_width::UnicodeWidthStr::width(text)
 }
 
 /// A project's strings may hold line breaks and a terminal's escape codes.

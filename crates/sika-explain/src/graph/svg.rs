@@ -7,16 +7,16 @@ use itertools::Itertools;
 use super::layout::{Layout, NODE_HEIGHT};
 use super::style::{INK, fill};
 use super::{Picture, Stroke};
-use crate::page::printable;
+use crate::page::{printable, width};
 
 const MARGIN: f64 = 16.0;
-/// That of a character of a monospace font at 12 pixels.
-const CHARACTER_WIDTH: f64 = 7.25;
+/// That of a column of a monospace font at 12 pixels.
+const COLUMN_WIDTH: f64 = 7.25;
 const PADDING: f64 = 9.0;
 const LEGEND_ROW: f64 = 22.0;
 
 fn text_width(text: &str) -> f64 {
-    (text.chars().count() as f64 * CHARACTER_WIDTH).ceil()
+    (width(text) as f64 * COLUMN_WIDTH).ceil()
 }
 
 fn escaped(text: impl Display) -> String {
