@@ -161,7 +161,9 @@ fn there_is_a_version_and_completion_for_each_shell() {
     let nowhere = Fixture::new("");
     assert_eq!(nowhere.ok("--version"), format!("sika {}\n", env!("CARGO_PKG_VERSION")));
     for shell in ["bash", "zsh", "fish"] {
-        assert!(nowhere.ok(&format!("completion {shell}")).contains("config-file"), "{shell}");
+        let script = nowhere.ok(&format!("completion {shell}"));
+        assert!(script.contains("config-file") && script.contains("cfg-modifiers"), "{shell}");
+        assert!(!script.contains("reuse-current-config") && !script.contains("kill"), "{shell}");
     }
 }
 
