@@ -374,6 +374,16 @@ fn old_outputs_go_and_missing_ones_are_an_error() {
     );
 }
 
+#[cfg(unix)]
+#[test]
+fn clean_removes_a_link_and_nothing_behind_it() {
+    let project = Fixture::native("-- mine/state/notes --\n-- buck-out/other --");
+    let (mine, link) = (project.root().join("mine"), project.root().join("buck-out/sika"));
+    std::os::unix::fs::symlink(&mine, &link).unwrap();
+    project.ok("clean");
+    assert!(!link.is_symlink() && mine.join("state/notes").exists() && !mine.join("lock").exists());
+}
+
 #[test]
 fn a_remote_platform_is_refused_before_anything_runs() {
     let project = Fixture::native(

@@ -48,12 +48,12 @@ impl Folder {
             Err(TryLockError::WouldBlock) => {
                 on_wait();
                 lock.lock().at(&path)?;
-                // A `clean` takes the lock's file with it.
-                if !path.exists() {
-                    return Folder::lock(project_root, on_wait);
-                }
             }
             Err(TryLockError::Error(error)) => return Err(error).at(&path),
+        }
+        // A `clean` takes the lock's file with it, and another process may have made a new one since.
+        if is_unlinked(&lock, &path) {
+            return Folder::lock(project_root, on_wait);
         }
         Ok(Folder { root: project_root.to_owned(), lock })
     }
@@ -86,12 +86,33 @@ impl Folder {
     /// Removes the output folder of the project at `project_root`, once no build uses it.
     pub fn clean(project_root: &Path, on_wait: impl Fn()) -> Result<(), Error> {
         let folder = project_root.join(FOLDER);
-        if !folder.exists() {
-            return Ok(());
+        // What a link leads to is not sika's to remove.
+        if folder.is_symlink() || !folder.is_dir() {
+            return stale::remove(&folder);
         }
         let _held = Folder::lock(project_root, on_wait)?;
         // Stamps go first, so that none outlasts its outputs if this is interrupted.
         stale::remove(&folder.join("state"))?;
-        stale::remove(&folder)
+        for entry in fs::read_dir(&folder).at(&folder)? {
+            let entry = entry.at(&folder)?;
+            if entry.file_name() != LOCK {
+                stale::remove(&entry.path())?;
+            }
+        }
+        // Once the lock's file is gone a build may start, and then the folder is that build's.
+        stale::remove(&folder.join(LOCK))?;
+        let _ = fs::remove_dir(&folder);
+        Ok(())
     }
+}
+
+#[cfg(unix)]
+fn is_unlinked(file: &File, _: &Path) -> bool {
+    use std::os::unix::fs::MetadataExt;
+    file.metadata().is_ok_and(|metadata| metadata.nlink() == 0)
+}
+
+#[cfg(not(unix))]
+fn is_unlinked(_: &File, path: &Path) -> bool {
+    !path.exists()
 }
