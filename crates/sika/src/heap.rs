@@ -1,5 +1,5 @@
 //! Tunes the allocator, before any other thread starts.
-#![expect(unsafe_code, reason = "mimalloc's options and `madvise` have no safe interface")]
+#![expect(unsafe_code, reason = "mimalloc's options and arenas have no safe interface")]
 
 /// mimalloc holds freed memory for a second, which is much of a run. Holding it for 5 ms lowers the peak of a cold
 /// run by 5% on 100,000 targets. A warm run is small anyway, and would only lose time.
@@ -10,14 +10,22 @@ pub fn return_freed_memory_promptly() {
     unsafe { libmimalloc_sys::mi_option_set(PURGE_DELAY, 5) }
 }
 
-/// Huge pages save a tenth of the time on a million targets, but a small heap would pay for them in memory. mimalloc
-/// asks for them throughout, and fills its heap from the start, so this takes that back for the first part.
+/// Huge pages save 7% of the time on a million targets. But clearing the first two can be a third of a small run, and
+/// a heap of middling size pays for them in memory. So the first arena has small pages, and only later ones have huge.
+/// Rust's runtime allocates before `main`, so that would be too late to make it.
 #[cfg(target_os = "linux")]
-pub fn keep_huge_pages_for_a_large_heap() {
-    const HUGE_PAGE: usize = 2 << 20;
-    const SMALL_HEAP: usize = 320 << 20;
-    let early = std::hint::black_box(Box::new(0_u8));
-    let start = (&raw const *early).map_addr(|address| address & !(HUGE_PAGE - 1));
-    // SAFETY: this advice changes neither what memory holds nor whether it is mapped.
-    unsafe { libc::madvise(start.cast_mut().cast(), SMALL_HEAP, libc::MADV_NOHUGEPAGE) };
-}
+#[used]
+#[unsafe(link_section = ".init_array")]
+static RESERVE_FIRST_ARENA: extern "C" fn() = {
+    extern "C" fn reserve() {
+        let (bytes, commit, huge_pages, exclusive) = (320 << 20, true, false, false);
+        // SAFETY: mimalloc starts only once however often it is told to, and takes a null where no id is wanted. If
+        // the system refuses, it makes an arena of its own.
+        unsafe {
+            libmimalloc_sys::mi_process_init();
+            let id = std::ptr::null_mut();
+            libmimalloc_sys::mi_reserve_os_memory_ex(bytes, commit, huge_pages, exclusive, id);
+        }
+    }
+    reserve
+};

@@ -10,9 +10,7 @@ use sika_interp::Metered;
 #[global_allocator]
 static ALLOCATOR: Metered<MiMalloc> = Metered(MiMalloc);
 
-fn main() -> std::process::ExitCode {
-    #[cfg(target_os = "linux")]
-    heap::keep_huge_pages_for_a_large_heap();
+fn main() {
     let is_cold = std::env::current_dir().is_ok_and(|here| !Cache::may_exist_around(&here));
     if is_cold {
         heap::return_freed_memory_promptly();
