@@ -13,7 +13,7 @@ use crate::{
 /// Has Starlark set up its own functions and methods, which takes some milliseconds once in a process. A program that
 /// is about to evaluate can call it on a spare thread.
 pub fn warm_up() {
-    drop(Globals::extended_internal());
+    drop(Globals::standard());
     Heap::temp(|heap| {
         for value in [heap.alloc(""), heap.alloc(AllocList::EMPTY), heap.alloc(AllocDict::EMPTY)] {
             value.dir_attr();

@@ -15,8 +15,6 @@ mod records;
 mod session;
 mod threads;
 
-use std::process::ExitCode;
-
 use clap::Parser;
 use clap::builder::Styles;
 use clap::builder::styling::AnsiColor;
@@ -52,10 +50,14 @@ struct Cli {
     flags: GlobalFlags,
 }
 
-pub fn main() -> ExitCode {
+pub fn main() -> ! {
     let console: &'static Console = Box::leak(Box::new(Console::new()));
-    let outcome =
-        threads::on_large_stack(|| run(console)).unwrap_or_else(|error| Err(error.into()));
+    let Err(error) = threads::on_large_stack(|| end(run(console), console));
+    end(Err(error.into()), console)
+}
+
+/// From the thread that ran the command, since waiting for that to tidy up would only cost time.
+fn end(outcome: Outcome, console: &Console) -> ! {
     let status = match outcome {
         Ok(status) => status,
         Err(Failure::Io(error)) if error.kind() == std::io::ErrorKind::BrokenPipe => {
@@ -66,7 +68,7 @@ pub fn main() -> ExitCode {
         Err(Failure::Several(errors)) => console.fail(&errors),
     };
     console.report_profile();
-    status.into()
+    status.exit()
 }
 
 fn run(console: &'static Console) -> Outcome {
