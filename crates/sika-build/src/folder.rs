@@ -52,7 +52,7 @@ impl Folder {
             Err(TryLockError::Error(error)) => return Err(error).at(&path),
         }
         // A `clean` takes the lock's file with it, and another process may have made a new one since.
-        if is_unlinked(&lock, &path) {
+        if !is_at(&lock, &path) {
             return Folder::lock(project_root, on_wait);
         }
         Ok(Folder { root: project_root.to_owned(), lock })
@@ -87,8 +87,11 @@ impl Folder {
     pub fn clean(project_root: &Path, on_wait: impl Fn()) -> Result<(), Error> {
         let folder = project_root.join(FOLDER);
         // What a link leads to is not sika's to remove.
-        if folder.is_symlink() || !folder.is_dir() {
+        if folder.is_symlink() {
             return stale::remove(&folder);
+        }
+        if !folder.exists() {
+            return Ok(());
         }
         let _held = Folder::lock(project_root, on_wait)?;
         // Stamps go first, so that none outlasts its outputs if this is interrupted.
@@ -106,13 +109,14 @@ impl Folder {
     }
 }
 
+/// Whether `path` still names an open file.
 #[cfg(unix)]
-fn is_unlinked(file: &File, _: &Path) -> bool {
-    use std::os::unix::fs::MetadataExt;
-    file.metadata().is_ok_and(|metadata| metadata.nlink() == 0)
+fn is_at(file: &File, path: &Path) -> bool {
+    let inode = |metadata: fs::Metadata| std::os::unix::fs::MetadataExt::ino(&metadata);
+    file.metadata().map(inode).ok() == path.metadata().map(inode).ok()
 }
 
 #[cfg(not(unix))]
-fn is_unlinked(_: &File, path: &Path) -> bool {
-    !path.exists()
+fn is_at(_: &File, path: &Path) -> bool {
+    path.exists()
 }
