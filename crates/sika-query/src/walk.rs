@@ -120,8 +120,8 @@ impl Adjacency {
         order
     }
 
-    /// The nodes at most `depth` edges from some root.
-    fn within(&self, roots: &[Id], depth: u32) -> Bits {
+    /// Those of `nodes` that are more than `depth` edges from every root.
+    fn beyond(&self, roots: &[Id], depth: u32, nodes: &[Id]) -> Bits {
         let mut near = Bits::default();
         let mut layer: Vec<Id> = roots.iter().copied().filter(|&root| near.insert(root)).collect();
         for _ in 0..depth {
@@ -131,7 +131,9 @@ impl Adjacency {
                 break;
             }
         }
-        near
+        let mut far = Bits::default();
+        nodes.iter().filter(|&&node| !near.contains(node)).for_each(|&node| _ = far.insert(node));
+        far
     }
 }
 
@@ -240,14 +242,7 @@ pub(crate) fn rdeps(
     let (region, _) = Region::explore(graph, universe, None, None)?;
     let reversed = region.edges.reversed(&region.edges.preorder(universe.ids(), region.dropped));
     let roots: Vec<Id> = targets.iter().filter(|&node| region.met.contains(node)).collect();
-    let mut far = Bits::default();
-    if let Some(near) = depth.map(|depth| reversed.within(&roots, depth)) {
-        region
-            .met
-            .iter()
-            .filter(|&node| !near.contains(node))
-            .for_each(|node| _ = far.insert(node));
-    }
+    let far = depth.map(|depth| reversed.beyond(&roots, depth, &region.nodes)).unwrap_or_default();
     Ok(NodeSet::from_distinct(reversed.postorder(&roots, far)))
 }
 
