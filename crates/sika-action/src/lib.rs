@@ -1,0 +1,1 @@
+//! Artifacts, command lines and actions as plain data.

@@ -1,0 +1,1 @@
+//! Runs actions and tests: the scheduler, digests, the journal and local processes.

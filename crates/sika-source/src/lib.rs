@@ -1,0 +1,1 @@
+//! Build files as text: formatting, lints, edits and migrations.
