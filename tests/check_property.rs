@@ -6,11 +6,11 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 use itertools::Itertools;
+use sika_analysis::Interpreter;
 use sika_check::{Kind, Options, Space, Survey, Witness};
 use sika_configure::{Engine, Fault, Modifier, Problem, Required, Semantics, Status};
 use sika_core::{Label, TargetLabel};
 use sika_graph::{RuleKind, Target};
-use sika_interp::Interpreter;
 use sika_project::{OpenOptions, Project};
 
 const BUCKCONFIG: &str = "[cells]\nroot = .\nprelude = prelude\n[external_cells]\nprelude = builtin\n\

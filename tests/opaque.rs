@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use insta::assert_snapshot;
+use sika_analysis::{Interpreter, Options};
 use sika_configure::{Draft, Frontend, Transitioned};
 use sika_core::{Cell, Configuration, Constraint, Identity, Label, Setting};
 use sika_graph::{Symbol, TransitionId};
-use sika_interp::{Interpreter, Options};
 use sika_project::{OpenOptions, Project};
 
 use crate::fixture::Fixture;

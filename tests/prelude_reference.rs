@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::{env, fs};
 
 use itertools::Itertools;
-use sika_interp::{Interpreter, Options};
+use sika_analysis::{Interpreter, Options};
 use sika_project::{OpenOptions, Project};
 use starlark::docs::{DocFunction, DocItem, DocMember, DocParam, DocString};
 use starlark::values::OwnedFrozenValue;
@@ -39,10 +39,11 @@ fn rules() -> BTreeMap<String, DocFunction> {
     let project = Arc::new(Project::open(&OpenOptions::new(fixture.root())).unwrap());
     let build_file = project.root_cell().root().join("BUCK");
     let interpreter = Interpreter::new(project, Options::default());
-    let globals = interpreter.globals_of(build_file).unwrap();
+    let globals = interpreter.loader().globals_of(build_file).unwrap();
     let files = sika_prelude::FILES.iter().filter(|(file, _)| file.ends_with(".bzl"));
-    let exports =
-        files.flat_map(|(file, _)| interpreter.exports_of(build_file, &load_path(file)).unwrap());
+    let exports = files.flat_map(|(file, _)| {
+        interpreter.loader().exports_of(build_file, &load_path(file)).unwrap()
+    });
     let rules = exports.filter(|(_, value)| value.value().get_type() == "Rule");
     let documented = rules.filter_map(|(name, rule)| {
         let (mut docs, seen) = (documentation(&rule), documentation(globals.get(&name)?));

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex};
 use std::thread;
 
 use sika_configure::Frontend;
-use sika_interp::{Interpreter, Options, STACK_BYTES};
+use sika_analysis::{Interpreter, Options, STACK_BYTES};
 use sika_project::{OpenOptions, Project};
 
 const CONFIG: &str = "[cells]\nroot = .\nprelude = prelude\n";

@@ -2,8 +2,8 @@
 
 #![no_main]
 
-// The parser is private to `sika-interp`, and taking its file spares the fuzzer all of Starlark.
-#[path = "../../crates/sika-interp/src/attrs/macros.rs"]
+// The parser is private to `sika-load`, and taking its file spares the fuzzer all of Starlark.
+#[path = "../../crates/sika-load/src/api/attrs/macros.rs"]
 mod macros;
 
 libfuzzer_sys::fuzz_target!(|text: &str| {

@@ -1,11 +1,11 @@
 //! What `build` and `run` share: from patterns to outputs that are up to date.
 
 use itertools::Itertools;
+use sika_analysis::AnalysedGraph;
 use sika_build::{Folder, Plan};
 use sika_configure::{Engine, Host, NodeId, Skip, Status, TopLevel};
 use sika_core::{ConfiguredLabel, Diagnostic, Label, Name, Pattern, Request, Result};
 use sika_graph::{Action, Artifact, Outputs, RuleKind};
-use sika_interp::AnalysedGraph;
 
 use super::{Failure, Session};
 

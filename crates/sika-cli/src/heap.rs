@@ -2,7 +2,7 @@
 #![expect(unsafe_code, reason = "mimalloc's options and arenas have no safe interface")]
 
 use mimalloc::MiMalloc;
-use sika_interp::Metered;
+use sika_analysis::Metered;
 
 /// The allocator that [`main`](crate::main) expects. It counts what each evaluation holds.
 pub type Allocator = Metered<MiMalloc>;

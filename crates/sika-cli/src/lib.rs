@@ -58,7 +58,7 @@ pub fn main() -> ! {
     if is_cold {
         heap::return_freed_memory_promptly();
         // On a small project this is a third of the run. If the thread cannot start, the interpreter does it.
-        let _ = std::thread::Builder::new().spawn(sika_interp::warm_up);
+        let _ = std::thread::Builder::new().spawn(sika_analysis::warm_up);
     }
     let console: &'static Console = Box::leak(Box::new(Console::new()));
     let Err(error) = threads::on_large_stack(|| end(run(console), console));
@@ -96,7 +96,7 @@ fn run(console: &'static Console) -> Outcome {
         console.start_profile();
     }
     threads::start_workers(cli.flags.num_threads)?;
-    sika_interp::guard_process()?;
+    sika_analysis::guard_process()?;
     let outcome = cli.command.run(console);
     let flushed = console.finish();
     outcome.and_then(|status| Ok(flushed.map(|()| status)?))

@@ -3,11 +3,11 @@
 use std::sync::{Arc, OnceLock};
 
 use itertools::Itertools;
+use sika_analysis::Interpreter;
 use sika_cache::{Cache, Printer};
 use sika_configure::{Engine, Frontend, NodeId, Selection, Skip};
 use sika_core::{Diagnostic, Modifiers, Pattern, Request, Result};
 use sika_graph::RuleKind;
-use sika_interp::Interpreter;
 use sika_project::Project;
 
 use super::follow_up::FollowUp;
@@ -66,7 +66,7 @@ impl Session {
     pub fn interpreter(&self) -> &Arc<Interpreter> {
         self.interpreter.get_or_init(|| {
             let (console, printer) = (self.console, self.printer.clone());
-            let options = sika_interp::Options {
+            let options = sika_analysis::Options {
                 print: Arc::new(move |line| printer.print(line)),
                 profile: Some(Arc::new(|file, time| console.add_file(file, time))),
                 ..Default::default()
@@ -90,7 +90,7 @@ impl Session {
         sika_query::Sources {
             project: self.project.clone(),
             frontend: self.frontend(),
-            imports: Box::new(|file| self.interpreter().imports(file)),
+            imports: Box::new(|file| self.interpreter().loader().imports(file)),
             report: Box::new(|diagnostic| self.console.report(&diagnostic)),
         }
     }

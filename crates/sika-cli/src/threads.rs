@@ -2,8 +2,8 @@
 
 use std::{fs, thread};
 
+use sika_analysis::STACK_BYTES;
 use sika_core::{Diagnostic, Result};
-use sika_interp::STACK_BYTES;
 
 /// More than there are cores never help, and each has a large stack.
 const MOST_THREADS: usize = 256;

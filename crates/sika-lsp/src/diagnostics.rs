@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use itertools::Itertools;
 use lsp_types::{DiagnosticSeverity, DiagnosticTag};
+use sika_analysis::PackageSettings;
 use sika_configure::select::Choice;
 use sika_configure::{Frontend, Matcher, ModifierSource};
 use sika_core::{Diagnostic, Label, Place, Result};
 use sika_graph::{AttrId, Edge, RuleKind, Target, Value};
-use sika_interp::PackageSettings;
 
 use crate::branches::{Held, plain_key};
 use crate::outline::Kind;
@@ -96,7 +96,8 @@ impl View {
 
     fn bad_package_modifiers(&self) -> Vec<lsp_types::Diagnostic> {
         let (snapshot, file) = (&self.snapshot, self.document.file);
-        let settings = snapshot.interpreter.package_settings(file.parent().unwrap_or(file));
+        let settings =
+            snapshot.interpreter.loader().package_settings(file.parent().unwrap_or(file));
         let all = settings.into_iter().flat_map(|settings| settings.modifiers);
         let bad = all.filter(|modifier| modifier.place.file == file).filter_map(|modifier| {
             let error = snapshot

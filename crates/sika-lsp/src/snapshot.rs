@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use lsp_types::Location;
+use sika_analysis::{Interpreter, PackageSettings};
 use sika_configure::{Required, Semantics};
 use sika_core::{CellPath, Label, Result};
-use sika_interp::{Interpreter, PackageSettings};
 use sika_project::{OpenOptions, Project};
 
 use crate::document::Document;
@@ -30,7 +30,7 @@ impl Snapshot {
             Project::open(&OpenOptions { working_dir: from.into(), ..options.clone() })
         };
         let project = Arc::new(open(open(folder)?.root())?);
-        let quiet = sika_interp::Options { print: Arc::new(|_| {}), ..Default::default() };
+        let quiet = sika_analysis::Options { print: Arc::new(|_| {}), ..Default::default() };
         let interpreter = Arc::new(Interpreter::new(project.clone(), quiet));
         let semantics = Semantics::new(project.clone(), interpreter.clone());
         Ok(Snapshot { project, interpreter, semantics })
@@ -54,10 +54,10 @@ impl Snapshot {
     pub fn evaluate(&self, file: CellPath) -> Result<()> {
         match file.file_name() {
             _ if PackageSettings::is_read_from(file) => {
-                self.interpreter.package_settings(file.parent().unwrap_or(file)).map(drop)
+                self.interpreter.loader().package_settings(file.parent().unwrap_or(file)).map(drop)
             }
             name if name.ends_with(".bzl") => {
-                self.interpreter.exports_of(file, &format!(":{name}")).map(drop)
+                self.interpreter.loader().exports_of(file, &format!(":{name}")).map(drop)
             }
             _ => Ok(()),
         }

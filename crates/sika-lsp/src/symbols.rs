@@ -17,11 +17,11 @@ use crate::view::View;
 impl View {
     /// Every name that the file has without a `load`.
     pub fn globals(&self) -> BTreeMap<String, OwnedFrozenValue> {
-        self.snapshot.interpreter.globals_of(self.document.file).unwrap_or_default()
+        self.snapshot.interpreter.loader().globals_of(self.document.file).unwrap_or_default()
     }
 
     pub fn exports(&self, path: &str) -> BTreeMap<String, OwnedFrozenValue> {
-        self.snapshot.interpreter.exports_of(self.document.file, path).unwrap_or_default()
+        self.snapshot.interpreter.loader().exports_of(self.document.file, path).unwrap_or_default()
     }
 
     fn value(&self, name: &str) -> Option<OwnedFrozenValue> {

@@ -127,7 +127,7 @@ impl Workspace {
             let Some(package) = file.parent().filter(|_| snapshot.is_build_file(file)) else {
                 return false;
             };
-            snapshot.interpreter.forget_package(package);
+            snapshot.interpreter.loader().forget_package(package);
             !snapshot.interpreter.package(package).is_ok_and(|package| configures(&package))
         };
         !self.last_loaded.get(path).is_some_and(|package| configures(package))

@@ -6,10 +6,10 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 use rayon::{ThreadPool, ThreadPoolBuilder};
+use sika_analysis::Interpreter;
 use sika_configure::{Engine, Semantics, Skip};
 use sika_core::Diagnostic;
 use sika_graph::RuleKind;
-use sika_interp::Interpreter;
 use sika_project::{ConfigOverride, OpenOptions};
 
 use crate::{Error, Graph};
@@ -84,12 +84,12 @@ impl Project {
         let target_platform = files.parse_platform(&options.target_platform).map_err(fail)?;
         let pool = ThreadPoolBuilder::new()
             .num_threads(options.threads)
-            .stack_size(sika_interp::STACK_BYTES)
+            .stack_size(sika_analysis::STACK_BYTES)
             .build();
         let pool = pool.map_err(|error| {
             fail(Diagnostic::error(format_args!("cannot start threads: {error}")))
         })?;
-        let frontend = Arc::new(Interpreter::new(files.clone(), sika_interp::Options::default()));
+        let frontend = Arc::new(Interpreter::new(files.clone(), sika_analysis::Options::default()));
         Ok(Project {
             semantics: Arc::new(Semantics::new(files.clone(), frontend)),
             options: sika_configure::Options { target_platform, modifiers: Vec::new() },

@@ -4,10 +4,10 @@ use std::io::Write;
 use std::path::Path;
 use std::sync::Arc;
 
+use sika_analysis::Interpreter;
 use sika_configure::{Engine, Skip, TopLevel};
 use sika_core::{Diagnostic, Request, Result};
 use sika_explain::{Code, ConfigurationDiff, Edition, RevisionDiff, Side};
-use sika_interp::Interpreter;
 use sika_project::{ConfigOverride, Project, Revision};
 
 use crate::flags::AnswerFlags;
@@ -112,11 +112,11 @@ impl Args {
         });
         // Shortcuts would leave out the files that only a rule's implementation loads.
         let options =
-            sika_interp::Options { print: Arc::new(|_| ()), profile: None, shortcuts: false };
+            sika_analysis::Options { print: Arc::new(|_| ()), profile: None, shortcuts: false };
         let whole = Interpreter::new(session.project.clone(), options);
         let code = Code {
-            rule: &|target| whole.rule_trace(target),
-            functions: &|target| session.interpreter().function_trace(target),
+            rule: &|target| whole.loader().rule_trace(target),
+            functions: &|target| session.interpreter().loader().function_trace(target),
         };
         let now = Side { engine, tops: &tops };
         let diff = RevisionDiff::new(revision.into(), edition, &session.project, now, code);
@@ -160,7 +160,7 @@ impl Args {
                 project.root().display()
             )));
         }
-        let silent = sika_interp::Options { print: Arc::new(|_| {}), ..Default::default() };
+        let silent = sika_analysis::Options { print: Arc::new(|_| {}), ..Default::default() };
         let interpreter = Arc::new(Interpreter::new(project.clone(), silent));
         let engine =
             Box::leak(Box::new(Engine::new(project.clone(), interpreter, now.options().clone())));

@@ -66,7 +66,8 @@ fn includes(session: &Session, name: &str) -> Result<Vec<String>> {
         return Err(Diagnostic::error(format_args!("`{file}` is not a build file"))
             .note(format_args!("that of its package is `{}`", info.build_file)));
     }
-    let found = in_load_order(info.imports.clone(), |file| session.interpreter().imports(file))?;
+    let found =
+        in_load_order(info.imports.clone(), |file| session.interpreter().loader().imports(file))?;
     let absolute = |file| session.project.absolute_path(file).display().to_string();
     Ok(found.into_iter().map(absolute).collect())
 }

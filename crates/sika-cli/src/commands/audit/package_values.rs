@@ -31,7 +31,7 @@ impl Args {
         let mut all = IndexMap::new();
         for text in &self.packages {
             let folder = parse_folder(&session.project, text)?;
-            let settings = session.interpreter().package_settings(folder)?;
+            let settings = session.interpreter().loader().package_settings(folder)?;
             let printed = |visibility| json!(Value::Visibility(visibility).printed(folder));
             let cap = match *settings.visibility_caps {
                 [] => printed(Interned::new(Visibility::Public)),

@@ -22,7 +22,7 @@ impl Imports {
             Some(info) => self.0.extend(info.package_files.iter().chain(&info.imports)),
             // A broken build file may lie below sound `PACKAGE` files.
             None => {
-                let settings = session.interpreter().package_settings(loaded.package);
+                let settings = session.interpreter().loader().package_settings(loaded.package);
                 self.0.extend(settings.iter().flat_map(|settings| &settings.files));
             }
         }
@@ -31,7 +31,7 @@ impl Imports {
     /// A record for each of them, and for each file that they load at any depth.
     pub fn print(self, session: &Session, records: &mut Records) -> Result<(), Failure> {
         let files = reach(self.0, |file| {
-            session.interpreter().imports(file).map(|loads| (loads.clone(), loads))
+            session.interpreter().loader().imports(file).map(|loads| (loads.clone(), loads))
         })?;
         Ok(files.iter().try_for_each(|file| record(records, None, file.key, &file.value))?)
     }

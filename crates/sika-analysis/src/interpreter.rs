@@ -1,0 +1,81 @@
+//! The interpreter: a loader, and what is remembered of the rules that it ran for the engine.
+
+use std::sync::Arc;
+
+use dupe::Dupe;
+use sika_configure::{Analysis, ConstructorCall, Draft, Frontend, Hooks, Platform, Transitioned};
+use sika_core::{CellPath, Configuration, Constraint, Dialect, Label, Name, Result};
+use sika_graph::{Package, TransitionId, Value};
+use sika_load::api::Running;
+use sika_load::api::package_file::RootHooks;
+use sika_load::{Loader, Options};
+use sika_project::Project;
+
+use crate::globals;
+use crate::unbound::Unbound;
+
+/// All of one project's Starlark. It answers the engine's questions, each at most once, from any number of threads.
+pub struct Interpreter {
+    pub(crate) project: Arc<Project>,
+    pub(crate) dialect: &'static Dialect,
+    pub(crate) loader: Loader,
+    pub(crate) unbound: Unbound,
+}
+
+impl Interpreter {
+    /// Threads that call it need [`STACK_BYTES`](crate::STACK_BYTES) of stack for the deepest files.
+    pub fn new(project: Arc<Project>, options: Options) -> Interpreter {
+        let dialect = project.dialect();
+        let loader = Loader::new(project.dupe(), globals::build(dialect), options);
+        Interpreter { project, dialect, loader, unbound: Unbound::default() }
+    }
+
+    pub fn loader(&self) -> &Loader {
+        &self.loader
+    }
+
+    /// Begins the call of a rule's implementation, a transition, an override or a hook.
+    pub(crate) fn start_function(&self) -> Result<Running<'_>> {
+        self.loader.start_function(self)
+    }
+}
+
+impl Frontend for Interpreter {
+    fn package(&self, package: CellPath) -> Result<Arc<Package>> {
+        self.loader.package(package)
+    }
+
+    fn hooks(&self) -> Result<Hooks> {
+        let RootHooks { constructor, naming } = self.loader.root_hooks()?;
+        Ok(Hooks { constructor_key: constructor.map(|found| found.key), naming: naming.is_some() })
+    }
+
+    fn analyse(&self, label: Label) -> Result<Arc<Analysis>> {
+        self.unbound_summary(label)
+    }
+
+    fn transition_attrs(&self, id: TransitionId) -> Result<Vec<Name>> {
+        self.attrs_of_transition(id)
+    }
+
+    fn apply_transition(
+        &self,
+        id: TransitionId,
+        input: Configuration,
+        attrs: &[Value],
+    ) -> Result<Transitioned> {
+        self.run_transition(id, input, attrs)
+    }
+
+    fn apply_override(&self, label: Label, draft: &mut Draft) -> Result<()> {
+        self.run_override(label, draft)
+    }
+
+    fn construct(&self, call: &ConstructorCall) -> Result<Platform> {
+        self.run_constructor(call)
+    }
+
+    fn name_configuration(&self, constraints: &[Constraint]) -> Result<String> {
+        self.run_naming(constraints)
+    }
+}

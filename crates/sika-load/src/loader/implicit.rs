@@ -1,0 +1,131 @@
+//! What a file sees without a `load`: the prelude, and the includes of `[buildfile]`.
+
+use sika_core::{CellPath, Diagnostic, Result};
+use sika_project::ConfigValue;
+use starlark::environment::{FrozenModule, Module};
+use starlark::values::structs::StructRef;
+use starlark::values::{Heap, Value};
+
+use super::source::FileKind;
+use crate::Loader;
+use crate::api::modules::{Import, Imported, Role, variable};
+
+impl Loader {
+    pub(super) fn implicit_imports(&self, file: CellPath, kind: FileKind) -> Result<Vec<Import>> {
+        let cell = file.cell();
+        let mut imports = Vec::new();
+        if let Some(prelude) = self.project.prelude()
+            && (kind != FileKind::Module || cell != prelude.cell())
+        {
+            imports.push(Import { module: self.module_id(prelude, cell)?, role: Role::Prelude });
+        }
+        if kind != FileKind::Build {
+            return Ok(imports);
+        }
+        let config = self.project.config(cell)?;
+        if let Some(list) = config.value("buildfile", "package_includes") {
+            imports.extend(self.package_include(list, file)?);
+        }
+        if let Some(include) = config.value("buildfile", "includes") {
+            let text = include.text();
+            let text = if text.contains("//") { text } else { &format!("//{text}") };
+            let module = (self.project.resolve_import(cell, text))
+                .and_then(|included| self.module_id(included, cell))
+                .map_err(|error| include.error(&error.message))?;
+            imports.push(Import { module, role: Role::Include });
+        }
+        Ok(imports)
+    }
+
+    /// Of the entries `folder=>file::symbol::alias=symbol`, the one for the nearest folder above `file`.
+    fn package_include(&self, list: &ConfigValue, file: CellPath) -> Result<Option<Import>> {
+        let cell = file.cell();
+        let mut nearest: Option<(&str, Import)> = None;
+        for entry in list.text().split(',').map(str::trim) {
+            let parts = entry
+                .split_once("=>")
+                .and_then(|(folder, rest)| Some((folder, rest.split_once("::")?)));
+            let (folder, (included, symbols)) = parts.ok_or_else(|| {
+                list.error(format_args!("`{entry}` is not of the form `folder=>file::symbol`"))
+            })?;
+            let included = if included.contains("//") {
+                self.project.resolve_import(cell, included)?
+            } else {
+                self.project.resolve_load(cell.root().join(file.file_name()), included)?
+            };
+            let module = self.module_id(included, cell)?;
+            if file.relative_to(CellPath::new(cell, folder)).is_some()
+                && nearest.as_ref().is_none_or(|(other, _)| other.len() <= folder.len())
+            {
+                let aliases = symbols.split("::").filter_map(|symbol| symbol.split_once('='));
+                let aliases = aliases.map(|(alias, name)| (alias.to_owned(), name.to_owned()));
+                nearest = Some((
+                    folder,
+                    Import { module, role: Role::PackageInclude(aliases.collect()) },
+                ));
+            }
+        }
+        Ok(nearest.map(|(_, import)| import))
+    }
+}
+
+/// Gives a new module the names that its implicit imports bring.
+pub(super) fn import(
+    module: &Module,
+    kind: FileKind,
+    role: &Role,
+    imported: &FrozenModule,
+) -> Result<()> {
+    match role {
+        Role::Prelude | Role::Include => module.import_public_symbols(imported),
+        Role::Outline(names) => {
+            // Most are no variable at all, and `variable` would look for a near spelling of each.
+            for name in names.iter().filter(|name| !matches!(imported.get_option(name), Ok(None))) {
+                module
+                    .set(name, module.heap().access_owned_frozen_value(&variable(imported, name)?));
+            }
+        }
+        _ => {}
+    }
+    if let (Role::Prelude, FileKind::Build) = (role, kind)
+        && let Some((_, fields)) = native(imported, module.heap())?
+    {
+        fields.iter().for_each(|(name, value)| module.set(&name, value));
+    }
+    Ok(())
+}
+
+/// What one name would be in a build file, after [`import`].
+pub(super) fn find<'v>(
+    imported: &Imported,
+    name: &str,
+    heap: Heap<'v>,
+) -> Result<Option<Value<'v>>> {
+    for (import, module) in imported.0.iter().rev() {
+        if let Role::Prelude = import.role
+            && let Some((native, _)) = native(module, heap)?
+            && let Ok(Some(field)) = native.get_attr(name, heap)
+        {
+            return Ok(Some(field));
+        }
+        if let Role::Prelude | Role::Include = import.role
+            && let Ok(Some(value)) = module.get_option(name)
+            && !name.starts_with('_')
+        {
+            return Ok(Some(heap.access_owned_frozen_value(&value)));
+        }
+    }
+    Ok(None)
+}
+
+/// The prelude's struct whose fields are globals in build files.
+fn native<'v>(
+    prelude: &FrozenModule,
+    heap: Heap<'v>,
+) -> Result<Option<(Value<'v>, StructRef<'v>)>> {
+    let Ok(Some(native)) = prelude.get_option("native") else { return Ok(None) };
+    let native = heap.access_owned_frozen_value(&native);
+    let fields = StructRef::from_value(native)
+        .ok_or_else(|| Diagnostic::error("the prelude's `native` must be a struct"))?;
+    Ok(Some((native, fields)))
+}

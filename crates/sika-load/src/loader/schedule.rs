@@ -1,0 +1,228 @@
+//! Loads modules in parallel, each once, without recursion and without deadlock.
+//!
+//! The work is a pile of jobs that never wait: reading a file, and evaluating one whose imports are done. A thread
+//! that needs a module takes jobs, whoever added them, until that module is done. If it is not, and no job is left
+//! or running, it lies on or behind a cycle.
+
+use std::panic::{self, AssertUnwindSafe};
+use std::sync::Arc;
+use std::thread;
+
+use indexmap::IndexMap;
+use itertools::Itertools;
+use parking_lot::{Condvar, Mutex, MutexGuard};
+use rustc_hash::FxHashMap;
+use sika_core::{Diagnostic, Result};
+use sika_project::Digest;
+use sika_project::trace::{self, Trace};
+use starlark::environment::FrozenModule;
+
+use super::module::Prepared;
+use crate::Loader;
+use crate::api::modules::{Import, Imported, ModuleId};
+use sika_values::limits::STACK_BYTES;
+
+/// How many jobs must wait before another thread is worth starting.
+const JOBS_PER_THREAD: usize = 8;
+
+#[derive(Default)]
+pub(crate) struct Modules {
+    state: Mutex<State>,
+    changed: Condvar,
+}
+
+#[derive(Default)]
+struct State {
+    nodes: FxHashMap<ModuleId, Node>,
+    /// Taken from the end, which goes depth first and so keeps few syntax trees alive.
+    jobs: Vec<Job>,
+    running: usize,
+    /// The threads that are taking jobs, or waiting for one.
+    workers: usize,
+}
+
+#[derive(Default)]
+struct Node {
+    imports: Arc<[Import]>,
+    /// From when it is read until its imports are done.
+    prepared: Option<Prepared>,
+    unfinished_imports: usize,
+    importers: Vec<ModuleId>,
+    /// The bodies of deferred functions that its top level has been seen to call.
+    called: Vec<ModuleId>,
+    result: Option<Result<FrozenModule>>,
+    /// What reading it read. Once it is done, that with all that its imports and its evaluation did.
+    trace: Arc<Trace>,
+}
+
+enum Job {
+    /// With whether to defer none of its functions.
+    Read(ModuleId, bool),
+    /// With the traces of all that went before.
+    Evaluate(ModuleId, Prepared, Result<Imported>, Vec<Arc<Trace>>),
+}
+
+pub(super) enum Progress {
+    Read(Prepared),
+    Done(Result<FrozenModule>),
+    /// It must start again once this module is done.
+    Missing(ModuleId),
+}
+
+impl Loader {
+    pub(crate) fn module(&self, id: ModuleId) -> Result<FrozenModule> {
+        let mut state = self.modules.state.lock();
+        state.request(id);
+        if state.result(id).is_none() {
+            state.workers += 1;
+            drop(state);
+            thread::scope(|scope| self.work_towards(id, scope));
+            state = self.modules.state.lock();
+        }
+        state.request(id).trace.reuse();
+        state.result(id).cloned().unwrap_or_else(|| Err(state.cycle_behind(id)))
+    }
+
+    /// For a job, which must not wait.
+    pub(super) fn module_if_done(&self, id: ModuleId) -> Option<Result<FrozenModule>> {
+        let state = self.modules.state.lock();
+        let node = state.nodes.get(&id)?;
+        node.result.clone().inspect(|_| node.trace.reuse())
+    }
+
+    pub(super) fn import(&self, imports: &[Import]) -> Result<Imported> {
+        Imported::new(imports, imports.iter().map(|import| self.module(import.module)))
+    }
+
+    /// Returns once `goal` is done, or never can be. The caller has counted this thread among the workers.
+    fn work_towards<'s>(&'s self, goal: ModuleId, scope: &'s thread::Scope<'s, '_>) {
+        let mut state = self.modules.state.lock();
+        while state.result(goal).is_none() {
+            if state.jobs.len() > JOBS_PER_THREAD * state.workers && state.workers < self.threads {
+                // If it cannot start, this thread does its share.
+                let helper = thread::Builder::new()
+                    .stack_size(STACK_BYTES)
+                    .spawn_scoped(scope, move || self.work_towards(goal, scope));
+                state.workers += usize::from(helper.is_ok());
+            }
+            match state.jobs.pop() {
+                Some(job) => {
+                    state.running += 1;
+                    let (Job::Read(id, _) | Job::Evaluate(id, ..)) = job;
+                    let name = Digest::of(&(id.file, id.cell, id.part as u8));
+                    let perform = || trace::record(Some(name), || self.perform(id, job));
+                    let (progress, trace) = MutexGuard::unlocked(&mut state, perform);
+                    state.running -= 1;
+                    state.request(id).trace = trace;
+                    state.record(id, progress);
+                    self.modules.changed.notify_all();
+                }
+                None if state.running > 0 => self.modules.changed.wait(&mut state),
+                None => break,
+            }
+        }
+        state.workers -= 1;
+    }
+
+    fn perform(&self, id: ModuleId, job: Job) -> Progress {
+        // Other threads wait for this job, so it must end even if Starlark has a bug.
+        let progress = panic::catch_unwind(AssertUnwindSafe(|| match job {
+            Job::Read(id, whole) => self
+                .prepare(id, whole)
+                .map_or_else(|error| Progress::Done(Err(error)), Progress::Read),
+            Job::Evaluate(id, prepared, imported, traces) => {
+                traces.iter().for_each(Trace::reuse);
+                match imported {
+                    Ok(imported) => self.evaluate(id, prepared, &imported),
+                    Err(error) => Progress::Done(Err(error)),
+                }
+            }
+        }));
+        let crashed = || Diagnostic::error(format_args!("the interpreter crashed on {}", id.file));
+        progress.unwrap_or_else(|_| Progress::Done(Err(crashed())))
+    }
+}
+
+impl State {
+    fn result(&self, id: ModuleId) -> Option<&Result<FrozenModule>> {
+        self.nodes.get(&id)?.result.as_ref()
+    }
+
+    fn request(&mut self, id: ModuleId) -> &mut Node {
+        self.nodes.entry(id).or_insert_with(|| {
+            self.jobs.push(Job::Read(id, false));
+            Node::default()
+        })
+    }
+
+    fn record(&mut self, id: ModuleId, progress: Progress) {
+        match progress {
+            // A file that calls one of its own deferred functions cannot wait for them, since they wait for it.
+            Progress::Missing(bodies) if bodies.file == id.file => {
+                self.jobs.push(Job::Read(id, true))
+            }
+            Progress::Missing(bodies) => {
+                self.request(id).called.push(bodies);
+                self.request(bodies);
+                self.jobs.push(Job::Read(id, false));
+            }
+            Progress::Read(mut prepared) => {
+                prepared.wait_for(&self.request(id).called);
+                let imports: Arc<[Import]> = prepared.imports().into();
+                let mut unfinished = 0;
+                for import in imports.iter().rev() {
+                    let imported = self.request(import.module);
+                    if imported.result.is_none() {
+                        imported.importers.push(id);
+                        unfinished += 1;
+                    }
+                }
+                let node = self.request(id);
+                (node.imports, node.prepared, node.unfinished_imports) =
+                    (imports, Some(prepared), unfinished);
+                self.evaluate_if_ready(id);
+            }
+            Progress::Done(result) => {
+                let node = self.request(id);
+                (node.imports, node.result) = (Arc::default(), Some(result));
+                for importer in std::mem::take(&mut node.importers) {
+                    self.request(importer).unfinished_imports -= 1;
+                    self.evaluate_if_ready(importer);
+                }
+            }
+        }
+    }
+
+    fn evaluate_if_ready(&mut self, id: ModuleId) {
+        let node = self.request(id);
+        if node.unfinished_imports == 0
+            && let Some(prepared) = node.prepared.take()
+        {
+            let results =
+                prepared.imports().iter().filter_map(|import| self.result(import.module).cloned());
+            let imported = Imported::new(prepared.imports(), results);
+            let before =
+                [id].into_iter().chain(prepared.imports().iter().map(|import| import.module));
+            let traces = before.map(|module| self.request(module).trace.clone()).collect();
+            self.jobs.push(Job::Evaluate(id, prepared, imported, traces));
+        }
+    }
+
+    /// Follows each file's first unfinished import from `id`, until a file comes round again.
+    fn cycle_behind(&self, mut id: ModuleId) -> Diagnostic {
+        let mut way = IndexMap::new();
+        while !way.contains_key(&id) {
+            let mut imports = self.nodes.get(&id).into_iter().flat_map(|node| node.imports.iter());
+            let Some(import) = imports.find(|import| self.result(import.module).is_none()) else {
+                break;
+            };
+            way.insert(id, import.place());
+            id = import.module;
+        }
+        let members = way.keys().skip_while(|member| **member != id).chain([&id]);
+        Diagnostic::error("these files load each other in a circle")
+            .at(way.last().and_then(|(_, place)| *place))
+            .note(members.map(|member| member.file).format("\nloads "))
+            .hint("move what they share into a file of its own")
+    }
+}

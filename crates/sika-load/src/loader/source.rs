@@ -1,0 +1,122 @@
+//! Reads and parses a Starlark file, and finds what it loads.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use sika_core::{Cell, CellPath, Diagnostic, Place, Result};
+use starlark::syntax::{AstModule, Dialect, DialectTypes};
+
+use super::{annotations, nesting};
+use crate::Loader;
+use crate::api::modules::{Import, Role};
+use sika_values::error::{diagnose, place_of};
+use sika_values::limits::{Watch, product};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum FileKind {
+    Build,
+    Package,
+    Module,
+}
+
+/// A file that is ready to run once its imports are.
+pub(super) struct Parsed {
+    pub(super) ast: AstModule,
+    /// Those that every such file has come first.
+    pub(super) imports: Vec<Import>,
+    pub(super) time: Duration,
+}
+
+impl Loader {
+    pub(super) fn read(&self, file: CellPath) -> Result<Arc<str>> {
+        self.project.read_source(file)?.ok_or_else(|| {
+            let siblings = self.project.entries(file.parent().unwrap_or(file)).unwrap_or_default();
+            let error = Diagnostic::error(format_args!("there is no file `{file}`"))
+                .suggest(file.file_name(), siblings.iter().map(|entry| &*entry.name));
+            if Some(file) != self.project.prelude() {
+                return error;
+            }
+            let path = self.project.display_path(file);
+            error.note(format_args!("every build file loads it, and `.buckconfig` puts it at `{path}`")).hint(
+                "check out the prelude there, or add `prelude = bundled` (Buck2's) or `prelude = builtin` (sika's) under `[external_cells]`",
+            )
+        })
+    }
+
+    /// `cell` is that of the build files that it is loaded for.
+    pub(super) fn parse(
+        &self,
+        file: CellPath,
+        text: String,
+        kind: FileKind,
+        cell: Cell,
+    ) -> Result<Parsed> {
+        let (start, _watch) = (Instant::now(), Watch::start(Some(file)));
+        let ast = self.parse_text(file, kind, text)?;
+        let mut imports = self.implicit_imports(file, kind)?;
+        for load in ast.loads() {
+            imports.push(self.import_of(file, load.module_id, place_of(&load.span), cell)?);
+        }
+        Ok(Parsed { ast, imports, time: start.elapsed() })
+    }
+
+    /// What `load(path, …)` stands for in `file`.
+    pub(super) fn import_of(
+        &self,
+        file: CellPath,
+        path: &str,
+        place: Option<Place>,
+        cell: Cell,
+    ) -> Result<Import> {
+        let module =
+            self.project.resolve_load(file, path).and_then(|loaded| self.module_id(loaded, cell));
+        Ok(Import {
+            module: module.map_err(|error| error.at(place))?,
+            role: Role::Load(path.into(), place),
+        })
+    }
+
+    fn parse_text(&self, file: CellPath, kind: FileKind, mut text: String) -> Result<AstModule> {
+        let place =
+            |offset: usize| Place::line(file, 1 + text[..offset].matches('\n').count() as u32);
+        if let Some(offset) = text.find('\t') {
+            return Err(Diagnostic::error("this line has a tab, which build files may not hold")
+                .at(place(offset))
+                .hint(r"indent with spaces, and write `\t` for a tab in a string"));
+        }
+        let multiplies = nesting::check(&text)
+            .map_err(|deep| Diagnostic::error(&deep).at(place(deep.offset)))?;
+        let has_def = kind == FileKind::Module || self.dialect.def_in_build_files;
+        if has_def && self.dialect.loose_annotations {
+            text = annotations::drop_loose(text);
+        }
+        let dialect = Dialect {
+            enable_def: has_def,
+            enable_keyword_only_arguments: has_def,
+            enable_types: if has_def { DialectTypes::Enable } else { DialectTypes::Disable },
+            enable_top_level_stmt: kind == FileKind::Module,
+            enable_load_reexport: false,
+            enable_f_strings: true,
+            ..Dialect::Standard
+        };
+        // Only a file that fails as it stands is tidied, since in a string those spaces are text.
+        let tidied = without_spaces_after_backslash(&text);
+        let mut ast = match (AstModule::parse(&file.to_string(), text, &dialect), tidied) {
+            (Err(_), Some(tidied)) => return self.parse_text(file, kind, tidied),
+            (parsed, _) => parsed.map_err(diagnose)?,
+        };
+        if multiplies {
+            product::check_products(&mut ast);
+        }
+        Ok(ast)
+    }
+}
+
+/// Spaces that nobody can see keep a `\` from joining its line to the next. `None` if there are none.
+fn without_spaces_after_backslash(text: &str) -> Option<String> {
+    fn tidy(line: &str) -> &str {
+        Some(line.trim_end_matches(' ')).filter(|line| line.ends_with('\\')).unwrap_or(line)
+    }
+    let is_untidy = text.contains("\\ ") && text.split('\n').any(|line| tidy(line) != line);
+    is_untidy.then(|| text.split('\n').map(tidy).collect::<Vec<_>>().join("\n"))
+}

@@ -1,0 +1,233 @@
+//! `ConstraintsInfo`: constraint values that show only what they are asked for, and record what that was.
+
+use std::fmt;
+use std::sync::Arc;
+
+use allocative::Allocative;
+use itertools::Itertools;
+use parking_lot::Mutex;
+use sika_configure::Draft;
+use sika_core::{Constraint, Diagnostic, Setting};
+use starlark::environment::{GlobalsBuilder, Methods, MethodsBuilder};
+use starlark::eval::{Arguments, Evaluator};
+use starlark::typing::Ty;
+use starlark::values::none::{NoneOr, NoneType};
+use starlark::values::{
+    Heap, NoSerialize, ProvidesStaticType, StarlarkValue, Value, ValueOf, starlark_value,
+};
+use starlark::{starlark_module, starlark_simple_value};
+
+use super::HeldValue;
+use super::subject::{Kind, Subject, opaque_error, opaque_value};
+use crate::error::raise;
+use crate::evaluation;
+
+/// The settings of a transition's input that were looked at, through the input itself or any copy of it.
+#[derive(Clone, Debug, Default)]
+pub struct Reads(Arc<Mutex<Vec<Setting>>>);
+
+impl Reads {
+    fn add(&self, settings: impl IntoIterator<Item = Setting>) {
+        self.0.lock().extend(settings);
+    }
+
+    pub fn settings(&self) -> Vec<Setting> {
+        self.0.lock().iter().copied().unique().collect()
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+struct State {
+    draft: Draft,
+    /// Set if it stems from a transition's input: each setting that the draft has not written is the input's.
+    input: Option<Reads>,
+}
+
+impl State {
+    /// The settings in which it may differ from the input, or from nothing if it does not stem from that.
+    fn own_settings(&self) -> Vec<Setting> {
+        match self.input {
+            Some(_) => self.draft.trace.writes.clone(),
+            None => self.draft.held().iter().map(|held| held.setting).collect(),
+        }
+    }
+
+    /// Runs `look` on the draft, and logs what it read.
+    fn traced<T>(&mut self, look: impl FnOnce(&mut Draft) -> T) -> T {
+        let seen = look(&mut self.draft);
+        let reads = std::mem::take(&mut self.draft.trace.reads);
+        self.input.iter().for_each(|input| input.add(reads.iter().copied()));
+        seen
+    }
+
+    fn merge(&mut self, other: &State) {
+        if let Some(reads) = &other.input {
+            // What becomes of a setting that either side changed may turn on whether the input holds it.
+            let changed = self.own_settings().into_iter().chain(other.own_settings());
+            let changed = changed.unique().collect_vec();
+            reads.add(changed.iter().copied());
+            other.draft.held().iter().for_each(|&held| self.draft.insert(held));
+            self.draft.trace.writes = changed;
+            self.input = Some(reads.clone());
+        } else {
+            other.draft.held().iter().for_each(|&held| self.draft.insert(held));
+        }
+    }
+}
+
+#[derive(Debug, Allocative, NoSerialize, ProvidesStaticType)]
+pub struct ConstraintsInfo {
+    #[allocative(skip)]
+    state: Mutex<State>,
+    /// Even so, it is read-only once it is frozen.
+    writable: bool,
+}
+starlark_simple_value!(ConstraintsInfo);
+opaque_value!(
+    ConstraintsInfo,
+    "ConstraintsInfo",
+    methods,
+    "use `get(setting)`, `insert(value)` and `pop(setting)`; what is left alone stays as it is"
+);
+
+impl ConstraintsInfo {
+    fn new(held: &[Constraint], input: Option<Reads>, writable: bool) -> ConstraintsInfo {
+        ConstraintsInfo { state: Mutex::new(State { draft: Draft::new(held), input }), writable }
+    }
+
+    pub(super) fn read_only(held: &[Constraint]) -> ConstraintsInfo {
+        ConstraintsInfo::new(held, None, false)
+    }
+
+    /// A transition's own copy of its input.
+    pub fn input(held: &[Constraint], reads: Reads) -> ConstraintsInfo {
+        ConstraintsInfo::new(held, Some(reads), true)
+    }
+
+    pub(super) fn writable_copy(&self) -> ConstraintsInfo {
+        ConstraintsInfo { state: Mutex::new(self.snapshot()), writable: true }
+    }
+
+    /// Leaves no trace, so what Starlark sees must not depend on it.
+    pub fn held(&self) -> Vec<Constraint> {
+        self.state.lock().draft.held().to_vec()
+    }
+
+    /// If it stems from a transition's input, the settings that did not simply pass through.
+    pub fn writes(&self) -> Option<Vec<Setting>> {
+        let state = self.state.lock();
+        state.input.as_ref().map(|_| state.own_settings())
+    }
+
+    fn snapshot(&self) -> State {
+        self.state.lock().clone()
+    }
+}
+
+fn check_writable<'v>(this: &ValueOf<'v, &'v ConstraintsInfo>) -> starlark::Result<()> {
+    if this.typed.writable && this.value.unpack_frozen().is_none() {
+        return Ok(());
+    }
+    Err(raise(
+        Diagnostic::error("this `ConstraintsInfo` is read-only")
+            .note("only a transition's input can be changed, and one that `new()` made")
+            .hint("make one with `ConstraintsInfo.new()`, and `insert` this one into it"),
+    ))
+}
+
+#[starlark_module]
+fn type_methods(builder: &mut MethodsBuilder) {
+    /// An empty one that can be changed.
+    fn new<'v>(#[starlark(this)] _this: Value<'v>) -> starlark::Result<ConstraintsInfo> {
+        Ok(ConstraintsInfo::new(&[], None, true))
+    }
+}
+
+fn methods(builder: &mut MethodsBuilder) {
+    type_methods(builder);
+    instance_methods(builder);
+}
+
+#[starlark_module]
+fn instance_methods(builder: &mut MethodsBuilder) {
+    /// A setting's value, be it only by default, or `None`.
+    fn get<'v>(
+        this: &ConstraintsInfo,
+        #[starlark(require = pos)] setting: Value<'v>,
+        eval: &mut Evaluator<'v, '_, '_>,
+    ) -> starlark::Result<NoneOr<HeldValue>> {
+        let evaluation = evaluation::current(eval)?;
+        let frontend = evaluation.frontend("get")?;
+        let setting =
+            Subject::new(setting).and_then(|it| it.for_get(evaluation, frontend)).map_err(raise)?;
+        // A default may run rules, which must not find a frozen value locked.
+        let value = this.snapshot().traced(|draft| draft.get(frontend, setting));
+        Ok(HeldValue::or_none(setting, value.map_err(raise)?))
+    }
+
+    /// Sets a value, or all those of a platform, a `config_setting` or another `ConstraintsInfo`.
+    fn insert<'v>(
+        this: ValueOf<'v, &'v ConstraintsInfo>,
+        #[starlark(require = pos)] value: Value<'v>,
+    ) -> starlark::Result<NoneType> {
+        check_writable(&this)?;
+        let subject = Subject::new(value).map_err(raise)?;
+        match subject.kind {
+            Kind::Value(constraint) => this.typed.state.lock().draft.insert(constraint),
+            Kind::Values(other) => {
+                let other = other.snapshot();
+                this.typed.state.lock().merge(&other);
+            }
+            _ => return Err(raise(subject.not_insertable("insert"))),
+        }
+        Ok(NoneType)
+    }
+
+    /// Unsets a setting, or a value if that is the one held. Gives the value that it removed, or `None`.
+    fn pop<'v>(
+        this: ValueOf<'v, &'v ConstraintsInfo>,
+        #[starlark(require = pos)] setting: Value<'v>,
+    ) -> starlark::Result<NoneOr<HeldValue>> {
+        check_writable(&this)?;
+        let (setting, only) = Subject::new(setting).and_then(|it| it.for_pop()).map_err(raise)?;
+        let removed = this.typed.state.lock().traced(|draft| draft.pop(setting, only));
+        Ok(HeldValue::or_none(setting, removed))
+    }
+}
+
+/// The global `ConstraintsInfo`: a type, with the method `new`.
+#[derive(Debug, Allocative, NoSerialize, ProvidesStaticType)]
+struct ConstraintsInfoType;
+starlark_simple_value!(ConstraintsInfoType);
+
+impl fmt::Display for ConstraintsInfoType {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("ConstraintsInfo")
+    }
+}
+
+#[starlark_value(type = "type")]
+impl<'v> StarlarkValue<'v> for ConstraintsInfoType {
+    fn get_methods() -> Option<&'static Methods> {
+        starlark::methods_static!(METHODS = type_methods);
+        Some(METHODS.methods())
+    }
+
+    fn invoke(
+        &self,
+        _: Value<'v>,
+        _: &Arguments<'v, '_>,
+        _: &mut Evaluator<'v, '_, '_>,
+    ) -> starlark::Result<Value<'v>> {
+        let error = Diagnostic::error("`ConstraintsInfo` cannot be called");
+        Err(raise(error.hint("write `ConstraintsInfo.new()`")))
+    }
+
+    fn eval_type(&self) -> Option<Ty> {
+        Some(ConstraintsInfo::get_type_starlark_repr())
+    }
+}
+
+pub(super) fn register(globals: &mut GlobalsBuilder) {
+    globals.set("ConstraintsInfo", ConstraintsInfoType);
+}

@@ -1,0 +1,42 @@
+//! Checks `"x" * n` and `[x] * n`, which Starlark would make in one step however large they are.
+
+use std::collections::HashMap;
+
+use starlark::environment::GlobalsBuilder;
+use starlark::starlark_module;
+use starlark::syntax::AstModule;
+use starlark::values::{Heap, Value};
+
+use super::{HEAP_BYTES, Limit};
+use crate::error::raise;
+
+/// Turns each `a * b` into a call that checks first.
+pub fn check_products(ast: &mut AstModule) {
+    ast.replace_binary_operators(&HashMap::from([("*".to_owned(), "__multiply__".to_owned())]));
+}
+
+fn bytes(value: Value<'_>) -> usize {
+    match value.unpack_str() {
+        Some(text) => text.len(),
+        None => {
+            value.length().map_or(0, |items| items.unsigned_abs() as usize * size_of::<Value>())
+        }
+    }
+}
+
+#[starlark_module]
+pub fn register(globals: &mut GlobalsBuilder) {
+    fn __multiply__<'v>(
+        #[starlark(require = pos)] left: Value<'v>,
+        #[starlark(require = pos)] right: Value<'v>,
+        heap: Heap<'v>,
+    ) -> starlark::Result<Value<'v>> {
+        let times = |value: Value| value.unpack_i32().map_or(0, |count| count.max(0) as usize);
+        let size = |value, count| bytes(value).saturating_mul(times(count));
+        // The result is made once and copied once.
+        if size(left, right).max(size(right, left)) > HEAP_BYTES / 2 {
+            return Err(raise(Limit::Memory.exceeded()));
+        }
+        left.mul(right, heap)
+    }
+}
