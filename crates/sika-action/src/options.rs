@@ -1,0 +1,112 @@
+//! The options of a `cmd_args`, which change how its arguments are written.
+
+use std::borrow::Cow;
+use std::sync::{Arc, LazyLock};
+
+use dupe::Dupe;
+use fancy_regex::Regex;
+use parking_lot::RwLock;
+use rustc_hash::FxHashMap;
+use sika_core::{Diagnostic, Result};
+
+use crate::Artifact;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Options {
+    /// Joins all arguments into one.
+    pub delimiter: Option<String>,
+    /// `{}` stands for each argument.
+    pub format: Option<String>,
+    /// Comes before each argument.
+    pub prepend: Option<String>,
+    /// Whether each argument is quoted for a shell.
+    pub quote: bool,
+    pub replacements: Vec<Replacement>,
+    pub absolute_prefix: Option<String>,
+    pub absolute_suffix: Option<String>,
+    /// How many folders to go up from each path.
+    pub parent: u32,
+    /// The place from which paths are written, and how many folders to go up from it first.
+    pub relative_to: Option<(Artifact, u32)>,
+}
+
+impl Options {
+    pub fn joined_by(delimiter: &str) -> Options {
+        Options { delimiter: Some(delimiter.to_owned()), ..Options::default() }
+    }
+
+    /// Applies the options that change each argument by itself.
+    pub(crate) fn rewrite(&self, mut text: String) -> Result<String> {
+        for Replacement { regex, with } in &self.replacements {
+            let replaced = regex.try_replacen(&text, 0, with.as_str());
+            if let Cow::Owned(new) = replaced.map_err(Diagnostic::error)? {
+                text = new;
+            }
+        }
+        if let Some(format) = &self.format {
+            text = format.replace("{}", &text);
+        }
+        Ok(if self.quote { quote(text) } else { text })
+    }
+}
+
+/// Uses double quotes, as Buck2 does, since compilers read those in argument files too.
+fn quote(text: String) -> String {
+    if !text.is_empty() && !text.contains(|c| "|&;<>()$`\\\"' \t\r\n*?[#~=%".contains(c)) {
+        return text;
+    }
+    let mut quoted = String::from('"');
+    for c in text.chars() {
+        if "$`\"\\".contains(c) {
+            quoted.push('\\');
+        }
+        quoted.push(c);
+    }
+    quoted.push('"');
+    quoted
+}
+
+/// One pair of `replace_regex`.
+#[derive(Clone, Debug)]
+pub struct Replacement {
+    regex: Arc<Regex>,
+    with: String,
+}
+
+impl Replacement {
+    pub fn new(pattern: &str, with: &str) -> Result<Replacement> {
+        // A rule gives the same few patterns for each of its targets, and compiling one is slow.
+        static COMPILED: LazyLock<RwLock<FxHashMap<String, Arc<Regex>>>> =
+            LazyLock::new(RwLock::default);
+        let known = COMPILED.read().get(pattern).map(Dupe::dupe);
+        let regex = match known {
+            Some(regex) => regex,
+            None => {
+                let regex = Arc::new(Regex::new(pattern).map_err(|error| {
+                    Diagnostic::error(format_args!(
+                        "`{pattern}` is not a regular expression: {error}"
+                    ))
+                })?);
+                COMPILED.write().insert(pattern.to_owned(), regex.dupe());
+                regex
+            }
+        };
+        Ok(Replacement { regex, with: with.to_owned() })
+    }
+
+    pub fn pattern(&self) -> &str {
+        self.regex.as_str()
+    }
+
+    pub fn with(&self) -> &str {
+        &self.with
+    }
+}
+
+impl PartialEq for Replacement {
+    fn eq(&self, other: &Replacement) -> bool {
+        self.pattern() == other.pattern() && self.with == other.with
+    }
+}
+
+impl Eq for Replacement {}
