@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 
 use allocative::Allocative;
+use display_container::fmt_keyed_container;
 use itertools::Itertools;
 use sika_configure::{Condition, Platform};
 use sika_core::{Configuration, Constraint, Diagnostic, Name, Result, Setting, SettingDefault};
@@ -132,8 +133,8 @@ fn copy_dict<'v>(dict: Value<'v>, heap: Heap<'v>) -> Value<'v> {
 
 impl<'v, V: ValueLike<'v>> fmt::Display for ConfigurationInfoGen<V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (constraints, values) = (self.constraints.to_value(), self.values.to_value());
-        write!(f, "ConfigurationInfo(constraints={constraints}, values={values})")
+        let fields = [("constraints", self.constraints), ("values", self.values)];
+        fmt_keyed_container(f, "ConfigurationInfo(", ")", "=", fields)
     }
 }
 

@@ -1,4 +1,4 @@
-//! The built-in providers that have nothing to do with configuration.
+//! The built-in providers that say what a target builds, runs and installs, and which macros it defines.
 
 use starlark::collections::SmallMap;
 use starlark::environment::GlobalsBuilder;
@@ -6,10 +6,11 @@ use starlark::starlark_module;
 use starlark::values::dict::{AllocDict, DictRef};
 use starlark::values::list::{AllocList, UnpackList};
 use starlark::values::none::NoneOr;
-use starlark::values::{Heap, Value};
+use starlark::values::{Heap, Value, ValueTyped};
 
-use super::definition::register_record;
-use super::{Builtin, Collection, register_constructors};
+use super::fields::{dict_of, is_command_line, wrong};
+use super::label::LabelValue;
+use super::{Builtin, Collection};
 use crate::actions::{ArtifactValue, cmd_args_of};
 use crate::error::{fail, raise};
 
@@ -18,49 +19,33 @@ pub static DEFAULT_INFO: Builtin<3> =
 pub static RUN_INFO: Builtin<1> = Builtin::new("RunInfo", ["args"]);
 pub static TEMPLATE_PLACEHOLDER_INFO: Builtin<2> =
     Builtin::new("TemplatePlaceholderInfo", ["unkeyed_variables", "keyed_variables"]);
-
-/// Those that only Buck2's test runner, installer and workers read, with their fields.
-const RECORDS: [(&str, &str); 11] = [
-    ("DepOnlyIncompatibleInfo", "custom_soft_errors"),
-    ("DepOnlyIncompatibleRollout", "target_patterns exclusions"),
-    (
-        "ExternalRunnerTestInfo",
-        "type command env labels contacts use_project_relative_paths run_from_project_root \
-         default_executor executor_overrides local_resources required_local_resources worker \
-         supports_test_execution_caching",
-    ),
-    ("InstallInfo", "installer files"),
-    (
-        "InternalRunnerTestInfo",
-        "type parse_test_listing parse_test_result listing_command command env labels contacts \
-         use_project_relative_paths run_from_project_root default_executor executor_overrides \
-         local_resources required_local_resources worker",
-    ),
-    ("LocalResourceInfo", "setup resource_env_vars setup_timeout_seconds"),
-    ("RequiredTestLocalResource", "name listing execution"),
-    ("ValidationInfo", "validations"),
-    ("ValidationSpec", "name validation_result optional"),
-    (
-        "WorkerInfo",
-        "exe env concurrency streaming supports_bazel_remote_persistent_worker_protocol",
-    ),
-    ("WorkerRunInfo", "worker remote_worker exe"),
-];
-
-pub(super) fn register(globals: &mut GlobalsBuilder) {
-    register_constructors(globals, constructors);
-    for (name, fields) in RECORDS {
-        register_record(globals, name, fields);
-    }
-}
+static INSTALL_INFO: Builtin<2> = Builtin::new("InstallInfo", ["installer", "files"]);
+static DEP_ONLY_INCOMPATIBLE_INFO: Builtin<1> =
+    Builtin::new("DepOnlyIncompatibleInfo", ["custom_soft_errors"]);
+static DEP_ONLY_INCOMPATIBLE_ROLLOUT: Builtin<2> =
+    Builtin::new("DepOnlyIncompatibleRollout", ["target_patterns", "exclusions"]);
 
 pub(super) fn empty_default_info(heap: Heap) -> Value {
     let list = || heap.alloc(AllocList::EMPTY);
     DEFAULT_INFO.alloc(heap, [heap.alloc(AllocDict::EMPTY), list(), list()])
 }
 
+/// Checks one of the two dicts of a `TemplatePlaceholderInfo`.
+fn check_variables(parameter: &str, variables: Value) -> starlark::Result<()> {
+    if variables.is_none() {
+        return Err(wrong(parameter, "a dict", variables));
+    }
+    // A keyed variable may be a dict itself, from the macro's argument to a value.
+    let is_variable = |value: Value| match DictRef::from_value(value) {
+        Some(by_argument) => by_argument.values().all(is_command_line),
+        None => is_command_line(value),
+    };
+    dict_of(parameter, variables, "arguments, or dicts of arguments", is_variable)?;
+    Ok(())
+}
+
 #[starlark_module]
-fn constructors(globals: &mut GlobalsBuilder) {
+pub(super) fn constructors(globals: &mut GlobalsBuilder) {
     /// What building a target makes, and its subtargets. Every rule returns one.
     fn DefaultInfo<'v>(
         #[starlark(default = NoneOr::None)] default_output: NoneOr<Value<'v>>,
@@ -101,10 +86,46 @@ fn constructors(globals: &mut GlobalsBuilder) {
         #[starlark(default = AllocDict::EMPTY)] keyed_variables: Value<'v>,
         heap: Heap<'v>,
     ) -> starlark::Result<Value<'v>> {
-        let variables = [unkeyed_variables, keyed_variables];
-        match variables.into_iter().find(|&given| DictRef::from_value(given).is_none()) {
-            Some(other) => Err(fail(format_args!("expected a dict of variables, not `{other}`"))),
-            None => Ok(TEMPLATE_PLACEHOLDER_INFO.alloc(heap, variables)),
+        check_variables("unkeyed_variables", unkeyed_variables)?;
+        check_variables("keyed_variables", keyed_variables)?;
+        Ok(TEMPLATE_PLACEHOLDER_INFO.alloc(heap, [unkeyed_variables, keyed_variables]))
+    }
+
+    /// What `buck2 install` hands to an installer. sika carries it from rule to rule.
+    fn InstallInfo<'v>(
+        installer: ValueTyped<'v, LabelValue>,
+        files: Value<'v>,
+        heap: Heap<'v>,
+    ) -> starlark::Result<Value<'v>> {
+        if files.is_none() {
+            return Err(wrong("files", "a dict", files));
         }
+        dict_of("files", files, "artifacts", |file| ArtifactValue::from_value(file).is_some())?;
+        Ok(INSTALL_INFO.alloc(heap, [installer.to_value(), files]))
+    }
+
+    /// Which soft errors Buck2 reports for targets that only a dependency makes incompatible. sika does not read it.
+    fn DepOnlyIncompatibleInfo<'v>(
+        custom_soft_errors: Value<'v>,
+        heap: Heap<'v>,
+    ) -> starlark::Result<Value<'v>> {
+        let is_rollout = |value| DEP_ONLY_INCOMPATIBLE_ROLLOUT.unpack(value).is_some();
+        dict_of(
+            "custom_soft_errors",
+            custom_soft_errors,
+            "`DepOnlyIncompatibleRollout`",
+            is_rollout,
+        )?;
+        Ok(DEP_ONLY_INCOMPATIBLE_INFO.alloc(heap, [custom_soft_errors]))
+    }
+
+    /// The targets to which one soft error of a `DepOnlyIncompatibleInfo` applies.
+    fn DepOnlyIncompatibleRollout<'v>(
+        target_patterns: UnpackList<&'v str>,
+        exclusions: UnpackList<&'v str>,
+        heap: Heap<'v>,
+    ) -> starlark::Result<Value<'v>> {
+        let fields = [heap.alloc(target_patterns.items), heap.alloc(exclusions.items)];
+        Ok(DEP_ONLY_INCOMPATIBLE_ROLLOUT.alloc(heap, fields))
     }
 }

@@ -4,6 +4,7 @@ use std::fmt;
 use std::hash::Hash;
 
 use allocative::Allocative;
+use display_container::fmt_container;
 use itertools::Itertools;
 use sika_core::{Diagnostic, Label, Result};
 use sika_graph::Symbol;
@@ -120,6 +121,11 @@ impl<'v> Collection<'v> {
         outputs.map_or(&[], ListRef::content)
     }
 
+    /// Each instance with its provider, in the order in which the rule returned them.
+    pub fn iter(&self) -> impl Iterator<Item = (Symbol, Value<'v>)> {
+        self.symbols.iter().copied().zip(self.instances.iter().copied())
+    }
+
     pub(crate) fn instances(&self) -> &[Value<'v>] {
         &self.instances
     }
@@ -149,8 +155,7 @@ impl<'v, V: ValueLike<'v>> CollectionGen<V> {
 
 impl<'v, V: ValueLike<'v>> fmt::Display for CollectionGen<V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let instances = self.instances.iter().map(|instance| instance.to_value());
-        write!(f, "Providers([{}])", instances.format(", "))
+        fmt_container(f, "Providers([", "])", &self.instances)
     }
 }
 

@@ -10,6 +10,9 @@ use pagable::{Pagable, pagable_typetag};
 use sika_core::{Diagnostic, Interned, Name, Result};
 use sika_graph::Symbol;
 use starlark::collections::SmallMap;
+use starlark::docs::{
+    DocFunction, DocItem, DocMember, DocParam, DocParams, DocReturn, DocString, DocStringKind,
+};
 use starlark::environment::{Globals, GlobalsBuilder};
 use starlark::eval::{Arguments, Evaluator, ParametersSpec, ParametersSpecParam};
 use starlark::typing::{Ty, TyStarlarkValue, TyUser, TyUserFields, TyUserParams};
@@ -126,12 +129,12 @@ impl fmt::Display for Field {
 #[starlark_value(type = "ProviderField")]
 impl<'v> StarlarkValue<'v> for Field {}
 
-/// A provider that is no more than its fields.
+/// What `provider()` gives.
 #[derive(Debug, Trace, Allocative, NoSerialize, ProvidesStaticType)]
 struct Definition {
-    /// `None` if it is built in.
     #[trace(static)]
-    export: Option<Export>,
+    export: Export,
+    doc: String,
     #[trace(static)]
     fields: Vec<(Name, Field)>,
     #[trace(static)]
@@ -147,33 +150,23 @@ struct Named {
 }
 
 impl Definition {
-    fn name(&self, symbol: Symbol) -> &Named {
-        self.named.get_or_init(|| {
-            let parameters = self.fields.iter().map(|(name, field)| {
-                let defaulted = field.default.map(ParametersSpecParam::Defaulted);
-                (name.as_str(), defaulted.unwrap_or(ParametersSpecParam::Required))
-            });
-            let signature = match symbol.file {
-                Some(_) => {
-                    ParametersSpec::new_parts(&symbol.name, [], [], false, parameters, false)
-                }
-                None => ParametersSpec::new_parts(&symbol.name, [], parameters, false, [], false),
-            };
-            let fields = self.fields.iter().map(|(name, _)| *name).collect();
-            Named {
-                shape: Interned::new(Shape { symbol, fields }),
-                ty: new_type(Some(symbol)),
-                signature,
-            }
-        })
-    }
-
+    /// A provider has no identity until it is assigned to a variable, so this part is made on first use.
     fn named(&self) -> Result<&Named> {
-        match (self.named.get(), &self.export) {
-            (Some(named), _) => Ok(named),
-            (None, Some(export)) => Ok(self.name(export.symbol("provider")?)),
-            (None, None) => Err(Diagnostic::error("this provider has no name")),
+        if let Some(named) = self.named.get() {
+            return Ok(named);
         }
+        let symbol = self.export.symbol("provider")?;
+        let parameters = self.fields.iter().map(|(name, field)| match field.default {
+            Some(default) => (name.as_str(), ParametersSpecParam::Defaulted(default)),
+            None => (name.as_str(), ParametersSpecParam::Required),
+        });
+        let signature = ParametersSpec::new_parts(&symbol.name, [], [], false, parameters, false);
+        let fields = self.fields.iter().map(|(name, _)| *name).collect();
+        Ok(self.named.get_or_init(|| Named {
+            shape: Interned::new(Shape { symbol, fields }),
+            ty: new_type(Some(symbol)),
+            signature,
+        }))
     }
 }
 
@@ -200,7 +193,7 @@ impl fmt::Display for Definition {
 #[starlark_value(type = "ProviderCallable")]
 impl<'v> StarlarkValue<'v> for Definition {
     fn export_as(&self, name: &str, _: &mut Evaluator<'v, '_, '_>) -> starlark::Result<()> {
-        self.export.iter().for_each(|export| export.bind(name));
+        self.export.bind(name);
         Ok(())
     }
 
@@ -232,6 +225,24 @@ impl<'v> StarlarkValue<'v> for Definition {
 
     fn eval_type(&self) -> Option<Ty> {
         Some(self.named().ok()?.ty.clone())
+    }
+
+    /// Describes the provider as the function that makes its instances.
+    fn documentation(&self) -> DocItem {
+        let mut params = DocParams::default();
+        for (name, field) in &self.fields {
+            params.named_only.push(DocParam {
+                name: name.to_string(),
+                docs: None,
+                typ: field.ty.as_ty().clone(),
+                default_value: field.default.map(|default| default.to_value().to_repr()),
+            });
+        }
+        DocItem::Member(DocMember::Function(DocFunction {
+            docs: DocString::from_docstring(DocStringKind::Starlark, &self.doc),
+            params,
+            ret: DocReturn { docs: None, typ: self.eval_type().unwrap_or_else(Ty::any) },
+        }))
     }
 }
 
@@ -267,7 +278,7 @@ impl<'v> StarlarkValue<'v> for Checked {
         Some(provider_type(self.symbol))
     }
 
-    fn documentation(&self) -> starlark::docs::DocItem {
+    fn documentation(&self) -> DocItem {
         self.constructor.to_value().documentation()
     }
 }
@@ -282,15 +293,6 @@ pub(crate) fn register_constructors(
     for (name, constructor) in constructors.iter() {
         globals.set(name, Checked { symbol: builtin_symbol(name), constructor });
     }
-}
-
-/// Defines a built-in provider that sika only carries from rule to rule.
-pub(super) fn register_record(globals: &mut GlobalsBuilder, name: &str, fields: &str) {
-    let fields = fields.split_whitespace().map(|name| (name.into(), Field::optional())).collect();
-    let definition = Definition { export: None, fields, named: OnceLock::new() };
-    definition.name(builtin_symbol(name));
-    let definition = globals.frozen_heap().alloc_simple(definition);
-    globals.set(name, definition);
 }
 
 #[starlark_module]
@@ -333,8 +335,7 @@ pub(super) fn register(globals: &mut GlobalsBuilder) {
         >,
         eval: &mut Evaluator<'v, '_, '_>,
     ) -> starlark::Result<Value<'v>> {
-        let _for_readers = doc;
-        let export = Some(Export::new(evaluation::current(eval)?.module("provider")?));
+        let export = Export::new(evaluation::current(eval)?.module("provider")?);
         let fields: Vec<(Name, Field)> = match fields {
             Either::Left(names) => {
                 names.into_iter().map(|name| (name.into(), Field::optional())).collect()
@@ -349,6 +350,11 @@ pub(super) fn register(globals: &mut GlobalsBuilder) {
         if let Some(name) = fields.iter().map(|(name, _)| name).duplicates().next() {
             return Err(fail(format_args!("a provider cannot have two fields called `{name}`")));
         }
-        Ok(eval.heap().alloc_complex(Definition { export, fields, named: OnceLock::new() }))
+        Ok(eval.heap().alloc_complex(Definition {
+            export,
+            doc: doc.to_owned(),
+            fields,
+            named: OnceLock::new(),
+        }))
     }
 }

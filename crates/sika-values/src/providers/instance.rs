@@ -5,7 +5,7 @@ use std::hash::Hash;
 use std::sync::OnceLock;
 
 use allocative::Allocative;
-use itertools::Itertools;
+use display_container::fmt_keyed_container;
 use sika_core::{Interned, Name, internable};
 use sika_graph::Symbol;
 use starlark::collections::StarlarkHasher;
@@ -15,7 +15,8 @@ use starlark::values::{
     ValueLifetimeless, ValueLike, starlark_value,
 };
 
-use super::{Collection, RUN_INFO};
+use super::testing::REQUIRED_RESOURCE;
+use super::{Collection, RUN_INFO, VALIDATION_SPEC};
 use crate::actions::AsArg;
 use crate::configuration::{CONSTRAINT_VALUE_INFO, ConfigurationInfo, HeldValue};
 use crate::error::fail;
@@ -45,10 +46,23 @@ impl<V: ValueLifetimeless> InstanceGen<V> {
 
 impl<'v, V: ValueLike<'v>> fmt::Display for InstanceGen<V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let items = self.items().format_with(", ", |(name, value), write| {
-            write(&format_args!("{name}={}", value.to_value()))
-        });
-        write!(f, "{}({items})", self.shape.symbol.name)
+        // These two are no providers in Buck2, and print in ways of their own.
+        match self.values.as_slice() {
+            [name, result, _] if self.shape == VALIDATION_SPEC.shape() => {
+                return write!(f, "ValidationSpec(name={name}, validation_result={result})");
+            }
+            [name, listing, execution] if self.shape == REQUIRED_RESOURCE.shape() => {
+                let name = name.to_value().to_str();
+                let [listing, execution] =
+                    [listing, execution].map(|flag| flag.to_value().to_bool());
+                return write!(
+                    f,
+                    "RequiredTestLocalResource(name: {name}, listing: {listing}, execution: {execution})"
+                );
+            }
+            _ => {}
+        }
+        fmt_keyed_container(f, &format!("{}(", self.shape.symbol.name), ")", "=", self.items())
     }
 }
 
@@ -155,7 +169,7 @@ impl<const N: usize> Builtin<N> {
     }
 
     /// The fields of `value`, if it is an instance.
-    pub(crate) fn unpack<'v>(&self, value: Value<'v>) -> Option<[Value<'v>; N]> {
+    pub fn unpack<'v>(&self, value: Value<'v>) -> Option<[Value<'v>; N]> {
         let instance = Instance::of(value).filter(|found| found.shape == self.shape())?;
         instance.values.as_slice().try_into().ok()
     }
