@@ -142,7 +142,7 @@ fn visibility_is_checked_in_every_branch_and_at_any_depth() {
     2 | lib(name = "middle", deps = select({"//config:os-macos": ["//lib:private"], "DEFAULT": []}))
       | ^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^
       |
-      = note: it is declared at root//lib/BUCK:1, with `visibility = []`
+      = help: add "root//:" or "PUBLIC" to its `visibility`, at root//lib/BUCK:1
     -- status 3 --
     "#);
 }

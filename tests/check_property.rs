@@ -8,7 +8,9 @@ use fastrand::Rng;
 use itertools::Itertools;
 use sika_analysis::Interpreter;
 use sika_check::{Kind, Options, Space, Survey, Witness};
-use sika_configure::{Engine, Fault, Modifier, Problem, Required, Semantics, Status};
+use sika_configure::{
+    ConfigureError, ConfigureErrorKind, Engine, Modifier, Required, Semantics, Status,
+};
 use sika_core::{Label, TargetLabel};
 use sika_graph::{RuleKind, Target};
 use sika_project::{OpenOptions, Project};
@@ -225,18 +227,22 @@ fn project(seed: u64) -> (Arc<Semantics>, Vec<(String, String)>) {
 /// A finding's kind, target and attribute.
 type Key = (Kind, TargetLabel, Option<String>);
 
-fn key(fault: &Fault) -> Key {
-    let kind = match &fault.problem {
-        Problem::UnresolvedSelect { .. } | Problem::UnknownValue(_) => Kind::UnresolvedSelect,
-        Problem::Refused(sika_configure::resolve::Refusal::Fail(_)) => Kind::UnresolvedSelect,
-        Problem::AmbiguousSelect { .. } => Kind::AmbiguousSelect,
-        Problem::MissingTarget { .. } => Kind::MissingTarget,
-        Problem::NotVisible { .. } => Kind::NotVisible,
-        Problem::Cycle(_) => Kind::Cycle,
-        Problem::NoExecutionPlatform { .. } => Kind::NoExecutionPlatform,
-        Problem::Transition(_) => Kind::TransitionFailed,
-        Problem::Modifier(_) => Kind::ModifierFailed,
-        Problem::Refused(_) | Problem::Other(_) => Kind::InvalidTarget,
+fn key(fault: &ConfigureError) -> Key {
+    let kind = match &fault.kind {
+        ConfigureErrorKind::UnresolvedSelect { .. } | ConfigureErrorKind::UnknownValue(_) => {
+            Kind::UnresolvedSelect
+        }
+        ConfigureErrorKind::Resolve(sika_configure::resolve::ResolveError::Fail(_)) => {
+            Kind::UnresolvedSelect
+        }
+        ConfigureErrorKind::AmbiguousSelect { .. } => Kind::AmbiguousSelect,
+        ConfigureErrorKind::MissingTarget { .. } => Kind::MissingTarget,
+        ConfigureErrorKind::NotVisible { .. } => Kind::NotVisible,
+        ConfigureErrorKind::Cycle(_) => Kind::Cycle,
+        ConfigureErrorKind::NoExecutionPlatform { .. } => Kind::NoExecutionPlatform,
+        ConfigureErrorKind::Transition(_) => Kind::TransitionFailed,
+        ConfigureErrorKind::Modifier(_) => Kind::ModifierFailed,
+        ConfigureErrorKind::Resolve(_) | ConfigureErrorKind::Other(_) => Kind::InvalidTarget,
     };
     (kind, fault.target, fault.attribute.map(|name| name.to_string()))
 }
@@ -247,13 +253,15 @@ fn configure(
     target: &Target,
     platform: Option<TargetLabel>,
     modifiers: &[Label],
-) -> Option<Vec<Arc<Fault>>> {
+) -> Option<Vec<Arc<ConfigureError>>> {
     let mut engine = Engine::with_semantics(semantics.clone(), Default::default());
     let required =
         Required { platform, modifiers: modifiers.iter().copied().map(Modifier::Label).collect() };
     match engine.configure_target(target, &Arc::new(required)) {
         Ok(id) if engine.node(id).status() == Status::Incompatible => None,
-        Ok(id) => Some(engine.node(id).reports().into_iter().map(|report| report.fault).collect()),
+        Ok(id) => Some(
+            engine.node(id).errors_with_paths().into_iter().map(|report| report.error).collect(),
+        ),
         Err(fault) => Some(vec![fault.into()]),
     }
 }

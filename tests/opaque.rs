@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use insta::assert_snapshot;
 use sika_analysis::{Interpreter, Options};
-use sika_configure::{Draft, Frontend, Transitioned};
+use sika_configure::{ConfigurationBuilder, Frontend, Transitioned};
 use sika_core::{Cell, Configuration, Constraint, Identity, Label, Setting};
 use sika_graph::{Symbol, TransitionId};
 use sika_project::{OpenOptions, Project};
@@ -222,7 +222,13 @@ fn label(text: &str) -> Label {
 }
 
 fn linux(interpreter: &Interpreter) -> Vec<Constraint> {
-    vec![interpreter.analyse(label("root//config:os[linux]")).unwrap().value.unwrap()]
+    vec![
+        interpreter
+            .configuration_providers(label("root//config:os[linux]"))
+            .unwrap()
+            .value
+            .unwrap(),
+    ]
 }
 
 fn names(settings: &[Setting]) -> String {
@@ -235,10 +241,10 @@ fn names(settings: &[Setting]) -> String {
 fn trace_of_override(body: &str) -> [String; 2] {
     let project = project(body);
     let interpreter = interpreter(&project);
-    let mut draft = Draft::new(&linux(&interpreter));
+    let mut draft = ConfigurationBuilder::new(&linux(&interpreter));
     let outcome = interpreter.apply_override(label("root//:override"), &mut draft);
     assert_eq!(outcome.is_err(), body.contains("fail"), "{outcome:?}");
-    [names(&draft.trace.reads), names(&draft.trace.writes)]
+    [names(&draft.accesses.reads), names(&draft.accesses.writes)]
 }
 
 /// What a transition read and wrote, starting from Linux. It writes `*` if nothing passes through.

@@ -46,7 +46,7 @@ fn outcome(text: &str, shortcuts: bool) -> String {
     let interpreter = Interpreter::new(project, Options { print, shortcuts, ..Options::default() });
     let targets = interpreter.package(root).map(|package| {
         let targets = package.targets().iter();
-        targets.map(|target| format!("{} {:?}", target.line, target.written)).collect::<Vec<_>>()
+        targets.map(|target| format!("{} {:?}", target.line, target.explicit_attrs)).collect::<Vec<_>>()
     });
     format!("{targets:?} {:?}", printed.lock().unwrap())
 }

@@ -77,7 +77,7 @@ impl<'a> AnalysedGraph<'a> {
         let plugins = target.rule.uses_plugins.iter().map(|&used| {
             let labels =
                 node.plugins().filter(|(kind, _)| *kind == used).flat_map(|(_, labels)| labels);
-            labels.filter_map(|label| node.tool(None, label)).map(Node::label).collect()
+            labels.filter_map(|label| node.exec_dep(None, label)).map(Node::label).collect()
         });
         let call = RuleCall {
             target,

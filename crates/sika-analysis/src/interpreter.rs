@@ -3,7 +3,10 @@
 use std::sync::Arc;
 
 use dupe::Dupe;
-use sika_configure::{Analysis, ConstructorCall, Draft, Frontend, Hooks, Platform, Transitioned};
+use sika_configure::{
+    ConfigurationBuilder, ConfigurationProviders, ConstructorCall, Frontend, Hooks, Platform,
+    Transitioned,
+};
 use sika_core::{CellPath, Configuration, Constraint, Dialect, Label, Name, Result};
 use sika_graph::{Package, TransitionId, Value};
 use sika_load::api::Running;
@@ -50,7 +53,7 @@ impl Frontend for Interpreter {
         Ok(Hooks { constructor_key: constructor.map(|found| found.key), naming: naming.is_some() })
     }
 
-    fn analyse(&self, label: Label) -> Result<Arc<Analysis>> {
+    fn configuration_providers(&self, label: Label) -> Result<Arc<ConfigurationProviders>> {
         self.unbound_summary(label)
     }
 
@@ -67,7 +70,7 @@ impl Frontend for Interpreter {
         self.run_transition(id, input, attrs)
     }
 
-    fn apply_override(&self, label: Label, draft: &mut Draft) -> Result<()> {
+    fn apply_override(&self, label: Label, draft: &mut ConfigurationBuilder) -> Result<()> {
         self.run_override(label, draft)
     }
 

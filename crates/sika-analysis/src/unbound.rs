@@ -6,9 +6,9 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use itertools::Itertools;
 use rustc_hash::{FxBuildHasher, FxHashMap};
-use sika_configure::resolve::{Refusal, Resolver, resolve};
+use sika_configure::resolve::{ResolveError, Resolver, resolve};
 use sika_configure::select::{Choice, choose};
-use sika_configure::{Analysis, Condition, Frontend};
+use sika_configure::{Condition, ConfigurationProviders, Frontend};
 use sika_core::{Configuration, ConfiguredLabel, Diagnostic, Label, Place, Result, TargetLabel};
 use sika_graph::{
     AttrId, ConfiguredDep, Dep, Edge, Incoming, Query, RuleKind, Select, Target, Value,
@@ -33,7 +33,7 @@ thread_local! {
 #[derive(Default)]
 pub(crate) struct Unbound {
     providers: Memo<TargetLabel, Result<OwnedFrozenValue>>,
-    summaries: Memo<Label, Result<Arc<Analysis>>>,
+    summaries: Memo<Label, Result<Arc<ConfigurationProviders>>>,
     heaps: Heaps,
 }
 
@@ -43,7 +43,7 @@ impl Interpreter {
         self.with_analyser(|analyser| analyser.providers_of(label))
     }
 
-    pub(crate) fn unbound_summary(&self, label: Label) -> Result<Arc<Analysis>> {
+    pub(crate) fn unbound_summary(&self, label: Label) -> Result<Arc<ConfigurationProviders>> {
         self.with_analyser(|analyser| {
             analyser.known.summaries.get_or_compute(label, || analyser.summary(label).map(Arc::new))
         })
@@ -81,7 +81,7 @@ struct Visit {
 type Stack = IndexMap<TargetLabel, Visit, FxBuildHasher>;
 
 impl Analyser<'_> {
-    fn summary(self, label: Label) -> Result<Analysis> {
+    fn summary(self, label: Label) -> Result<ConfigurationProviders> {
         let providers = self.providers_of(label)?;
         let summary = Collection::from_value(providers.value()).map(summarise).transpose();
         let place = || self.interpreter.place_of_target(label);
@@ -221,12 +221,10 @@ impl Analyser<'_> {
         let found = self.interpreter.target(dep)?;
         let is_public = self.interpreter.dialect.public_configuration_targets
             && found.rule.kind == RuleKind::Configuration;
-        if is_public || found.is_visible_to(target.label) {
+        if is_public {
             return Ok(());
         }
-        Err(Diagnostic::error(format_args!("`{dep}` is not visible to `{}`", target.label))
-            .at(target.place())
-            .hint(format_args!("add `{}` to its `visibility`, at {}", target.label, found.place())))
+        sika_configure::check_visibility(target, &found)
     }
 
     /// Looks up again what the walk has seen, so that all of it counts as an input of the remembered answer.
@@ -304,8 +302,8 @@ impl Resolved {
 
 struct Failure(Diagnostic);
 
-impl From<Refusal> for Failure {
-    fn from(refusal: Refusal) -> Failure {
+impl From<ResolveError> for Failure {
+    fn from(refusal: ResolveError) -> Failure {
         Failure(Diagnostic::error(refusal))
     }
 }

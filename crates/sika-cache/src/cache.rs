@@ -8,7 +8,10 @@ use dashmap::DashMap;
 use rustc_hash::FxBuildHasher;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use sika_configure::{Analysis, ConstructorCall, Draft, Frontend, Hooks, Platform, Transitioned};
+use sika_configure::{
+    ConfigurationBuilder, ConfigurationProviders, ConstructorCall, Frontend, Hooks, Platform,
+    Transitioned,
+};
 use sika_core::{CellPath, Configuration, Constraint, Label, Name, Result, TargetLabel};
 use sika_graph::{Package, Target, TransitionId, Value};
 use sika_project::{Digest, Project, Stamp, trace};
@@ -30,7 +33,7 @@ pub struct Cache {
     /// Made at the first miss, so that a warm run does not even start an interpreter.
     inner: LazyLock<Arc<dyn Frontend>, MakeFrontend>,
     packages: Answers<CellPath, Package>,
-    analyses: Answers<Label, Analysis>,
+    analyses: Answers<Label, ConfigurationProviders>,
 }
 
 impl Cache {
@@ -94,7 +97,7 @@ impl Cache {
 
     /// Stores the packages that declare an analysed target and its settings, which have just been loaded. `explain`
     /// gives their lines, and should not have to load a prelude for that.
-    fn keep_declarations(&self, label: Label, analysis: &Analysis) {
+    fn keep_declarations(&self, label: Label, analysis: &ConfigurationProviders) {
         let values = analysis
             .condition
             .iter()
@@ -164,12 +167,12 @@ impl Frontend for Cache {
         self.package(label.package())?.target(label).cloned()
     }
 
-    fn analyse(&self, label: Label) -> Result<Arc<Analysis>> {
+    fn configuration_providers(&self, label: Label) -> Result<Arc<ConfigurationProviders>> {
         remembered(&self.analyses, label, || {
             let mut is_new = false;
-            let analysis = self.ask_plain(Question::Analysis(label), |inner| {
+            let analysis = self.ask_plain(Question::ConfigurationProviders(label), |inner| {
                 is_new = true;
-                inner.analyse(label)
+                inner.configuration_providers(label)
             })?;
             if is_new {
                 self.keep_declarations(label, &analysis);
@@ -194,7 +197,7 @@ impl Frontend for Cache {
         })
     }
 
-    fn apply_override(&self, label: Label, draft: &mut Draft) -> Result<()> {
+    fn apply_override(&self, label: Label, draft: &mut ConfigurationBuilder) -> Result<()> {
         let before = draft.clone();
         *draft = self.ask_plain(Question::Override(label, &before), |inner| {
             inner.apply_override(label, draft).map(|()| draft.clone())

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use serde::Serialize;
-use sika_configure::{ConstructorCall, Draft};
+use sika_configure::{ConfigurationBuilder, ConstructorCall};
 use sika_core::{CellPath, Configuration, Constraint, Label};
 use sika_graph::{Package, TransitionId, Value};
 use sika_project::trace::Trace;
@@ -14,10 +14,10 @@ use crate::codec::{Decoder, Encoder};
 #[derive(Serialize)]
 pub(crate) enum Question<'a> {
     Package(CellPath),
-    Analysis(Label),
+    ConfigurationProviders(Label),
     TransitionAttrs(TransitionId),
     Transition(TransitionId, Configuration, &'a [Value]),
-    Override(Label, &'a Draft),
+    Override(Label, &'a ConfigurationBuilder),
     Hooks,
     Constructor(&'a ConstructorCall),
     Name(&'a [Constraint]),

@@ -6,7 +6,10 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 use sika_cache::{Cache, Printer};
-use sika_configure::{Analysis, ConstructorCall, Draft, Frontend, Hooks, Platform, Transitioned};
+use sika_configure::{
+    ConfigurationBuilder, ConfigurationProviders, ConstructorCall, Frontend, Hooks, Platform,
+    Transitioned,
+};
 use sika_core::{
     Cell, CellPath, Configuration, Constraint, Diagnostic, Label, Name, Place, Result, TargetLabel,
 };
@@ -76,11 +79,12 @@ impl Frontend for Echo {
         let rule = Arc::new(Rule::new(symbol, RuleKind::Normal, Incoming::None, Vec::new()));
         let info = Arc::new(PackageInfo::new(listing.build_file()));
         let written = (0..).map(AttrId).zip(values).collect();
-        let target = Target { label, rule, package: info.clone(), line: 7, written };
+        let target =
+            Target { label, rule, package: info.clone(), line: 7, explicit_attrs: written };
         Ok(Arc::new(Package::new(info, vec![Arc::new(target)])))
     }
 
-    fn analyse(&self, _: Label) -> Result<Arc<Analysis>> {
+    fn configuration_providers(&self, _: Label) -> Result<Arc<ConfigurationProviders>> {
         unsupported()
     }
 
@@ -97,7 +101,7 @@ impl Frontend for Echo {
         unsupported()
     }
 
-    fn apply_override(&self, _: Label, _: &mut Draft) -> Result<()> {
+    fn apply_override(&self, _: Label, _: &mut ConfigurationBuilder) -> Result<()> {
         unsupported()
     }
 

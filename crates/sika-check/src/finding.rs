@@ -1,8 +1,8 @@
 //! Findings: faults as `check` reports them, each once.
 
 use itertools::Itertools;
-use sika_configure::resolve::Refusal;
-use sika_configure::{Fault, Problem};
+use sika_configure::resolve::ResolveError;
+use sika_configure::{ConfigureError, ConfigureErrorKind};
 use sika_core::{Label, Name, Place, TargetLabel};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -138,36 +138,40 @@ impl Finding {
     }
 
     /// Whether it stands for this fault, which may have arisen in any configuration.
-    pub fn is_of(&self, fault: &Fault) -> bool {
+    pub fn is_of(&self, fault: &ConfigureError) -> bool {
         fault.target == self.target && Finding::of_fault(fault, None).identity() == self.identity()
     }
 
-    pub(crate) fn of_fault(fault: &Fault, witness: Option<Witness>) -> Finding {
-        let plain = fault.problem.to_string();
+    pub(crate) fn of_fault(fault: &ConfigureError, witness: Option<Witness>) -> Finding {
+        let plain = fault.kind.to_string();
         let list = |keys: &[Label]| keys.iter().join(", ");
-        let (kind, subject, message) = match &fault.problem {
-            Problem::UnresolvedSelect { keys } => (
+        let (kind, subject, message) = match &fault.kind {
+            ConfigureErrorKind::UnresolvedSelect { keys } => (
                 Kind::UnresolvedSelect,
                 list(keys),
                 format!("no branch matches; the keys are {}", list(keys)),
             ),
-            Problem::AmbiguousSelect { keys, among } => (
+            ConfigureErrorKind::AmbiguousSelect { keys, among } => (
                 Kind::AmbiguousSelect,
                 list(among),
                 format!("these keys all match, and none refines the others: {}", list(keys)),
             ),
-            Problem::UnknownValue(_) => (Kind::UnresolvedSelect, String::new(), plain),
-            Problem::Refused(Refusal::Fail(_)) => {
+            ConfigureErrorKind::UnknownValue(_) => (Kind::UnresolvedSelect, String::new(), plain),
+            ConfigureErrorKind::Resolve(ResolveError::Fail(_)) => {
                 (Kind::UnresolvedSelect, plain.clone(), format!("`select_fail()`: {plain}"))
             }
-            Problem::MissingTarget { dep, .. } => (Kind::MissingTarget, dep.to_string(), plain),
-            Problem::NotVisible { dep, .. } => (Kind::NotVisible, dep.to_string(), plain),
-            Problem::Cycle(members) => {
+            ConfigureErrorKind::MissingTarget { dep, .. } => {
+                (Kind::MissingTarget, dep.to_string(), plain)
+            }
+            ConfigureErrorKind::NotVisible { dep, .. } => {
+                (Kind::NotVisible, dep.to_string(), plain)
+            }
+            ConfigureErrorKind::Cycle(members) => {
                 let circle =
                     members.iter().chain(members.first()).map(|member| member.target).join(" → ");
                 (Kind::Cycle, String::new(), format!("{plain}: {circle}"))
             }
-            Problem::NoExecutionPlatform { group, rejected } => {
+            ConfigureErrorKind::NoExecutionPlatform { group, rejected } => {
                 let reasons = rejected
                     .iter()
                     .map(|(platform, reason)| format!("\n{platform}: {reason}"))
@@ -178,9 +182,11 @@ impl Finding {
                     plain + &reasons,
                 )
             }
-            Problem::Transition(_) => (Kind::TransitionFailed, String::new(), plain),
-            Problem::Modifier(_) => (Kind::ModifierFailed, String::new(), plain),
-            Problem::Refused(_) | Problem::Other(_) => (Kind::InvalidTarget, String::new(), plain),
+            ConfigureErrorKind::Transition(_) => (Kind::TransitionFailed, String::new(), plain),
+            ConfigureErrorKind::Modifier(_) => (Kind::ModifierFailed, String::new(), plain),
+            ConfigureErrorKind::Resolve(_) | ConfigureErrorKind::Other(_) => {
+                (Kind::InvalidTarget, String::new(), plain)
+            }
         };
         let (target, attribute, place) = (fault.target, fault.attribute, fault.place);
         let cause = elsewhere(fault.to_diagnostic().place, place);

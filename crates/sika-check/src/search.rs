@@ -6,7 +6,7 @@ use indexmap::IndexMap;
 use itertools::Itertools;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 use sika_configure::{
-    Engine, Fault, Matcher, Modifier, NodeId, Parents, Required, Semantics, Status,
+    ConfigureError, Engine, Matcher, Modifier, NodeId, Parents, Required, Semantics, Status,
 };
 use sika_core::{Configuration, ConfiguredLabel, Label, Modifiers, Name, TargetLabel};
 use sika_graph::Target;
@@ -86,7 +86,7 @@ impl<'a> Search<'a> {
         &mut self,
         point: &Point,
         targets: &[Arc<Target>],
-    ) -> Vec<Result<NodeId, Box<Fault>>> {
+    ) -> Vec<Result<NodeId, Box<ConfigureError>>> {
         let modifier = |label: Label| match self.semantics.dialect.modifiers {
             Modifiers::Layered => Modifier::Label(label),
             Modifiers::Constructor => Modifier::Text(Name::new(&label.to_string())),
@@ -129,13 +129,18 @@ impl<'a> Search<'a> {
         }
     }
 
-    fn keep(&mut self, point: &Point, target: usize, node: Result<NodeId, Box<Fault>>) -> bool {
+    fn keep(
+        &mut self,
+        point: &Point,
+        target: usize,
+        node: Result<NodeId, Box<ConfigureError>>,
+    ) -> bool {
         let faults = match node {
             Ok(id) if self.engine.node(id).status() != Status::Failed => return false,
             Ok(id) => self
                 .engine
                 .node(id)
-                .faults(&mut self.reported)
+                .errors(&mut self.reported)
                 .filter(|(id, _)| !is_stranded_tool(self.engine.node(*id).label()))
                 .map(|(_, fault)| Arc::clone(fault))
                 .collect(),
@@ -163,14 +168,14 @@ impl<'a> Search<'a> {
     /// A known error, as a target shows it at a point, if it does.
     pub fn find(&mut self, point: &Point, target: usize, known: &Finding) -> Option<Finding> {
         let witness = self.witness(point, target);
-        let sought = |fault: &Fault| {
+        let sought = |fault: &ConfigureError| {
             known.is_of(fault).then(|| Finding::of_fault(fault, Some(witness.clone())))
         };
         match self.configure(point, &self.targets[target..=target]).remove(0) {
             Ok(id) => self
                 .engine
                 .node(id)
-                .faults(&mut Parents::default())
+                .errors(&mut Parents::default())
                 .find_map(|(_, fault)| sought(fault)),
             Err(fault) => sought(&fault),
         }

@@ -124,7 +124,7 @@ impl Survey<'_> {
     }
 
     fn setting(&self, label: Label) -> Result<Setting> {
-        let analysis = self.semantics.frontend.analyse(label)?;
+        let analysis = self.semantics.frontend.configuration_providers(label)?;
         analysis.setting.ok_or_else(|| {
             let error = Diagnostic::error(format_args!(
                 "`{label}` is {}, so it cannot be varied",
@@ -147,7 +147,7 @@ impl Survey<'_> {
         let in_prelude = |setting: &Setting| Some(setting.label.cell()) == self.prelude;
         let declared = own.iter().filter(|target| target.rule.kind == RuleKind::Configuration);
         let declared = declared.filter_map(|target| {
-            self.semantics.frontend.analyse(target.label.into()).ok()?.setting
+            self.semantics.frontend.configuration_providers(target.label.into()).ok()?.setting
         });
         let mut settings = declared
             .filter(|setting| !in_prelude(setting) && !fixed.contains(setting))
@@ -172,8 +172,9 @@ impl Survey<'_> {
             let own_rule =
                 target.rule.symbol.file.is_some_and(|file| Some(file.cell()) != self.prelude);
             keys.extend(target.rule.target_compatible_with.iter().filter(|_| own_rule));
-            for (_, value) in
-                target.live_attrs().filter(|(id, _)| own_rule || target.written(*id).is_some())
+            for (_, value) in target
+                .live_attrs()
+                .filter(|(id, _)| own_rule || target.explicit_attr(*id).is_some())
             {
                 value.walk(&mut |value| match value {
                     Value::Select(select)
@@ -206,7 +207,9 @@ impl Survey<'_> {
         let mut next = 0;
         while let Some(&label) = labels.get(next) {
             next += 1;
-            let Ok(analysis) = self.semantics.frontend.analyse(label) else { continue };
+            let Ok(analysis) = self.semantics.frontend.configuration_providers(label) else {
+                continue;
+            };
             labels.extend(analysis.subtargets.iter().map(|&name| {
                 label.target().with_subtarget(&[label.subtarget(), &[name]].concat())
             }));

@@ -3,7 +3,7 @@
 use itertools::Itertools;
 use sika_analysis::AnalysedGraph;
 use sika_build::{Folder, Plan};
-use sika_configure::{Engine, Host, NodeId, Skip, Status, TopLevel};
+use sika_configure::{Engine, ExecPlatformResolution, NodeId, Skip, Status, TopLevel};
 use sika_core::{ConfiguredLabel, Diagnostic, Label, Name, Pattern, Request, Result};
 use sika_graph::{Action, Artifact, Outputs, RuleKind};
 
@@ -112,9 +112,12 @@ impl<'a> Goals<'a> {
     }
 
     /// Where an action is meant to run.
-    pub fn host_of(&self, action: &Action) -> Option<&'a Host> {
+    pub fn host_of(&self, action: &Action) -> Option<&'a ExecPlatformResolution> {
         let node = self.engine.node(self.engine.find(action.owner)?);
-        node.executions().find(|execution| execution.group == action.exec_group)?.host.as_ref()
+        node.executions()
+            .find(|execution| execution.group == action.exec_group)?
+            .resolution
+            .as_ref()
     }
 
     /// Brings these files up to date.
@@ -147,7 +150,7 @@ impl<'a> Goals<'a> {
     /// Why an action cannot run on this machine.
     fn refusal(&self, action: &Action) -> Option<Diagnostic> {
         let error = match self.host_of(action)? {
-            Host::Platform(platform) if !platform.executor.local_enabled => {
+            ExecPlatformResolution::Platform(platform) if !platform.executor.local_enabled => {
                 Diagnostic::error(format_args!(
                     "`{action}` runs on the execution platform `{}`, which is not `local_enabled`",
                     platform.label
@@ -155,11 +158,11 @@ impl<'a> Goals<'a> {
                 .note("sika runs actions only on this machine")
                 .hint("`sika explain` says why that platform was chosen")
             }
-            Host::Nowhere => {
+            ExecPlatformResolution::Unspecified => {
                 Diagnostic::error(format_args!("no execution platform fits `{action}`"))
                     .hint("`sika explain` says why each one lost")
             }
-            Host::Platform(_) | Host::Unlisted(_) => return None,
+            ExecPlatformResolution::Platform(_) | ExecPlatformResolution::Legacy(_) => return None,
         };
         Some(error.at(self.engine.node(self.engine.find(action.owner)?).target().place()))
     }

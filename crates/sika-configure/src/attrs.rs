@@ -2,19 +2,20 @@
 
 use std::sync::Arc;
 
+use gazebo::prelude::*;
 use sika_core::{Configuration, ConfiguredLabel, Diagnostic, Name, Place, TargetLabel};
 use sika_graph::{AttrId, ConfiguredDep, Dep, Edge, RuleKind, Select, Target, TransitionId, Value};
 
 use crate::resolve::{Resolver, resolve};
 use crate::select::Choice;
-use crate::{Fault, Matcher, Outputs, Problem, Semantics};
+use crate::{ConfigureError, ConfigureErrorKind, Matcher, Outputs, Semantics};
 
 /// What only a linked graph knows about the labels in a node's attributes.
-pub(crate) trait Surroundings {
-    /// The configuration of a group's execution platform.
-    fn execution(&self, group: Option<Name>) -> Configuration;
+pub(crate) trait LinkedLabels {
+    /// The configuration of an exec group's execution platform.
+    fn exec_configuration(&self, group: Option<Name>) -> Configuration;
 
-    fn tool(&self, group: Option<Name>, tool: TargetLabel) -> ConfiguredLabel;
+    fn exec_dep_label(&self, group: Option<Name>, target: TargetLabel) -> ConfiguredLabel;
 
     /// The label by which a dependency is known, which an incoming transition may have changed.
     fn known_as(&self, label: ConfiguredLabel) -> ConfiguredLabel;
@@ -23,13 +24,13 @@ pub(crate) trait Surroundings {
 /// Before linking: for checking values, and for the attributes that a transition reads.
 pub(crate) struct Unlinked;
 
-impl Surroundings for Unlinked {
-    fn execution(&self, _: Option<Name>) -> Configuration {
+impl LinkedLabels for Unlinked {
+    fn exec_configuration(&self, _: Option<Name>) -> Configuration {
         Configuration::unspecified_exec()
     }
 
-    fn tool(&self, _: Option<Name>, tool: TargetLabel) -> ConfiguredLabel {
-        ConfiguredLabel::new(tool, Configuration::unspecified_exec())
+    fn exec_dep_label(&self, _: Option<Name>, target: TargetLabel) -> ConfiguredLabel {
+        ConfiguredLabel::new(target, Configuration::unspecified_exec())
     }
 
     fn known_as(&self, label: ConfiguredLabel) -> ConfiguredLabel {
@@ -51,7 +52,7 @@ impl Semantics {
         target: &Target,
         id: AttrId,
         configuration: Configuration,
-    ) -> Result<Value, Problem> {
+    ) -> Result<Value, ConfigureErrorKind> {
         let mut matcher = Matcher::new(self);
         let mut attrs = Attrs::new(&mut matcher, target, configuration, &Unlinked);
         attrs.in_transition = true;
@@ -64,7 +65,7 @@ impl Semantics {
         target: &Target,
         id: TransitionId,
     ) -> Result<Vec<AttrId>, Diagnostic> {
-        let find = |name: Name| {
+        self.frontend.transition_attrs(id)?.into_try_map(|name| {
             target.rule.find(&name).ok_or_else(|| {
                 let rule = target.rule.symbol.name;
                 Diagnostic::error(format_args!(
@@ -75,17 +76,17 @@ impl Semantics {
                     target.rule.attributes().map(|(_, attribute)| attribute.name.as_str()),
                 )
             })
-        };
-        self.frontend.transition_attrs(id)?.into_iter().map(find).collect()
+        })
     }
 }
 
+/// Resolves attributes, and remembers where it is so that an error can say so.
 pub(crate) struct Attrs<'a, 's> {
     pub matcher: &'a mut Matcher<'s>,
     pub target: &'a Target,
     pub configuration: Configuration,
-    surroundings: &'a dyn Surroundings,
-    /// The attribute and the select that were looked at last, which are at fault if anything is.
+    linked: &'a dyn LinkedLabels,
+    /// The attribute and the select that were looked at last, which an error is about.
     attr: Option<AttrId>,
     select: Option<Place>,
     /// Whether it is resolving a transition's input, which cannot itself go through a transition.
@@ -97,31 +98,36 @@ impl<'a, 's> Attrs<'a, 's> {
         matcher: &'a mut Matcher<'s>,
         target: &'a Target,
         configuration: Configuration,
-        surroundings: &'a dyn Surroundings,
+        linked: &'a dyn LinkedLabels,
     ) -> Self {
         Attrs {
             matcher,
             target,
             configuration,
-            surroundings,
+            linked,
             attr: None,
             select: None,
             in_transition: false,
         }
     }
 
+    /// Says which attribute the errors from now on are about.
     pub fn enter(&mut self, attr: Option<AttrId>) {
-        (self.attr, self.select) = (attr, None);
+        self.attr = attr;
+        self.select = None;
     }
 
-    pub fn fault(&self, problem: Problem) -> Fault {
-        let about_select =
-            !matches!(problem, Problem::Transition(_) | Problem::MissingTarget { .. });
-        let detail = self.select.filter(|_| about_select);
-        Fault { detail, ..Fault::new(self.target, Some(self.configuration), self.attr, problem) }
+    pub fn error(&self, kind: ConfigureErrorKind) -> ConfigureError {
+        let detail = match kind {
+            // These are about a dep, whichever select led to it.
+            ConfigureErrorKind::Transition(_) | ConfigureErrorKind::MissingTarget { .. } => None,
+            _ => self.select,
+        };
+        let error = ConfigureError::new(self.target, Some(self.configuration), self.attr, kind);
+        ConfigureError { detail, ..error }
     }
 
-    pub fn attr(&mut self, id: AttrId) -> Result<Value, Problem> {
+    pub fn attr(&mut self, id: AttrId) -> Result<Value, ConfigureErrorKind> {
         self.enter(Some(id));
         let value = self.target.value(id);
         if self.matcher.semantics.is_left_unresolved(self.target, value) {
@@ -131,27 +137,32 @@ impl<'a, 's> Attrs<'a, 's> {
         }
     }
 
-    pub fn transition_inputs(&mut self, id: TransitionId) -> Result<Vec<Value>, Problem> {
+    pub fn transition_inputs(
+        &mut self,
+        id: TransitionId,
+    ) -> Result<Vec<Value>, ConfigureErrorKind> {
         let inputs = self
             .matcher
             .semantics
             .transition_inputs(self.target, id)
-            .map_err(Problem::Transition)?;
+            .map_err(ConfigureErrorKind::Transition)?;
         let mut inner = Attrs::new(self.matcher, self.target, self.configuration, &Unlinked);
         inner.in_transition = true;
-        let values = inputs.into_iter().map(|input| inner.attr(input)).collect::<Result<_, _>>();
+        let values = inputs.into_try_map(|input| inner.attr(input));
         if values.is_err() {
-            (self.attr, self.select) = (inner.attr, inner.select);
+            // The error is in the attribute that the transition reads, not in the one that has the transition.
+            self.attr = inner.attr;
+            self.select = inner.select;
         }
         values
     }
 
-    pub fn transition(&mut self, id: TransitionId) -> Result<Arc<Outputs>, Problem> {
+    pub fn transition(&mut self, id: TransitionId) -> Result<Arc<Outputs>, ConfigureErrorKind> {
         if self.in_transition {
             let error = Diagnostic::error(
                 "a transition cannot read an attribute that goes through a transition",
             );
-            return Err(Problem::Transition(
+            return Err(ConfigureErrorKind::Transition(
                 error.hint("leave this attribute out of the transition's `attrs`"),
             ));
         }
@@ -159,29 +170,30 @@ impl<'a, 's> Attrs<'a, 's> {
         self.matcher
             .semantics
             .transition(id, self.configuration, inputs)
-            .map_err(Problem::Transition)
+            .map_err(ConfigureErrorKind::Transition)
     }
 
-    /// Visits each configuration of a dependency that is no tool or toolchain, with its key if it is split.
+    /// Visits each configuration of a dependency that is no exec dep or toolchain dep, with its key if it is split.
     pub fn configurations(
         &mut self,
         dep: Dep,
         mut visit: impl FnMut(Option<Name>, Configuration),
-    ) -> Result<(), Problem> {
+    ) -> Result<(), ConfigureErrorKind> {
         match *dep.edge() {
             Edge::Transition { id, .. } => {
-                visit(None, self.transition(id)?.one(id).map_err(Problem::Transition)?)
+                visit(None, self.transition(id)?.one(id).map_err(ConfigureErrorKind::Transition)?)
             }
             Edge::Split(id) => {
                 for &(key, configuration) in
-                    self.transition(id)?.split(id).map_err(Problem::Transition)?
+                    self.transition(id)?.split(id).map_err(ConfigureErrorKind::Transition)?
                 {
                     visit(Some(key), configuration);
                 }
             }
-            Edge::Pinned { platform } => {
-                visit(None, self.matcher.semantics.platform(platform).map_err(Problem::Other)?)
-            }
+            Edge::Pinned { platform } => visit(
+                None,
+                self.matcher.semantics.platform(platform).map_err(ConfigureErrorKind::Other)?,
+            ),
             _ => visit(None, self.configuration),
         }
         Ok(())
@@ -189,28 +201,30 @@ impl<'a, 's> Attrs<'a, 's> {
 }
 
 impl Resolver for Attrs<'_, '_> {
-    type Error = Problem;
+    type Error = ConfigureErrorKind;
 
-    fn branch<'v>(&mut self, select: &'v Select) -> Result<&'v Value, Problem> {
+    fn branch<'v>(&mut self, select: &'v Select) -> Result<&'v Value, ConfigureErrorKind> {
         self.select = select.place;
         let choice = self.matcher.choose(select, self.configuration, self.target.label.cell());
-        match choice.map_err(Problem::UnknownValue)? {
+        match choice.map_err(ConfigureErrorKind::UnknownValue)? {
             Choice::Ambiguous(keys) => {
-                Err(Problem::AmbiguousSelect { keys, among: select.keys().collect() })
+                Err(ConfigureErrorKind::AmbiguousSelect { keys, among: select.keys().collect() })
             }
-            choice => choice
-                .value(select)
-                .ok_or_else(|| Problem::UnresolvedSelect { keys: select.keys().collect() }),
+            choice => choice.value(select).ok_or_else(|| ConfigureErrorKind::UnresolvedSelect {
+                keys: select.keys().collect(),
+            }),
         }
     }
 
-    fn dep(&mut self, dep: Dep) -> Result<Value, Problem> {
+    fn dep(&mut self, dep: Dep) -> Result<Value, ConfigureErrorKind> {
         let show_execution = self.matcher.semantics.dialect.full_toolchain_labels;
         let configured =
             |node| Value::Configured(Box::new(ConfiguredDep { dep, node, show_execution }));
-        let (target, surroundings) = (dep.label.target(), self.surroundings);
+        let linked = self.linked;
+        let target = dep.label.target();
         let here = ConfiguredLabel::new(target, self.configuration);
         Ok(match *dep.edge() {
+            // These stay unconfigured.
             Edge::Plugin(_)
             | Edge::Compatibility
             | Edge::DefaultPlatform
@@ -218,26 +232,24 @@ impl Resolver for Attrs<'_, '_> {
             | Edge::Modifier => Value::Dep(dep),
             Edge::Label => configured(here),
             Edge::Exec { group } => {
-                configured(surroundings.known_as(surroundings.tool(group, target)))
+                configured(linked.known_as(linked.exec_dep_label(group, target)))
             }
-            Edge::Toolchain { group } => configured(ConfiguredLabel {
-                execution: Some(surroundings.execution(group)),
-                ..here
-            }),
-            Edge::Target(_)
-            | Edge::Source
-            | Edge::Transition { .. }
-            | Edge::Pinned { .. }
-            | Edge::Split(_) => {
+            Edge::Toolchain { group } => {
+                let execution = Some(linked.exec_configuration(group));
+                configured(ConfiguredLabel { execution, ..here })
+            }
+            Edge::Target(_) | Edge::Source | Edge::Transition { .. } | Edge::Pinned { .. } => {
+                let mut only = here;
+                self.configurations(dep, |_, configuration| only.configuration = configuration)?;
+                configured(linked.known_as(only))
+            }
+            Edge::Split(_) => {
                 let mut sides = Vec::new();
                 self.configurations(dep, |key, configuration| {
-                    let node = surroundings.known_as(ConfiguredLabel::new(target, configuration));
+                    let node = linked.known_as(ConfiguredLabel::new(target, configuration));
                     sides.push((key.map_or(Value::None, Value::String), configured(node)));
                 })?;
-                match dep.edge() {
-                    Edge::Split(_) => Value::Dict(sides.into()),
-                    _ => sides.pop().map_or(Value::None, |(_, only)| only),
-                }
+                Value::Dict(sides.into())
             }
         })
     }

@@ -6,21 +6,21 @@ use itertools::Itertools;
 use sika_core::{ConfiguredLabel, Diagnostic, Label, Name, Place, Result};
 
 use crate::NodeId;
-use crate::fault::describe_chain;
+use crate::error::describe_chain;
 
 /// Why a node is incompatible by its own attributes.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Reason {
+pub enum IncompatibleReason {
     /// The entries that do not match, as written.
     Unsatisfied(Vec<Label>),
     /// It took a `select_incompatible()` branch.
     Selected { attribute: Name, message: Name },
 }
 
-/// One link of the chain from a target to the unsatisfied constraint.
+/// Why a node is incompatible: one link of the chain from it to the unsatisfied constraint.
 #[derive(Clone, Debug)]
-pub(crate) enum Cause {
-    Own(Reason),
+pub(crate) enum IncompatibleCause {
+    Own(IncompatibleReason),
     /// The first incompatible dependency, and the end of the chain that goes on from it.
     Dependency {
         next: NodeId,
@@ -35,7 +35,7 @@ pub struct Incompatibility {
     pub chain: Vec<ConfiguredLabel>,
     /// Whether nodes before the last were left out.
     pub has_gap: bool,
-    pub reason: Reason,
+    pub reason: IncompatibleReason,
     /// Where that last one is declared.
     pub place: Option<Place>,
 }
@@ -52,11 +52,14 @@ pub fn unsatisfied(
             failing.push(entry);
         }
     }
+    // Every entry is tested, so that their order does not decide whether one that cannot be tested is an error.
     let mut some_match = false;
     for &entry in any {
         some_match |= matches(entry)?;
     }
-    failing.extend(any.iter().filter(|_| !some_match));
+    if !some_match {
+        failing.extend(any);
+    }
     Ok(failing)
 }
 
@@ -73,25 +76,24 @@ impl Incompatibility {
     pub fn to_error(&self) -> Diagnostic {
         let mut error =
             Diagnostic::error(format_args!("`{}` is incompatible", self.target())).at(self.place);
-        if self.chain.len() > 1 {
-            let shown = describe_chain(&self.chain[..self.chain.len() - usize::from(self.has_gap)]);
-            let end = if self.has_gap {
-                format!("\n  … → {}", self.culprit())
-            } else {
-                String::new()
-            };
-            error = error.note(format_args!("it depends on\n{shown}{end}"));
+        if self.has_gap {
+            let start = describe_chain(&self.chain[..self.chain.len() - 1]);
+            error = error.note(format_args!("it depends on\n{start}\n  … → {}", self.culprit()));
+        } else if self.chain.len() > 1 {
+            error = error.note(format_args!("it depends on\n{}", describe_chain(&self.chain)));
         }
         error.note(format_args!("`{}` {}", self.culprit().target, self.reason))
     }
 }
 
 /// Words that follow a target's label.
-impl fmt::Display for Reason {
+impl fmt::Display for IncompatibleReason {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Reason::Unsatisfied(entries) => write!(f, "needs {}", entries.iter().format(", ")),
-            Reason::Selected { attribute, message } => {
+            IncompatibleReason::Unsatisfied(entries) => {
+                write!(f, "needs {}", entries.iter().format(", "))
+            }
+            IncompatibleReason::Selected { attribute, message } => {
                 write!(f, "refuses this configuration in `{attribute}`: {message}")
             }
         }

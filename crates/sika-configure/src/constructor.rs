@@ -1,13 +1,14 @@
 //! Modifiers as data for a project's own constructor, the function given to `set_cfg_constructor`.
 
-use sika_core::{Configuration, Diagnostic, Modifiers, Result};
+use gazebo::prelude::*;
+use sika_core::{Configuration, Diagnostic, Modifiers, Result, TargetLabel};
 use sika_graph::{AttrId, Json, Target, Value};
 
 use crate::{ConstructorCall, Semantics};
 
 /// The `modifiers` attribute, unless it is empty.
 pub fn target_modifiers(target: &Target) -> Option<Json> {
-    match target.written(AttrId::MODIFIERS) {
+    match target.explicit_attr(AttrId::MODIFIERS) {
         Some(Value::Json(json)) if !matches!(json.as_str(), "[]" | "{}" | "null") => Some(*json),
         _ => None,
     }
@@ -20,18 +21,20 @@ impl Semantics {
             && self.hooks()?.constructor_key.is_some())
     }
 
-    /// The configuration of a tool on an execution platform, whose values stand in for the command line's modifiers.
-    pub fn tool_configuration(
+    /// The configuration of an exec dep on an execution platform. A constructor gets the platform's values in place
+    /// of the command line's modifiers.
+    pub(crate) fn exec_dep_configuration(
         &self,
-        tool: &Target,
+        exec_dep: TargetLabel,
         platform: Configuration,
     ) -> Result<Configuration> {
-        if !platform.is_bound() || !self.has_constructor()? {
+        if !self.has_constructor()? || !platform.is_bound() {
             return Ok(platform);
         }
-        let values: Vec<String> =
-            platform.constraints().iter().map(|held| held.value.to_string()).collect();
-        self.construct(tool, platform, &values, true)
+        // If the target is missing, its node fails later, where the error can name the dependent.
+        let Ok(target) = self.frontend.target(exec_dep) else { return Ok(platform) };
+        let values = platform.constraints().map(|held| held.value.to_string());
+        self.construct(&target, platform, &values, true)
     }
 
     /// Without a constructor, or without any modifier, the platform stands as it is.
@@ -43,7 +46,8 @@ impl Semantics {
         configuring_exec_dep: bool,
     ) -> Result<Configuration> {
         let Some(key) = self.hooks()?.constructor_key else { return Ok(platform) };
-        if matches!(target.written(AttrId::METADATA), Some(Value::Json(json)) if json.parse().get(&*key).is_some())
+        if let Some(Value::Json(metadata)) = target.explicit_attr(AttrId::METADATA)
+            && metadata.parse().get(&*key).is_some()
         {
             return Err(Diagnostic::error(format_args!(
                 "`{}` has modifiers in `metadata[\"{key}\"]`",
@@ -51,8 +55,8 @@ impl Semantics {
             ))
             .hint("move them to the attribute `modifiers`"));
         }
-        let (package_modifiers, target_modifiers) =
-            (target.package.constructor_modifiers, target_modifiers(target));
+        let package_modifiers = target.package.constructor_modifiers;
+        let target_modifiers = target_modifiers(target);
         if package_modifiers.is_none() && target_modifiers.is_none() && cli_modifiers.is_empty() {
             return Ok(platform);
         }

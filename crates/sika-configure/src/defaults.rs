@@ -1,13 +1,12 @@
 //! Effective values: what a setting is when a configuration does not hold it.
 
-use std::sync::Arc;
-
+use gazebo::prelude::*;
 use itertools::Itertools;
 use sika_core::{Constraint, Diagnostic, Label, Result, Setting, SettingDefault, TargetLabel};
 use sika_graph::{Select, Value};
 
 use crate::select::{Choice, choose};
-use crate::{Analysis, Frontend};
+use crate::{Condition, Frontend};
 
 /// How many defaults may wait on each other. It bounds the native stack; real chains are two or three long.
 const LONGEST_CHAIN: usize = 200;
@@ -21,27 +20,29 @@ pub fn effective(
     setting: Setting,
     held: &mut Held<'_>,
 ) -> Result<Option<Label>> {
-    Lookup { frontend, held, waiting: Vec::new(), known: Vec::new() }
-        .effective(setting)
-        .map_err(Trouble::into_inner)
+    match Lookup::new(frontend, held).effective(setting) {
+        Ok(value) => Ok(value),
+        Err(DefaultError::NoAnswer(error) | DefaultError::Invalid(error)) => Err(error),
+    }
 }
 
 /// Whether `constraint` says no more than its setting's default would, given the other values held.
 ///
-/// A default that has no answer, or that lies on a circle, equals nothing.
+/// A default that has no answer, or that lies on a cycle, equals nothing.
 pub fn is_default(
     frontend: &dyn Frontend,
     constraint: Constraint,
     held: &mut Held<'_>,
 ) -> Result<bool> {
     let Constraint { setting, value } = constraint;
-    if setting.default == SettingDefault::Selected && lies_on_circle(frontend, setting)? {
+    // Two values that are each other's default cannot both be dropped.
+    if setting.default == SettingDefault::Selected && lies_on_cycle(frontend, setting)? {
         return Ok(false);
     }
-    match (Lookup { frontend, held, waiting: Vec::new(), known: Vec::new() }).default(setting) {
+    match Lookup::new(frontend, held).default(setting) {
         Ok(default) => Ok(default == Some(value)),
-        Err(Trouble::NoAnswer(_)) => Ok(false),
-        Err(Trouble::Broken(diagnostic)) => Err(diagnostic),
+        Err(DefaultError::NoAnswer(_)) => Ok(false),
+        Err(DefaultError::Invalid(error)) => Err(error),
     }
 }
 
@@ -50,74 +51,85 @@ pub fn read_by_default(frontend: &dyn Frontend, setting: Setting) -> Result<Vec<
     if setting.default != SettingDefault::Selected {
         return Ok(Vec::new());
     }
-    let analysis = frontend.analyse(setting.label.into())?;
-    let mut keys = Vec::new();
-    analysis.selected_default.as_ref().unwrap_or(&Value::None).walk(&mut |value| {
-        if let Value::Select(select) = value {
-            keys.extend(select.branches.iter().map(|(key, _)| (*key, &**select)));
-        }
-    });
-    let mut settings = Vec::new();
-    for (key, select) in keys {
-        let key = analyse_key(frontend, setting.label, key, select)?;
-        settings.extend(
-            key.condition.iter().flat_map(|key| &key.constraints).map(|tested| tested.setting),
-        );
+    let providers = frontend.configuration_providers(setting.label.into())?;
+    let mut selects = Vec::new();
+    if let Some(default) = &providers.selected_default {
+        default.walk(&mut |value| {
+            if let Value::Select(select) = value {
+                selects.push(&**select);
+            }
+        });
     }
-    Ok(settings.into_iter().unique().collect())
+    let mut settings = Vec::new();
+    for select in selects {
+        for key in select.keys() {
+            for tested in key_condition(frontend, setting.label, key, select)?.constraints {
+                if !settings.contains(&tested.setting) {
+                    settings.push(tested.setting);
+                }
+            }
+        }
+    }
+    Ok(settings)
 }
 
 /// Whether a setting's default can come to depend on itself, whatever is held.
-pub fn lies_on_circle(frontend: &dyn Frontend, setting: Setting) -> Result<bool> {
+pub fn lies_on_cycle(frontend: &dyn Frontend, setting: Setting) -> Result<bool> {
+    // A breadth-first search, with `reached` as its queue.
     let mut reached = read_by_default(frontend, setting)?;
     let mut next = 0;
-    while let Some(&other) = reached.get(next).filter(|&&other| other != setting) {
-        let more = read_by_default(frontend, other)?;
-        reached.extend(more.into_iter().filter(|more| !reached.contains(more)).collect_vec());
+    while let Some(&other) = reached.get(next) {
+        if other == setting {
+            return Ok(true);
+        }
+        for read in read_by_default(frontend, other)? {
+            if !reached.contains(&read) {
+                reached.push(read);
+            }
+        }
         next += 1;
     }
-    Ok(reached.contains(&setting))
+    Ok(false)
 }
 
-fn analyse_key(
+/// What a key in the default of `setting` tests.
+fn key_condition(
     frontend: &dyn Frontend,
     setting: TargetLabel,
     key: Label,
     select: &Select,
-) -> Result<Arc<Analysis>> {
-    let analysis = frontend.analyse(key).map_err(|error| error.at(select.place))?;
-    let error = match &analysis.condition {
-        Some(condition) if condition.buckconfig.is_empty() => return Ok(analysis),
-        Some(_) => Diagnostic::error(format_args!(
+) -> Result<Condition> {
+    let providers =
+        frontend.configuration_providers(key).map_err(|error| error.at(select.place))?;
+    let Some(condition) = &providers.condition else {
+        return Err(providers.not_a_condition(key).at(select.place));
+    };
+    if !condition.buckconfig.is_empty() {
+        return Err(Diagnostic::error(format_args!(
             "the default of `{setting}` selects on `{key}`, which reads buckconfig"
         ))
+        .at(select.place)
         .hint(
             "a configuration holds no buckconfig; call `read_config` to pick the default instead",
-        ),
-        None => analysis.not_a_condition(key),
-    };
-    Err(error.at(select.place))
+        ));
+    }
+    Ok(condition.clone())
 }
 
-enum Trouble {
-    /// Nothing matches, the match is ambiguous, or the default waits on itself.
+enum DefaultError {
+    /// No key matches, the match is ambiguous, or the default depends on itself. Another configuration may fare better.
     NoAnswer(Diagnostic),
-    Broken(Diagnostic),
+    /// The default is wrong in every configuration.
+    Invalid(Diagnostic),
 }
 
-impl Trouble {
-    fn into_inner(self) -> Diagnostic {
-        let (Trouble::NoAnswer(diagnostic) | Trouble::Broken(diagnostic)) = self;
-        diagnostic
+impl From<Diagnostic> for DefaultError {
+    fn from(diagnostic: Diagnostic) -> DefaultError {
+        DefaultError::Invalid(diagnostic)
     }
 }
 
-impl From<Diagnostic> for Trouble {
-    fn from(diagnostic: Diagnostic) -> Trouble {
-        Trouble::Broken(diagnostic)
-    }
-}
-
+/// Works out defaults for one set of held values.
 struct Lookup<'a, 'h> {
     frontend: &'a dyn Frontend,
     held: &'a mut Held<'h>,
@@ -126,12 +138,19 @@ struct Lookup<'a, 'h> {
     known: Vec<(TargetLabel, Option<Label>)>,
 }
 
-impl Lookup<'_, '_> {
-    fn effective(&mut self, setting: Setting) -> Result<Option<Label>, Trouble> {
-        (self.held)(setting).map_or_else(|| self.default(setting), |held| Ok(Some(held)))
+impl<'a, 'h> Lookup<'a, 'h> {
+    fn new(frontend: &'a dyn Frontend, held: &'a mut Held<'h>) -> Self {
+        Lookup { frontend, held, waiting: Vec::new(), known: Vec::new() }
     }
 
-    fn default(&mut self, setting: Setting) -> Result<Option<Label>, Trouble> {
+    fn effective(&mut self, setting: Setting) -> Result<Option<Label>, DefaultError> {
+        match (self.held)(setting) {
+            Some(held) => Ok(Some(held)),
+            None => self.default(setting),
+        }
+    }
+
+    fn default(&mut self, setting: Setting) -> Result<Option<Label>, DefaultError> {
         match setting.default {
             SettingDefault::None => return Ok(None),
             SettingDefault::Fixed(value) => return Ok(Some(value)),
@@ -141,31 +160,33 @@ impl Lookup<'_, '_> {
             return Ok(value);
         }
         self.check_progress(setting.label)?;
+        // An invalid key is an error even in a branch that is not reached.
         read_by_default(self.frontend, setting)?;
         self.waiting.push(setting.label);
         let value = self.selected_default(setting.label);
         self.waiting.pop();
-        self.known.extend(value.as_ref().ok().map(|&value| (setting.label, value)));
-        value
+        let value = value?;
+        self.known.push((setting.label, value));
+        Ok(value)
     }
 
-    fn selected_default(&mut self, setting: TargetLabel) -> Result<Option<Label>, Trouble> {
-        let analysis = self.frontend.analyse(setting.into())?;
-        let mut value = analysis.selected_default.as_ref().unwrap_or(&Value::None);
+    fn selected_default(&mut self, setting: TargetLabel) -> Result<Option<Label>, DefaultError> {
+        let providers = self.frontend.configuration_providers(setting.into())?;
+        let mut value = providers.selected_default.as_ref().unwrap_or(&Value::None);
         while let Value::Select(select) = value {
             value = self.branch(setting, select)?;
         }
         Ok(value.label())
     }
 
-    fn check_progress(&self, setting: TargetLabel) -> Result<(), Trouble> {
+    fn check_progress(&self, setting: TargetLabel) -> Result<(), DefaultError> {
         let place = || self.frontend.target(setting).ok().map(|target| target.place());
         if let Some(start) = self.waiting.iter().position(|&waiting| waiting == setting) {
-            let circle = self.waiting[start..].iter().chain([&setting]).join(" → ");
+            let cycle = self.waiting[start..].iter().chain([&setting]).join(" → ");
             let error = Diagnostic::error(format_args!(
-                "these defaults depend on each other in a circle: {circle}"
+                "these defaults depend on each other in a circle: {cycle}"
             ));
-            return Err(Trouble::NoAnswer(
+            return Err(DefaultError::NoAnswer(
                 error.at(place()).hint("give one of them a plain default, or set its value"),
             ));
         }
@@ -173,7 +194,7 @@ impl Lookup<'_, '_> {
             let error = format_args!(
                 "more than {LONGEST_CHAIN} defaults depend on each other, up to `{setting}`"
             );
-            return Err(Trouble::Broken(Diagnostic::error(error).at(place())));
+            return Err(DefaultError::Invalid(Diagnostic::error(error).at(place())));
         }
         Ok(())
     }
@@ -182,34 +203,34 @@ impl Lookup<'_, '_> {
         &mut self,
         setting: TargetLabel,
         select: &'s Select,
-    ) -> Result<&'s Value, Trouble> {
-        let keys = select
+    ) -> Result<&'s Value, DefaultError> {
+        let conditions = select
             .branches
-            .iter()
-            .map(|(key, _)| analyse_key(self.frontend, setting, *key, select));
-        let keys: Vec<Arc<Analysis>> = keys.try_collect()?;
+            .try_map(|(key, _)| key_condition(self.frontend, setting, *key, select))?;
         let mut matches = Vec::new();
-        for (index, condition) in keys.iter().filter_map(|key| key.condition.as_ref()).enumerate() {
-            let holds = condition.constraints_hold(|setting| self.effective(setting))?;
-            matches.extend(holds.then_some((index, condition)));
+        for (index, condition) in conditions.iter().enumerate() {
+            if condition.constraints_hold(|setting| self.effective(setting))? {
+                matches.push((index, condition));
+            }
         }
         let choice = choose(select, &matches);
-        choice.value(select).ok_or_else(|| {
-            let (problem, hint) = match &choice {
-                Choice::Ambiguous(keys) => (
-                    format!("these keys all match: {}", keys.iter().join(", ")),
-                    "add a key that refines them",
-                ),
-                _ => {
-                    let keys = select.branches.iter().map(|(key, _)| key).join(", ");
-                    (format!("none of these keys matches: {keys}"), "add a `DEFAULT` branch")
-                }
-            };
-            let error = Diagnostic::error(format_args!("the default of `{setting}` has no answer"))
-                .at(select.place);
-            Trouble::NoAnswer(
-                error.note(problem).hint(format_args!("{hint}, or set a value of `{setting}`")),
-            )
-        })
+        if let Some(value) = choice.value(select) {
+            return Ok(value);
+        }
+        let (note, hint) = match &choice {
+            Choice::Ambiguous(keys) => (
+                format!("these keys all match: {}", keys.iter().join(", ")),
+                "add a key that refines them",
+            ),
+            _ => (
+                format!("none of these keys matches: {}", select.keys().join(", ")),
+                "add a `DEFAULT` branch",
+            ),
+        };
+        let error = Diagnostic::error(format_args!("the default of `{setting}` has no answer"))
+            .at(select.place)
+            .note(note)
+            .hint(format_args!("{hint}, or set a value of `{setting}`"));
+        Err(DefaultError::NoAnswer(error))
     }
 }

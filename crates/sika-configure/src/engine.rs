@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use dupe::Dupe;
 use indexmap::{IndexMap, IndexSet};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use sika_core::{
@@ -11,7 +12,7 @@ use sika_core::{
 use sika_graph::AttrId;
 
 use crate::exec_platform::Requirements;
-use crate::slot::{Groups, Placement, Slot, Standing, State, Trouble, Wiring};
+use crate::storage::{Groups, NodeData, NodeEdges, NodeFlags, NotReady, ResolvedGroups, State};
 use crate::{Execution, Frontend, Node, Required, Semantics};
 
 /// What the command line says about all top-level targets.
@@ -23,7 +24,7 @@ pub struct Options {
 }
 
 /// A node's place in its [`Engine`]. Ids are dense, and the same from run to run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Dupe, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct NodeId(u32);
 
 impl NodeId {
@@ -65,21 +66,24 @@ type Adviser = dyn Fn(TargetLabel, &Required) -> String + Send + Sync;
 pub struct Engine {
     pub(crate) semantics: Arc<Semantics>,
     pub(crate) options: Options,
-    pub(crate) slots: Vec<Slot>,
-    /// One of each for each slot.
-    pub(crate) standings: Vec<Standing>,
-    pub(crate) wirings: Vec<Wiring>,
+
+    // These three are indexed by `NodeId`.
+    pub(crate) nodes: Vec<NodeData>,
+    pub(crate) node_flags: Vec<NodeFlags>,
+    pub(crate) node_edges: Vec<NodeEdges>,
+
+    /// The ordinary deps of all nodes, each node's side by side.
     pub(crate) links: Vec<Link>,
-    pub(crate) placements: IndexMap<Groups, Placement, FxBuildHasher>,
-    /// New nodes join the end of `slots`, which so serves as a queue. All before this one have been sent for planning.
+    pub(crate) resolved_groups: IndexMap<Groups, ResolvedGroups, FxBuildHasher>,
+    /// New nodes join the end of `nodes`, which so serves as a queue. All before this index were sent for planning.
     pub(crate) queue: usize,
-    /// By configuration and execution configuration, and then by target.
+    /// Node ids by configuration and execution configuration, and then by target.
     pub(crate) ids: FxHashMap<(Configuration, Option<Configuration>), TargetMap>,
     pub(crate) executions: FxHashMap<Interned<Requirements>, Arc<Execution>>,
-    /// The choices that top-level toolchains made for themselves.
-    pub(crate) own_choices: FxHashMap<NodeId, Execution>,
+    /// The execution platforms that top-level toolchains resolved for themselves.
+    pub(crate) top_level_toolchains: FxHashMap<NodeId, Execution>,
     /// How many nodes transitions have made of each target.
-    pub(crate) moved: FxHashMap<TargetLabel, u32>,
+    pub(crate) transition_counts: FxHashMap<TargetLabel, u32>,
     pub(crate) warnings: IndexSet<Diagnostic, FxBuildHasher>,
     pub(crate) adviser: Option<Box<Adviser>>,
 }
@@ -98,16 +102,16 @@ impl Engine {
         Engine {
             semantics,
             options,
-            slots: Vec::new(),
-            standings: Vec::new(),
-            wirings: Vec::new(),
+            nodes: Vec::new(),
+            node_flags: Vec::new(),
+            node_edges: Vec::new(),
             links: Vec::new(),
-            placements: IndexMap::from_iter([Default::default()]),
+            resolved_groups: IndexMap::from_iter([Default::default()]),
             queue: 0,
             ids: FxHashMap::default(),
             executions: FxHashMap::default(),
-            own_choices: FxHashMap::default(),
-            moved: FxHashMap::default(),
+            top_level_toolchains: FxHashMap::default(),
+            transition_counts: FxHashMap::default(),
             warnings: IndexSet::default(),
             adviser: None,
         }
@@ -131,34 +135,37 @@ impl Engine {
 
     /// One more than the largest [`NodeId::index`]. It counts nodes that were only tried, and that nothing reaches.
     pub fn node_count(&self) -> usize {
-        self.slots.len()
+        self.nodes.len()
     }
 
     pub fn node(&self, id: NodeId) -> Node<'_> {
         Node { engine: self, id }
     }
 
-    /// Has the processor fetch the edges of some dozens of nodes together, where a walk would wait for each in turn.
+    /// Asks the processor to fetch the edges of several nodes at once, so that a walk need not wait for each in turn.
     pub fn prefetch_links(&self, ids: impl IntoIterator<Item = NodeId>) {
         for id in ids {
-            prefetch(&self.standings, id.index());
-            prefetch(&self.links, self.wirings[id.index()].deps().start);
+            prefetch(&self.node_flags, id.index());
+            prefetch(&self.links, self.node_edges[id.index()].deps().start);
         }
     }
 
     /// The node with this label, if it has been configured.
     pub fn find(&self, label: ConfiguredLabel) -> Option<NodeId> {
-        let nodes = self.ids.get(&(label.configuration, label.execution))?;
-        let id = NodeId(nodes.get(label.target)?);
-        self.node(id).exists().then(|| self.known_as(id))
+        let by_target = self.ids.get(&(label.configuration, label.execution))?;
+        let id = NodeId(by_target.get(label.target)?);
+        if !self.node(id).exists() {
+            return None;
+        }
+        Some(self.known_as(id))
     }
 
     /// Configures a target in a given configuration, as if it were a dependency. It fails if the target is missing.
     pub fn configure_label(&mut self, label: ConfiguredLabel) -> Result<NodeId> {
         let id = self.id(label);
         self.settle(&[id]);
-        match self.trouble(id) {
-            Some(Trouble::Missing(error)) => Err(error.clone()),
+        match self.not_ready(id) {
+            Some(NotReady::Missing(error)) => Err(error.dupe()),
             _ => Ok(self.known_as(id)),
         }
     }
@@ -168,71 +175,79 @@ impl Engine {
         self.warnings.drain(..).collect()
     }
 
-    pub(crate) fn slot(&self, id: NodeId) -> &Slot {
-        &self.slots[id.index()]
+    pub(crate) fn data(&self, id: NodeId) -> &NodeData {
+        &self.nodes[id.index()]
     }
 
-    pub(crate) fn standing(&self, id: NodeId) -> Standing {
-        self.standings[id.index()]
+    pub(crate) fn flags(&self, id: NodeId) -> NodeFlags {
+        self.node_flags[id.index()]
     }
 
-    pub(crate) fn trouble(&self, id: NodeId) -> Option<&Trouble> {
-        (self.standing(id).state == State::Troubled).then(|| self.slot(id).trouble.as_deref())?
+    pub(crate) fn not_ready(&self, id: NodeId) -> Option<&NotReady> {
+        // The flags are asked first, because they are likely to be in the processor's cache and the data is not.
+        if self.flags(id).state != State::NotReady {
+            return None;
+        }
+        self.data(id).not_ready.as_deref()
     }
 
-    pub(crate) fn slot_mut(&mut self, id: NodeId) -> &mut Slot {
-        &mut self.slots[id.index()]
+    pub(crate) fn data_mut(&mut self, id: NodeId) -> &mut NodeData {
+        &mut self.nodes[id.index()]
     }
 
-    /// The node that others see: where there are no forward nodes, the one after the incoming transition.
+    /// The node that dependents point at. In a dialect without forward nodes, it is the one after the incoming
+    /// transition.
     pub(crate) fn known_as(&self, id: NodeId) -> NodeId {
         if self.semantics.dialect.forward_nodes { id } else { self.forward(id).unwrap_or(id) }
     }
 
-    /// Its edges, without those to tools and toolchains.
+    /// The node's edges, without its exec deps and toolchain deps.
     pub(crate) fn deps(&self, id: NodeId) -> &[Link] {
-        &self.links[self.wirings[id.index()].deps()]
+        &self.links[self.node_edges[id.index()].deps()]
     }
 
-    /// Its execution groups, and what has been chosen for such groups.
-    pub(crate) fn groups(&self, id: NodeId) -> (&Groups, &Placement) {
-        let groups = self.placements.get_index(self.wirings[id.index()].groups as usize);
-        groups.expect("placements are never removed")
+    /// The node's exec groups, and what has been resolved for nodes that have the same.
+    pub(crate) fn groups(&self, id: NodeId) -> (&Groups, &ResolvedGroups) {
+        let index = self.node_edges[id.index()].groups as usize;
+        self.resolved_groups.get_index(index).expect("groups are never removed")
     }
 
     pub(crate) fn set_groups(&mut self, id: NodeId, groups: Groups) {
-        let entry = self.placements.entry(groups);
-        self.wirings[id.index()].groups = entry.index() as u32;
+        let entry = self.resolved_groups.entry(groups);
+        self.node_edges[id.index()].groups = entry.index() as u32;
         entry.or_default();
     }
 
-    /// Those of its default group, if it has been planned with edges.
+    /// The requirements of the node's default exec group. `None` if planning did not get as far as its edges.
     pub(crate) fn requirements(&self, id: NodeId) -> Option<Interned<Requirements>> {
         self.groups(id).0.first().copied()
     }
 
+    /// The same target after its incoming transition, if that changes the node's configuration.
     pub(crate) fn forward(&self, id: NodeId) -> Option<NodeId> {
-        self.standing(id).forwards.then(|| self.deps(id)[0].node)
+        if self.flags(id).forwards { Some(self.deps(id)[0].node) } else { None }
     }
 
-    /// The node with this label, which is made if there is none.
+    /// The node with this label, which is added to the queue for planning if it is new.
     pub(crate) fn id(&mut self, label: ConfiguredLabel) -> NodeId {
-        let nodes = self.ids.entry((label.configuration, label.execution)).or_default();
-        NodeId(nodes.get(label.target).unwrap_or_else(|| {
-            let new = self.slots.len() as u32;
-            nodes.insert(label.target, new);
-            self.slots.push(Slot::new(label));
-            self.standings.push(Standing::default());
-            self.wirings.push(Wiring::default());
-            new
-        }))
+        let by_target = self.ids.entry((label.configuration, label.execution)).or_default();
+        if let Some(known) = by_target.get(label.target) {
+            return NodeId(known);
+        }
+        let new = self.nodes.len() as u32;
+        by_target.insert(label.target, new);
+        self.nodes.push(NodeData::new(label));
+        self.node_flags.push(NodeFlags::default());
+        self.node_edges.push(NodeEdges::default());
+        NodeId(new)
     }
 
-    /// Settles a node: it is ready unless it has trouble.
-    pub(crate) fn conclude(&mut self, id: NodeId, trouble: Option<Trouble>) {
-        self.standings[id.index()].state = trouble.map_or(State::Ready, |trouble| {
-            self.slots[id.index()].trouble = Some(Box::new(trouble));
-            State::Troubled
-        });
+    /// Gives a node its final state. It is ready unless there is a reason why not.
+    pub(crate) fn conclude(&mut self, id: NodeId, not_ready: Option<NotReady>) {
+        let state = if not_ready.is_some() { State::NotReady } else { State::Ready };
+        self.node_flags[id.index()].state = state;
+        if let Some(reason) = not_ready {
+            self.nodes[id.index()].not_ready = Some(Box::new(reason));
+        }
     }
 }

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use dupe::Dupe;
+use gazebo::prelude::*;
 use rayon::prelude::*;
 use sika_core::{CellPath, Pattern, Result, TargetLabel, Workspace};
 use sika_graph::Target;
@@ -19,38 +21,45 @@ pub struct Matched {
 }
 
 /// A [`Matched`] that has yet to be loaded.
-pub(crate) struct Wanted {
+pub(crate) struct PackageToLoad {
     pattern: usize,
     package: CellPath,
-    /// `None` for all of the package's targets.
+    /// The one target that the pattern names, or `None` for all of the package's targets.
     only: Result<Option<TargetLabel>>,
 }
 
-impl Wanted {
+impl PackageToLoad {
     /// In the order of the patterns, and then of the packages.
-    pub fn find(workspace: &dyn Workspace, patterns: &[Pattern]) -> Vec<Wanted> {
-        let each = patterns.par_iter().enumerate().map(|(pattern, written)| {
-            let wanted = |package, only| Wanted { pattern, package, only };
-            match *written {
-                Pattern::Target(label) => {
-                    vec![wanted(label.target().package(), Ok(Some(label.target())))]
-                }
-                Pattern::Package(package) => vec![wanted(package, Ok(None))],
-                Pattern::Recursive(folder) => match workspace.packages_below(folder) {
-                    Ok(below) => below.into_iter().map(|found| wanted(found, Ok(None))).collect(),
-                    Err(error) => vec![wanted(folder, Err(error))],
-                },
+    pub fn find(workspace: &dyn Workspace, patterns: &[Pattern]) -> Vec<PackageToLoad> {
+        let numbered = patterns.par_iter().enumerate();
+        numbered
+            .flat_map_iter(|(index, pattern)| Self::of_pattern(workspace, index, *pattern))
+            .collect()
+    }
+
+    fn of_pattern(workspace: &dyn Workspace, index: usize, pattern: Pattern) -> Vec<PackageToLoad> {
+        let to_load = |package, only| PackageToLoad { pattern: index, package, only };
+        match pattern {
+            Pattern::Target(label) => {
+                vec![to_load(label.target().package(), Ok(Some(label.target())))]
             }
-        });
-        each.flatten_iter().collect()
+            Pattern::Package(package) => vec![to_load(package, Ok(None))],
+            Pattern::Recursive(folder) => match workspace.packages_below(folder) {
+                Ok(packages) => packages.into_map(|package| to_load(package, Ok(None))),
+                Err(error) => vec![to_load(folder, Err(error))],
+            },
+        }
     }
 
     pub fn load(self, frontend: &dyn Frontend) -> Matched {
-        let Wanted { pattern, package, only } = self;
-        let targets = only.and_then(|only| match only {
-            Some(label) => Ok(vec![frontend.target(label)?]),
-            None => Ok(frontend.package(package)?.sorted_targets().cloned().collect()),
-        });
+        let PackageToLoad { pattern, package, only } = self;
+        let targets = match only {
+            Ok(Some(label)) => frontend.target(label).map(|target| vec![target]),
+            Ok(None) => frontend
+                .package(package)
+                .map(|loaded| loaded.sorted_targets().map(Dupe::dupe).collect()),
+            Err(error) => Err(error),
+        };
         Matched { pattern, package, targets }
     }
 }
@@ -61,5 +70,6 @@ pub fn expand(
     frontend: &dyn Frontend,
     patterns: &[Pattern],
 ) -> Vec<Matched> {
-    Wanted::find(workspace, patterns).into_par_iter().map(|wanted| wanted.load(frontend)).collect()
+    let packages = PackageToLoad::find(workspace, patterns);
+    packages.into_par_iter().map(|package| package.load(frontend)).collect()
 }

@@ -9,17 +9,17 @@ use sika_core::{
 };
 use sika_graph::{Json, Package, Target, TransitionId, Value};
 
-use crate::Draft;
+use crate::ConfigurationBuilder;
 
 /// The interpreter implements this, the cache wraps it, and the engine's tests fake it.
 ///
 /// Each answer depends only on its question and on the project's files. Methods are called from many threads.
-/// `package` and `analyse` are asked the same thing again and again, and must remember their answers.
+/// `package` and `configuration_providers` are asked the same thing again and again, and must remember their answers.
 pub trait Frontend: Send + Sync {
     fn package(&self, package: CellPath) -> Result<Arc<Package>>;
 
     /// Runs a target's rule, and those of its dependencies, with no configuration bound.
-    fn analyse(&self, label: Label) -> Result<Arc<Analysis>>;
+    fn configuration_providers(&self, label: Label) -> Result<Arc<ConfigurationProviders>>;
 
     /// The names of the attributes that a transition reads.
     fn transition_attrs(&self, id: TransitionId) -> Result<Vec<Name>>;
@@ -32,9 +32,9 @@ pub trait Frontend: Send + Sync {
         attrs: &[Value],
     ) -> Result<Transitioned>;
 
-    /// Runs a `cfg_override`, with those nested in it, on a draft. If it fails, the draft's trace still
-    /// says what it had read.
-    fn apply_override(&self, label: Label, draft: &mut Draft) -> Result<()>;
+    /// Runs a `cfg_override`, with those nested in it, on a builder. If it fails, the builder still says
+    /// which settings it had read.
+    fn apply_override(&self, label: Label, builder: &mut ConfigurationBuilder) -> Result<()>;
 
     /// What the root `PACKAGE` file set.
     fn hooks(&self) -> Result<Hooks>;
@@ -52,7 +52,7 @@ pub trait Frontend: Send + Sync {
 
 /// The providers of a target that bear on configuration.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Analysis {
+pub struct ConfigurationProviders {
     /// `ConstraintSettingInfo`
     pub setting: Option<Setting>,
     /// The select of a setting whose default is `Selected`. Its branches are `None`, a `Dep` on a value, or selects.
@@ -127,7 +127,7 @@ pub struct Transitioned {
     pub split: bool,
     /// An error if the function itself failed, which it may do only for some values of `reads`.
     pub outputs: Result<Vec<TransitionOutput>>,
-    /// The settings of the input that it looked at, where constraints are opaque: [`Trace::reads`](crate::Trace).
+    /// The settings of the input that it looked at, where constraints are opaque: [`SettingAccesses::reads`](crate::Trace).
     pub reads: Option<Vec<Setting>>,
 }
 
@@ -159,30 +159,32 @@ pub struct ConstructorCall {
     pub configuring_exec_dep: bool,
 }
 
-impl Analysis {
+impl ConfigurationProviders {
     /// What the target is, in words that fit after "is".
     pub fn describe(&self) -> &'static str {
         match self {
-            Analysis { value: Some(_), .. } => "a constraint value",
-            Analysis { setting: Some(_), .. } => "a setting",
-            Analysis { platform: Some(_), .. } => "a platform",
-            Analysis { condition: Some(_), .. } => "a `config_setting`",
-            Analysis { is_override: true, .. } => "a `cfg_override`",
-            Analysis { execution_platforms: Some(_), .. } => "a list of execution platforms",
+            ConfigurationProviders { value: Some(_), .. } => "a constraint value",
+            ConfigurationProviders { setting: Some(_), .. } => "a setting",
+            ConfigurationProviders { platform: Some(_), .. } => "a platform",
+            ConfigurationProviders { condition: Some(_), .. } => "a `config_setting`",
+            ConfigurationProviders { is_override: true, .. } => "a `cfg_override`",
+            ConfigurationProviders { execution_platforms: Some(_), .. } => {
+                "a list of execution platforms"
+            }
             _ => "an ordinary target",
         }
     }
 
     /// What to write when a setting, called `label`, stands where one of its values belongs.
     pub fn name_a_value(&self, label: Label) -> Option<String> {
-        self.setting.filter(|_| self.value.is_none())?;
-        Some(match self.subtargets.as_slice() {
-            [] => "name one of its `constraint_value` targets".to_owned(),
-            values => format!(
-                "name one of its values: {}",
-                values.iter().map(|v| format!("{label}[{v}]")).join(", ")
-            ),
-        })
+        if self.setting.is_none() || self.value.is_some() {
+            return None;
+        }
+        if self.subtargets.is_empty() {
+            return Some("name one of its `constraint_value` targets".to_owned());
+        }
+        let values = self.subtargets.iter().map(|value| format!("{label}[{value}]")).join(", ");
+        Some(format!("name one of its values: {values}"))
     }
 
     pub(crate) fn not_a_condition(&self, label: Label) -> Diagnostic {

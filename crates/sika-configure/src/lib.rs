@@ -1,21 +1,25 @@
 //! The configuration engine: modifiers, selects, transitions, compatibility and execution platforms.
 //!
-//! [`Semantics`] holds the rules that need no graph. [`Engine`] builds the graph from them in two alternating passes.
-//! *Planning* does all that a node can do alone, for many nodes in parallel. *Linking* then walks the plans on one
-//! thread, so that errors and cycles come out the same on every run, and settles all that hangs on other nodes.
+//! [`Semantics`] answers the questions that need no graph, such as whether a select key matches. [`Engine`] builds the
+//! configured graph in two alternating passes:
+//!
+//! 1. *Planning* (`plan.rs`) does all that a node can do alone: its incoming transition, its own compatibility, its
+//!    selects, and the labels of its deps. Many nodes are planned in parallel (`batch.rs`).
+//! 2. *Linking* (`link.rs`, `exec_resolution.rs`) settles what depends on other nodes: inherited incompatibility,
+//!    visibility and the execution platform. It runs on one thread, so errors and cycles are the same on every run.
 
 mod attrs;
+mod batch;
+mod builder;
 pub mod compatibility;
 mod constructor;
 pub mod defaults;
-mod draft;
 mod engine;
-mod exec_choice;
+mod error;
 mod exec_platform;
+mod exec_resolution;
 mod expand;
-mod fault;
 mod frontend;
-mod grow;
 mod link;
 mod matching;
 mod modifier;
@@ -27,21 +31,21 @@ pub mod resolve;
 pub mod select;
 mod selection;
 mod semantics;
-mod slot;
+mod storage;
 mod top_level;
 mod transition;
 
-pub use compatibility::{Incompatibility, Reason};
+pub use builder::{ConfigurationBuilder, SettingAccesses};
+pub use compatibility::{Incompatibility, IncompatibleReason};
 pub use constructor::target_modifiers;
-pub use draft::{Draft, Trace};
 pub use engine::{Engine, Link, LinkKind, NodeId, Options};
-pub use exec_choice::{Execution, Host, Rejection};
+pub use error::{ConfigureError, ConfigureErrorKind, ErrorWithPath, check_visibility};
 pub use exec_platform::{ExecutionPlatform, PlatformList};
+pub use exec_resolution::{ExecPlatformIncompatibleReason, ExecPlatformResolution, Execution};
 pub use expand::{Matched, expand};
-pub use fault::{Fault, Problem, Report};
 pub use frontend::*;
 pub use link::wrong_kind;
-pub use matching::{Matcher, Unmet};
+pub use matching::{Matcher, UnmetCondition};
 pub use modifier::{Effect, Modified, Modifier, ModifierSource, Required, Step};
 pub use node::{Node, Parents, Status};
 pub use selection::{Selection, Skip};

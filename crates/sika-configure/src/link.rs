@@ -1,72 +1,94 @@
-//! Linking: settles each planned node once the nodes that it hangs on are settled.
+//! Linking: settles each planned node once the nodes that it depends on are settled.
 
 use std::sync::Arc;
 
+use dupe::{Dupe, OptionDupedExt};
 use sika_core::{Diagnostic, Interned};
 use sika_graph::{AttrId, RuleKind, Target};
 
-use crate::compatibility::Cause;
-use crate::exec_platform::{Requirements, Use};
+use crate::compatibility::IncompatibleCause;
+use crate::exec_platform::{ExecOrToolchainDep, Requirements};
 use crate::plan::add_once;
-use crate::slot::{Failure, Placement, State, Trouble};
-use crate::{Engine, Execution, Fault, Host, Link, LinkKind, NodeId, Problem, Status};
+use crate::storage::{NodeErrors, NotReady, ResolvedGroups, State};
+use crate::{
+    ConfigureError, ConfigureErrorKind, Engine, ExecPlatformResolution, Execution, Link, LinkKind,
+    NodeId, Status,
+};
 
-/// The nodes that must be settled before a question can be asked again.
+/// The nodes that must be settled before a step can be tried again. Steps return this in place of recursing, so the
+/// depth of the graph costs no native stack.
 pub(crate) type Wait = Vec<NodeId>;
 
-/// What a node's edges add up to. An incompatible dependency hides the errors of the others, as in Buck2.
+/// A node on the linker's stack.
+struct Frame {
+    node: NodeId,
+    /// Where the nodes that it waits for start in the linker's list of waiting nodes.
+    first_waiting: usize,
+}
+
+/// What was found along all of a node's edges.
 #[derive(Default)]
-struct Verdict {
-    incompatible: Vec<NodeId>,
-    failure: Failure,
-    /// Whether no execution platform could be chosen, which nothing hides.
-    stranded: bool,
+struct EdgeFindings {
+    incompatible_deps: Vec<NodeId>,
+    errors: NodeErrors,
+    /// Whether resolving an execution platform failed.
+    has_no_exec_platform: bool,
 }
 
 impl Engine {
-    /// Settles these nodes and all below them.
+    /// Settles these nodes and all that they depend on, depth first.
     pub(crate) fn settle(&mut self, roots: &[NodeId]) {
-        // Each frame is a node, with where the nodes that it waits for start in `waiting`.
-        let mut frames: Vec<(NodeId, usize)> = Vec::new();
+        let mut stack: Vec<Frame> = Vec::new();
+        // Nodes are taken from the end, so each list is pushed in reverse to be visited in order.
         let mut waiting: Vec<NodeId> = roots.iter().rev().copied().collect();
         loop {
+            // Linking finds exec deps and toolchain deps, which have no plan yet.
             self.plan_new_nodes();
-            let start = frames.last().map_or(0, |&(_, start)| start);
-            if let Some(next) = (waiting.len() > start).then(|| waiting.pop()).flatten() {
-                match self.standing(next).state {
-                    State::Planned => {
-                        self.standings[next.index()].state = State::Linking;
-                        frames.push((next, waiting.len()));
-                        waiting.extend(self.unsettled(self.deps(next)).rev());
-                    }
-                    State::Linking => {
-                        let first = frames.iter().rposition(|&(id, _)| id == next).unwrap_or(0);
-                        waiting.truncate(frames[first].1);
-                        let members: Vec<NodeId> =
-                            frames.drain(first..).map(|(id, _)| id).collect();
-                        self.fail_cycle(&members);
-                    }
-                    _ => {}
+
+            let first_waiting = stack.last().map_or(0, |frame| frame.first_waiting);
+            if waiting.len() > first_waiting
+                && let Some(next) = waiting.pop()
+            {
+                self.visit(next, &mut stack, &mut waiting);
+                continue;
+            }
+
+            // The node on top of the stack has nothing left to wait for.
+            let Some(&Frame { node, .. }) = stack.last() else { return };
+            match self.link(node) {
+                Ok(not_ready) => {
+                    self.conclude(node, not_ready);
+                    stack.pop();
                 }
-            } else if let Some(&(id, _)) = frames.last() {
-                match self.link(id) {
-                    Ok(trouble) => {
-                        self.conclude(id, trouble);
-                        frames.pop();
-                    }
-                    Err(wait) => waiting.extend(wait.into_iter().rev()),
-                }
-            } else {
-                return;
+                Err(wait) => waiting.extend(wait.into_iter().rev()),
             }
         }
     }
 
-    /// The ends of `links` that have to be settled: not those that are, nor those of the wrong kind of rule.
+    /// Puts a node that another waits for on the stack. If it is there already, it depends on itself.
+    fn visit(&mut self, node: NodeId, stack: &mut Vec<Frame>, waiting: &mut Vec<NodeId>) {
+        match self.flags(node).state {
+            State::Planned => {
+                self.node_flags[node.index()].state = State::Linking;
+                stack.push(Frame { node, first_waiting: waiting.len() });
+                waiting.extend(self.unsettled(self.deps(node)).rev());
+            }
+            State::Linking => {
+                let start = stack.iter().rposition(|frame| frame.node == node).unwrap_or(0);
+                waiting.truncate(stack[start].first_waiting);
+                let members: Vec<NodeId> = stack.drain(start..).map(|frame| frame.node).collect();
+                self.fail_cycle(&members);
+            }
+            State::New | State::Ready | State::NotReady => {}
+        }
+    }
+
+    /// The ends of `links` that still have to be settled. An edge to the wrong kind of rule is an error whatever
+    /// becomes of its end, so nothing waits for that.
     fn unsettled(&self, links: &[Link]) -> impl DoubleEndedIterator<Item = NodeId> {
         links
             .iter()
-            .filter(|link| !self.standing(link.node).is_settled() && !self.is_wrong_kind(**link))
+            .filter(|link| !self.flags(link.node).is_settled() && !self.is_wrong_kind(**link))
             .map(|link| link.node)
     }
 
@@ -75,167 +97,209 @@ impl Engine {
         if wait.is_empty() { Ok(()) } else { Err(wait) }
     }
 
+    /// Whether a toolchain dep leads to an ordinary rule, or another kind of dep to a toolchain rule.
     pub(crate) fn is_wrong_kind(&self, link: Link) -> bool {
-        self.standing(link.node).is_toolchain == Some(link.kind != LinkKind::Toolchain)
-    }
-
-    fn fail_cycle(&mut self, members: &[NodeId]) {
-        // Where there are no forward nodes, a target before its transition is not a member in its own right.
-        let shown = members.iter().filter(|&&id| self.known_as(id) == id).map(|&id| self.slot(id));
-        let mut shown: Vec<_> = shown.collect();
-        let smallest = (0..shown.len())
-            .min_by_key(|&index| shown[index].label.target.to_string())
-            .unwrap_or(0);
-        shown.rotate_left(smallest);
-        let problem = Problem::Cycle(shown.iter().map(|slot| slot.label).collect());
-        let fault = shown.first().and_then(|slot| {
-            Some(Arc::new(Fault::new(
-                slot.target.as_ref()?,
-                Some(slot.label.configuration),
-                None,
-                problem,
-            )))
-        });
-        for &id in members {
-            self.conclude(id, Some(Trouble::of(fault.clone())));
+        match self.flags(link.node).is_toolchain {
+            Some(is_toolchain) => is_toolchain != (link.kind == LinkKind::Toolchain),
+            None => false,
         }
     }
 
-    /// Finds the trouble, if any, of a node whose ordinary dependencies are settled.
-    fn link(&mut self, id: NodeId) -> Result<Option<Trouble>, Wait> {
+    /// Gives all members of a cycle the same error.
+    fn fail_cycle(&mut self, members: &[NodeId]) {
+        // In a dialect without forward nodes, a target before its incoming transition is never shown.
+        let mut shown = members.to_vec();
+        shown.retain(|&id| self.known_as(id) == id);
+
+        // The error starts at the smallest label, so that it is the same wherever the walk entered the cycle.
+        let smallest =
+            (0..shown.len()).min_by_key(|&index| self.data(shown[index]).label.target.to_string());
+        let mut error = None;
+        if let Some(smallest) = smallest {
+            shown.rotate_left(smallest);
+            let labels = shown.iter().map(|&id| self.data(id).label).collect();
+            error = self.error_in(shown[0], None, ConfigureErrorKind::Cycle(labels));
+        }
+        for &id in members {
+            self.conclude(id, Some(NotReady::failed(error.as_ref().duped())));
+        }
+    }
+
+    /// Links a node whose ordinary deps are settled. Gives the reason if it is not ready.
+    fn link(&mut self, id: NodeId) -> Result<Option<NotReady>, Wait> {
         if let Some(actual) = self.forward(id) {
             return Ok(match self.node(actual).status() {
                 Status::Ready => None,
                 Status::Incompatible => Some(self.incompatible_through(actual)),
-                Status::Failed => {
-                    Some(Trouble::Failed(Failure { faults: Vec::new(), below: vec![actual] }))
-                }
+                Status::Failed => Some(NotReady::Failed(NodeErrors {
+                    own: Vec::new(),
+                    failed_deps: vec![actual],
+                })),
             });
         }
-        if self.standing(id).has_plugins {
+        if self.flags(id).has_plugins {
             self.pull_plugins(id);
         }
-        // A toolchain without an execution configuration is asked only for its requirements.
-        if self.node(id).is_toolchain() && self.slot(id).label.execution.is_none() {
-            let nested = self.requirements(id).map(|own| self.probes(own)).unwrap_or_default();
-            self.wait_for(&nested)?;
+        if self.node(id).is_toolchain() && self.data(id).label.execution.is_none() {
+            // Its user is still resolving an execution platform, and needs only its requirements and those of the
+            // toolchains below it.
+            if let Some(requirements) = self.requirements(id) {
+                let nested = self.toolchain_links(requirements, None);
+                self.wait_for(&nested)?;
+            }
         } else {
-            self.place(id)?;
+            self.resolve_groups(id)?;
         }
 
-        let mut verdict = Verdict::default();
-        self.deps(id).iter().for_each(|&link| self.judge(id, link, &mut verdict));
+        let mut findings = EdgeFindings::default();
+        for &link in self.deps(id) {
+            self.check_edge(id, link, &mut findings);
+        }
         for execution in self.node(id).executions() {
-            self.judge_execution(id, execution, &mut verdict);
+            self.check_execution(id, execution, &mut findings);
         }
-        for link in self.wirings[id.index()].deps() {
-            self.links[link].node = self.known_as(self.links[link].node);
+        // Only now that the deps are planned is it known which of them an incoming transition moves.
+        for index in self.node_edges[id.index()].deps() {
+            self.links[index].node = self.known_as(self.links[index].node);
         }
-        Ok(match verdict.incompatible.iter().min_by_key(|&&dep| self.slot(dep).label.to_string()) {
-            Some(&dep) if !verdict.stranded => Some(self.incompatible_through(dep)),
-            _ if verdict.failure.faults.is_empty() && verdict.failure.below.is_empty() => None,
-            _ => Some(Trouble::Failed(verdict.failure)),
-        })
+        Ok(self.reason_not_ready(findings))
     }
 
-    fn incompatible_through(&self, next: NodeId) -> Trouble {
-        Trouble::Incompatible(Cause::Dependency { next, culprit: self.node(next).culprit().id })
+    fn reason_not_ready(&self, findings: EdgeFindings) -> Option<NotReady> {
+        let EdgeFindings { incompatible_deps, errors, has_no_exec_platform } = findings;
+        // As in Buck2, an incompatible dep hides the errors of the other deps, but not the lack of an execution
+        // platform.
+        let first =
+            incompatible_deps.into_iter().min_by_key(|&dep| self.data(dep).label.to_string());
+        if let Some(dep) = first
+            && !has_no_exec_platform
+        {
+            return Some(self.incompatible_through(dep));
+        }
+        if errors.own.is_empty() && errors.failed_deps.is_empty() {
+            return None;
+        }
+        Some(NotReady::Failed(errors))
     }
 
-    /// Chooses an execution platform for each of a node's groups, unless another node had the same ones.
-    fn place(&mut self, id: NodeId) -> Result<(), Wait> {
-        let (groups, placement) = self.groups(id);
-        if placement.executions.len() < groups.len() {
-            let chosen = groups.clone().into_iter().map(|group| self.execution(group));
-            let executions = chosen.collect::<Result<Vec<_>, Wait>>()?;
-            let toolchains = executions.iter().flat_map(|execution| &execution.toolchains);
-            let tools = executions.iter().flat_map(|execution| &execution.tools);
-            let links = toolchains.chain(tools).copied().collect();
-            self.placements[self.wirings[id.index()].groups as usize] =
-                Placement { executions, links };
+    fn incompatible_through(&self, next: NodeId) -> NotReady {
+        let culprit = self.node(next).culprit().id;
+        NotReady::Incompatible(IncompatibleCause::Dependency { next, culprit })
+    }
+
+    /// Resolves an execution platform for each of a node's exec groups, unless another node had the same groups.
+    fn resolve_groups(&mut self, id: NodeId) -> Result<(), Wait> {
+        let (groups, resolved) = self.groups(id);
+        if resolved.executions.len() < groups.len() {
+            let mut resolved = ResolvedGroups::default();
+            for requirements in groups.clone() {
+                resolved.executions.push(self.execution(requirements)?);
+            }
+            for execution in &resolved.executions {
+                resolved.links.extend(&execution.toolchains);
+            }
+            for execution in &resolved.executions {
+                resolved.links.extend(&execution.exec_deps);
+            }
+            self.resolved_groups[self.node_edges[id.index()].groups as usize] = resolved;
         }
-        self.standings[id.index()].is_placed = true;
+        self.node_flags[id.index()].has_resolved_groups = true;
         Ok(())
     }
 
-    /// Gathers a node's plugins from its dependencies, and adds the kinds that it uses to its tools.
+    /// Gathers a node's plugins from its deps, and makes those of the kinds that its rule uses its exec deps.
     fn pull_plugins(&mut self, id: NodeId) {
-        let Some(mut own) = self.slot_mut(id).plugins.take() else { return };
+        let Some(mut own) = self.data_mut(id).plugins.take() else { return };
         for (position, flow) in std::mem::take(&mut own.pulls) {
             let dep = self.node(self.deps(id)[position].node).actual().id;
-            if let (State::Ready, Some(offered)) =
-                (self.standing(dep).state, &self.slot(dep).plugins)
+            if self.flags(dep).state == State::Ready
+                && let Some(offered) = &self.data(dep).plugins
             {
                 own.plugins.pull(&offered.plugins, flow);
             }
         }
+
         let kinds = &self.node(id).target().rule.uses_plugins;
         let used: Vec<_> = kinds.iter().flat_map(|&kind| own.plugins.of_kind(kind)).collect();
         if !used.is_empty() {
             let mut groups = self.groups(id).0.clone();
-            let mut more = Requirements::clone(&groups[0]);
+            let mut default_group = Requirements::clone(&groups[0]);
             for plugin in used {
-                add_once(&mut more.tools, Use { label: plugin.into(), attr: None });
+                let exec_dep = ExecOrToolchainDep { label: plugin.into(), attr: None };
+                add_once(&mut default_group.exec_deps, exec_dep);
             }
-            groups[0] = Interned::new(more);
+            groups[0] = Interned::new(default_group);
             self.set_groups(id, groups);
         }
-        self.slot_mut(id).plugins = Some(own);
+        self.data_mut(id).plugins = Some(own);
     }
 
-    fn judge_execution(&self, id: NodeId, execution: &Execution, verdict: &mut Verdict) {
-        verdict.stranded |= execution.host.is_none();
-        let own = execution.problem.iter().map(|problem| self.fault(id, None, problem.clone()));
-        verdict.failure.faults.extend(own.flatten());
-        for &(holder, link) in &execution.broken {
-            self.judge(holder.unwrap_or(id), link, verdict);
+    /// Checks the execution platform of one of a node's exec groups, and the edges that belong to the group.
+    fn check_execution(&self, id: NodeId, execution: &Execution, findings: &mut EdgeFindings) {
+        if execution.resolution.is_none() {
+            findings.has_no_exec_platform = true;
         }
-        let failed_before = verdict.failure.below.len();
-        execution
-            .toolchains
-            .iter()
-            .chain(&execution.tools)
-            .for_each(|&link| self.judge(id, link, verdict));
-        // A list may let a node go without a platform, but few tools work there: then that is the fault to mend.
-        let went_without = execution.host == Some(Host::Nowhere) && !execution.rejected.is_empty();
-        if went_without && verdict.failure.below.len() > failed_before {
-            verdict.failure.faults.extend(self.fault(id, None, self.no_platform_fits(execution)));
+        if let Some(kind) = &execution.error {
+            findings.errors.own.extend(self.error_in(id, None, kind.clone()));
+        }
+        for edge in &execution.failed_edges {
+            self.check_edge(edge.toolchain.unwrap_or(id), edge.link, findings);
+        }
+
+        let failed_before = findings.errors.failed_deps.len();
+        for &link in execution.toolchains.iter().chain(&execution.exec_deps) {
+            self.check_edge(id, link, findings);
+        }
+        // A list without a fallback lets a node go on without an execution platform, but few exec deps can be
+        // configured there. If one fails, the missing platform is what the user has to fix.
+        let none_fitted = execution.resolution == Some(ExecPlatformResolution::Unspecified)
+            && !execution.rejected.is_empty();
+        if none_fitted && findings.errors.failed_deps.len() > failed_before {
+            findings.errors.own.extend(self.error_in(id, None, self.no_platform_fits(execution)));
         }
     }
 
-    /// Adds what one edge of `holder` brings.
-    fn judge(&self, holder: NodeId, link: Link, verdict: &mut Verdict) {
+    /// Checks one edge that starts at `dependent`.
+    fn check_edge(&self, dependent: NodeId, link: Link, findings: &mut EdgeFindings) {
         let dep = self.node(link.node);
-        let problem = match (dep.status(), self.trouble(dep.id)) {
-            (_, Some(Trouble::Missing(cause))) => {
-                Problem::MissingTarget { dep: dep.label().target, cause: cause.clone() }
-            }
-            _ if self.is_wrong_kind(link) => Problem::Other(wrong_kind(dep.target())),
-            (Status::Incompatible, _) => return verdict.incompatible.push(self.known_as(dep.id)),
-            (Status::Failed, _) => return verdict.failure.below.push(dep.id),
-            // A plugin's visibility counts where it is declared.
-            (Status::Ready, _)
-                if self.standing(dep.id).is_public
-                    || link.attr.is_none()
-                    || dep.target().is_visible_to(self.slot(holder).label.target) =>
-            {
-                return;
-            }
-            (Status::Ready, _) => {
-                Problem::NotVisible { dep: dep.label().target, declared: dep.target().place() }
+        let kind = if let Some(NotReady::Missing(cause)) = self.not_ready(dep.id) {
+            ConfigureErrorKind::MissingTarget { dep: dep.label().target, cause: cause.dupe() }
+        } else if self.is_wrong_kind(link) {
+            ConfigureErrorKind::Other(wrong_kind(dep.target()))
+        } else {
+            match dep.status() {
+                Status::Incompatible => {
+                    findings.incompatible_deps.push(self.known_as(dep.id));
+                    return;
+                }
+                Status::Failed => {
+                    findings.errors.failed_deps.push(dep.id);
+                    return;
+                }
+                Status::Ready if self.is_visible(dependent, link) => return,
+                Status::Ready => ConfigureErrorKind::not_visible(dep.target()),
             }
         };
-        verdict.failure.faults.extend(self.fault(holder, link.attr, problem));
+        findings.errors.own.extend(self.error_in(dependent, link.attr, kind));
     }
 
-    fn fault(&self, id: NodeId, attr: Option<AttrId>, problem: Problem) -> Option<Arc<Fault>> {
-        let slot = self.slot(id);
-        Some(Arc::new(Fault::new(
-            slot.target.as_ref()?,
-            Some(slot.label.configuration),
-            attr,
-            problem,
-        )))
+    fn is_visible(&self, dependent: NodeId, link: Link) -> bool {
+        // An edge without an attribute leads to a plugin, whose visibility was checked where it is declared.
+        self.flags(link.node).is_public
+            || link.attr.is_none()
+            || self.node(link.node).target().is_visible_to(self.data(dependent).label.target)
+    }
+
+    /// An error of this node. `None` if its target is missing, which is an error of its dependent.
+    fn error_in(
+        &self,
+        id: NodeId,
+        attr: Option<AttrId>,
+        kind: ConfigureErrorKind,
+    ) -> Option<Arc<ConfigureError>> {
+        let data = self.data(id);
+        let target = data.target.as_ref()?;
+        Some(Arc::new(ConfigureError::new(target, Some(data.label.configuration), attr, kind)))
     }
 }
 

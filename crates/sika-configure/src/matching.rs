@@ -15,7 +15,7 @@ internable!(Condition);
 
 /// A part of a key's condition that does not hold.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Unmet {
+pub enum UnmetCondition {
     Constraint { wanted: Constraint, effective: Option<Label> },
     Buckconfig { key: Name, wanted: Name, actual: Option<String> },
 }
@@ -24,13 +24,15 @@ impl Semantics {
     /// What a key tests. It fails if the label is no valid key.
     pub fn condition(&self, key: Label) -> Result<Interned<Condition>> {
         self.memo.conditions.get(key, |_| {
-            let analysis = self.frontend.analyse(key)?;
-            let condition =
-                analysis.condition.clone().ok_or_else(|| analysis.not_a_condition(key))?;
+            let providers = self.frontend.configuration_providers(key)?;
+            let Some(condition) = &providers.condition else {
+                return Err(providers.not_a_condition(key));
+            };
+            // A setting whose default is invalid is an error wherever it is used, whether or not the default is.
             for constraint in &condition.constraints {
                 defaults::read_by_default(&*self.frontend, constraint.setting)?;
             }
-            Ok(Interned::new(condition))
+            Ok(Interned::new(condition.clone()))
         })
     }
 
@@ -60,7 +62,7 @@ impl Semantics {
             let holds = condition
                 .constraints_hold(|setting| self.effective(configuration, setting))?
                 && self.unmet_buckconfig(key, cell)?.is_empty();
-            Ok(holds.then_some(condition))
+            Ok(if holds { Some(condition) } else { None })
         })
     }
 
@@ -70,35 +72,32 @@ impl Semantics {
         key: Label,
         configuration: Configuration,
         cell: Cell,
-    ) -> Result<Vec<Unmet>> {
+    ) -> Result<Vec<UnmetCondition>> {
         if self.matches(key, configuration, cell)?.is_some() {
             return Ok(Vec::new());
         }
-        let constraints = self.condition(key)?.get().constraints.iter().filter_map(|&wanted| {
-            let effective = self.effective(configuration, wanted.setting).ok()?;
-            (effective != Some(wanted.value)).then_some(Unmet::Constraint { wanted, effective })
-        });
-        Ok(constraints.chain(self.unmet_buckconfig(key, cell)?).collect())
+        let mut unmet = Vec::new();
+        for &wanted in &self.condition(key)?.constraints {
+            // A value that cannot be known did not decide the match, or that would have failed.
+            if let Ok(effective) = self.effective(configuration, wanted.setting)
+                && effective != Some(wanted.value)
+            {
+                unmet.push(UnmetCondition::Constraint { wanted, effective });
+            }
+        }
+        unmet.extend(self.unmet_buckconfig(key, cell)?);
+        Ok(unmet)
     }
 
     /// The buckconfig values that a key asks for and `cell` does not have.
-    pub fn unmet_buckconfig(&self, label: Label, cell: Cell) -> Result<Vec<Unmet>> {
+    pub fn unmet_buckconfig(&self, label: Label, cell: Cell) -> Result<Vec<UnmetCondition>> {
         let mut unmet = Vec::new();
         for &(key, wanted) in &self.condition(label)?.buckconfig {
-            let parts = Some(key.trim_start()).filter(|key| !key.contains(char::is_whitespace));
-            let parts = parts
-                .and_then(|key| key.split_once('.'))
-                .filter(|(a, b)| !a.is_empty() && !b.is_empty());
-            let (section, name) = parts.ok_or_else(|| {
-                Diagnostic::error(format_args!(
-                    "`{key}` in the `values` of `{label}` is not a buckconfig key"
-                ))
-                .at(self.frontend.target(label.target()).ok().map(|target| target.place()))
-                .hint("write it as `section.key`")
-            })?;
+            // `ConfigurationInfo` refuses a key that is not of the form `section.key`.
+            let (section, name) = key.split_once('.').unwrap_or_default();
             let actual = self.workspace.buckconfig(cell, section, name)?;
             if actual.as_deref() != Some(&wanted) {
-                unmet.push(Unmet::Buckconfig { key, wanted, actual });
+                unmet.push(UnmetCondition::Buckconfig { key, wanted, actual });
             }
         }
         Ok(unmet)
@@ -136,6 +135,7 @@ impl<'a> Matcher<'a> {
     /// Checks a key that may stand in a branch that is not taken.
     pub fn validate(&mut self, key: Label, configuration: Configuration, cell: Cell) -> Result<()> {
         if !configuration.is_bound() {
+            // Without a platform, a key that tests a constraint is an error wherever it stands.
             self.matches(key, configuration, cell)?;
         } else if !self.valid.contains_key(&key) {
             self.valid.insert(key, self.semantics.condition(key)?);
@@ -166,9 +166,9 @@ impl<'a> Matcher<'a> {
     ) -> Result<SmallVec<[(usize, &'static Condition); 4]>> {
         let mut matches = SmallVec::new();
         for (index, key) in keys.enumerate() {
-            matches.extend(
-                self.matches(key, configuration, cell)?.map(|condition| (index, condition.get())),
-            );
+            if let Some(condition) = self.matches(key, configuration, cell)? {
+                matches.push((index, condition.get()));
+            }
         }
         Ok(matches)
     }
@@ -182,15 +182,16 @@ impl<'a> Matcher<'a> {
         Ok(choose(select, &self.matching_keys(select.keys(), configuration, cell)?))
     }
 
-    /// The position of the key that wins, or the number of keys if none matches. `None` if it takes the branches to
-    /// tell, or to word an error.
+    /// The position of the key that wins, or the number of keys if none matches. `None` if the keys alone cannot
+    /// tell, because several match or one is invalid: the caller then has to look at the select itself.
     pub(crate) fn choose_by_keys(
         &mut self,
         keys: &[Label],
         configuration: Configuration,
         cell: Cell,
     ) -> Option<usize> {
-        match *contenders(&self.matching_keys(keys.iter().copied(), configuration, cell).ok()?) {
+        let matches = self.matching_keys(keys.iter().copied(), configuration, cell).ok()?;
+        match contenders(&matches)[..] {
             [] => Some(keys.len()),
             [only] => Some(only),
             _ => None,

@@ -3,14 +3,16 @@
 use std::fmt;
 use std::sync::Arc;
 
+use dupe::Dupe;
+use gazebo::prelude::*;
 use sika_core::{
     Configuration, Constraint, Diagnostic, Label, Modifiers, Name, Place, Result, Setting,
     TargetLabel,
 };
-use sika_graph::{AttrId, Attribute, Json, RuleKind, Target, Value};
+use sika_graph::{AttrId, Attribute, RuleKind, Target, Value};
 
 use crate::constructor::target_modifiers;
-use crate::{Draft, Fault, Problem, Semantics, Trace};
+use crate::{ConfigurationBuilder, ConfigureError, ConfigureErrorKind, Semantics, SettingAccesses};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum ModifierSource {
@@ -78,10 +80,27 @@ pub struct Effect {
     /// The values that it changed.
     pub set: Vec<Constraint>,
     pub unset: Vec<Setting>,
-    pub trace: Trace,
+    pub accesses: SettingAccesses,
 }
 
-/// What a target's modifiers came to.
+impl Effect {
+    fn between(before: &[Constraint], after: &[Constraint], accesses: SettingAccesses) -> Effect {
+        let mut effect = Effect { accesses, ..Effect::default() };
+        for value in after {
+            if !before.contains(value) {
+                effect.set.push(*value);
+            }
+        }
+        for old in before {
+            if after.iter().all(|new| new.setting != old.setting) {
+                effect.unset.push(old.setting);
+            }
+        }
+        effect
+    }
+}
+
+/// The result of applying a target's modifiers.
 #[derive(Debug)]
 pub struct Modified {
     /// One for each step before any that failed. None at all where a constructor decides.
@@ -92,142 +111,149 @@ pub struct Modified {
     pub configuration: Result<Configuration>,
 }
 
+impl Modified {
+    fn without_effects(configuration: Result<Configuration>) -> Arc<Modified> {
+        Arc::new(Modified { effects: Vec::new(), required: Vec::new(), configuration })
+    }
+}
+
 impl Semantics {
     /// Reads modifiers as the command line gives them.
     pub fn parse_modifiers(&self, words: &[String]) -> Result<Vec<Modifier>> {
-        let parse = |word: &String| match self.dialect.modifiers {
-            Modifiers::Layered => self.workspace.parse_modifier(word).map(Modifier::Label),
+        words.try_map(|word| match self.dialect.modifiers {
+            Modifiers::Layered => Ok(Modifier::Label(self.workspace.parse_modifier(word)?)),
             Modifiers::Constructor => Ok(Modifier::Text(Name::new(word))),
-        };
-        words.iter().map(parse).collect()
+        })
     }
 
     /// A top-level target's modifiers, in the order in which they apply.
     pub fn steps(&self, target: &Target, required: &Required) -> Result<Vec<Step>> {
-        let step = |source, place| move |modifier| Step { source, modifier, place };
-        let own = Some(target.place());
-        let platform = required
-            .platform
-            .map_or_else(|| self.own_platform(target), |platform| Ok(Some(platform)))?;
-        let platform_place = own
-            .filter(|_| required.platform.is_none() && target.default_target_platform().is_some());
-        let platform = platform.map(|label| Modifier::Label(label.into()));
-        let platform = platform.map(step(ModifierSource::Platform, platform_place));
-        let typed = required.modifiers.iter().copied().map(step(ModifierSource::Required, None));
-        Ok(match self.dialect.modifiers {
+        let platform = self.platform_step(target, required)?;
+        let from_command_line = required.modifiers.iter().map(|&modifier| Step {
+            source: ModifierSource::Required,
+            modifier,
+            place: None,
+        });
+        let mut steps = Vec::new();
+        match self.dialect.modifiers {
+            // The command line comes first, so that overrides see it. Nothing after it can replace its values.
             Modifiers::Layered => {
-                let package = target.package.modifiers.iter();
-                let package = package.map(|m| {
-                    step(ModifierSource::Package, Some(m.place))(Modifier::Label(m.label))
-                });
-                let lists =
-                    [target.attr(Attribute::DEFAULT_CFG), target.written(AttrId::MODIFIERS)];
-                let labels =
-                    lists.into_iter().flatten().flat_map(Value::items).filter_map(Value::label);
-                let attributes = labels.map(Modifier::Label).map(step(ModifierSource::Target, own));
-                typed.chain(platform).chain(package).chain(attributes).collect()
+                steps.extend(from_command_line);
+                steps.extend(platform);
+                add_label_steps(target, &mut steps);
             }
+            // In Buck2 the command line wins by coming last.
             Modifiers::Constructor => {
-                let package =
-                    items(target.package.constructor_modifiers).enumerate().map(|(index, item)| {
-                        step(
-                            ModifierSource::Package,
-                            target.package.constructor_places.get(index).copied(),
-                        )(item)
-                    });
-                let attribute =
-                    items(target_modifiers(target)).map(step(ModifierSource::Target, own));
-                platform.into_iter().chain(package).chain(attribute).chain(typed).collect()
+                steps.extend(platform);
+                add_constructor_steps(target, &mut steps);
+                steps.extend(from_command_line);
             }
-        })
+        }
+        Ok(steps)
     }
 
-    /// What a target's platform and modifiers come to, before any incoming transition.
+    fn target_platform(&self, target: &Target, required: &Required) -> Result<Option<TargetLabel>> {
+        match required.platform {
+            Some(platform) => Ok(Some(platform)),
+            None => self.own_platform(target),
+        }
+    }
+
+    fn platform_step(&self, target: &Target, required: &Required) -> Result<Option<Step>> {
+        let Some(platform) = self.target_platform(target, required)? else { return Ok(None) };
+        let is_attribute =
+            required.platform.is_none() && target.default_target_platform().is_some();
+        Ok(Some(Step {
+            source: ModifierSource::Platform,
+            modifier: Modifier::Label(platform.into()),
+            place: if is_attribute { Some(target.place()) } else { None },
+        }))
+    }
+
+    /// The configuration that a target's platform and modifiers give, before any incoming transition.
     pub fn top_level_configuration(
         &self,
         target: &Target,
         required: &Required,
-    ) -> Result<Configuration, Box<Fault>> {
+    ) -> Result<Configuration, Box<ConfigureError>> {
         if target.rule.kind == RuleKind::Configuration {
             return Ok(Configuration::unbound());
         }
         let modified = self.modify(target, required);
-        modified.configuration.clone().map_err(|error| {
-            let steps = self.steps(target, required).unwrap_or_default();
-            let detail = steps.get(modified.effects.len()).and_then(|failed| failed.place);
-            Box::new(Fault { detail, ..Fault::new(target, None, None, Problem::Modifier(error)) })
-        })
+        let cause = match &modified.configuration {
+            Ok(configuration) => return Ok(*configuration),
+            Err(cause) => cause.dupe(),
+        };
+        let mut error =
+            ConfigureError::new(target, None, None, ConfigureErrorKind::Modifier(cause));
+        // Each step that succeeded left an effect, so the next step is the one that failed.
+        let steps = self.steps(target, required).unwrap_or_default();
+        if let Some(failed) = steps.get(modified.effects.len()) {
+            error.detail = failed.place;
+        }
+        Err(Box::new(error))
     }
 
     /// Applies a top-level target's modifiers.
     pub fn modify(&self, target: &Target, required: &Required) -> Arc<Modified> {
-        let plain = |configuration| {
-            Arc::new(Modified { effects: Vec::new(), required: Vec::new(), configuration })
-        };
-        match self.dialect.modifiers {
-            Modifiers::Constructor => plain(self.modify_by_constructor(target, required)),
-            Modifiers::Layered => match self.steps(target, required) {
-                Ok(steps) => {
-                    let key = steps
-                        .iter()
-                        .filter_map(|step| Some((step.source, step.modifier.label()?)))
-                        .collect();
-                    self.memo.modified.get(key, |steps| Arc::new(self.layer(steps)))
-                }
-                Err(error) => plain(Err(error)),
-            },
+        if self.dialect.modifiers == Modifiers::Constructor {
+            return Modified::without_effects(self.modify_by_constructor(target, required));
         }
+        let steps = match self.steps(target, required) {
+            Ok(steps) => steps,
+            Err(error) => return Modified::without_effects(Err(error)),
+        };
+        // Without their places, the steps of most targets are the same, and are applied once.
+        let key = steps.iter().filter_map(|step| Some((step.source, step.modifier.label()?)));
+        self.memo.modified.get(key.collect(), |steps| Arc::new(self.apply_steps(steps)))
     }
 
     fn modify_by_constructor(&self, target: &Target, required: &Required) -> Result<Configuration> {
-        let platform = required
-            .platform
-            .map_or_else(|| self.own_platform(target), |platform| Ok(Some(platform)))?;
-        let platform = platform
-            .map_or_else(|| Ok(Configuration::unspecified()), |label| self.platform(label))?;
-        let words: Vec<String> = required.modifiers.iter().map(Modifier::to_string).collect();
-        self.construct(target, platform, &words, false)
+        let platform = match self.target_platform(target, required)? {
+            Some(label) => self.platform(label)?,
+            None => Configuration::unspecified(),
+        };
+        self.construct(target, platform, &required.modifiers.map(Modifier::to_string), false)
     }
 
-    fn layer(&self, steps: &[(ModifierSource, Label)]) -> Modified {
-        let mut draft = Draft::default();
+    fn apply_steps(&self, steps: &[(ModifierSource, Label)]) -> Modified {
+        let mut builder = ConfigurationBuilder::default();
         let mut effects = Vec::new();
         let mut required = Vec::new();
-        let mut apply_all = || {
-            for (index, &(source, label)) in steps.iter().enumerate() {
-                let before = draft.held().to_vec();
-                match self.modifier_values(source, label)? {
-                    Some(values) => {
-                        values.into_iter().for_each(|constraint| draft.insert(constraint))
-                    }
-                    None => self.frontend.apply_override(label, &mut draft)?,
-                }
-                let is_held = |setting| draft.held().iter().any(|held| held.setting == setting);
-                effects.push(Effect {
-                    set: draft
-                        .held()
-                        .iter()
-                        .filter(|held| !before.contains(held))
-                        .copied()
-                        .collect(),
-                    unset: before
-                        .iter()
-                        .map(|held| held.setting)
-                        .filter(|&setting| !is_held(setting))
-                        .collect(),
-                    trace: std::mem::take(&mut draft.trace),
-                });
-                if source == ModifierSource::Required
-                    && steps.get(index + 1).is_none_or(|next| next.0 != source)
-                {
-                    draft.require_held();
-                    required = draft.held().to_vec();
+        let required_steps =
+            steps.partition_point(|(source, _)| *source == ModifierSource::Required);
+        for &(source, label) in steps {
+            match self.apply_step(source, label, &mut builder) {
+                Ok(effect) => effects.push(effect),
+                Err(error) => return Modified { effects, required, configuration: Err(error) },
+            }
+            // One required modifier may replace another, so their values are fixed only after the last.
+            if effects.len() == required_steps {
+                builder.require_held();
+                required = builder.held().to_vec();
+            }
+        }
+        let configuration = self.configuration_of_values(builder.held().to_vec());
+        Modified { effects, required, configuration }
+    }
+
+    fn apply_step(
+        &self,
+        source: ModifierSource,
+        label: Label,
+        builder: &mut ConfigurationBuilder,
+    ) -> Result<Effect> {
+        let before = builder.held().to_vec();
+        match self.modifier_values(source, label)? {
+            Some(values) => {
+                for value in values {
+                    builder.insert(value);
                 }
             }
-            self.configuration_of_values(draft.held().to_vec())
-        };
-        let configuration = apply_all();
-        Modified { effects, required, configuration }
+            None => self.frontend.apply_override(label, builder)?,
+        }
+        let accesses = std::mem::take(&mut builder.accesses);
+        Ok(Effect::between(&before, builder.held(), accesses))
     }
 
     /// The values that a modifier sets, or `None` if it is an override, which has to be run.
@@ -239,30 +265,78 @@ impl Semantics {
         if source == ModifierSource::Platform {
             return Ok(Some(self.platform_info(label.target())?.values.constraints));
         }
-        let analysis = self.frontend.analyse(label)?;
-        let refuse = |what: &str, hint: &str| {
-            Err(Diagnostic::error(format_args!("`{label}` is {what}, so it cannot be a modifier"))
-                .hint(hint))
+        let providers = self.frontend.configuration_providers(label)?;
+        let not_a_modifier = |what: &str| {
+            Diagnostic::error(format_args!("`{label}` is {what}, so it cannot be a modifier"))
         };
-        match analysis.platform.as_ref().map(|platform| &platform.values).or(analysis.condition.as_ref()) {
-            Some(values) if values.buckconfig.is_empty() => Ok(Some(values.constraints.clone())),
-            Some(_) => refuse("a test of buckconfig", "a configuration holds no buckconfig; set it with `-c` instead"),
-            None if analysis.is_override && source == ModifierSource::Required => {
-                Err(Diagnostic::error(format_args!("`{label}` is a `cfg_override`, so it cannot be required"))
-                    .hint("list it in `default_cfg` or `add_default_cfg`, or require the values that it would set"))
+        let values = match &providers.platform {
+            Some(platform) => Some(&platform.values),
+            None => providers.condition.as_ref(),
+        };
+        if let Some(values) = values {
+            if !values.buckconfig.is_empty() {
+                return Err(not_a_modifier("a test of buckconfig")
+                    .hint("a configuration holds no buckconfig; set it with `-c` instead"));
             }
-            None if analysis.is_override => Ok(None),
-            None => {
-                let other = || "name a constraint value, a `config_setting`, a `platform` or a `cfg_override`".into();
-                refuse(analysis.describe(), &analysis.name_a_value(label).unwrap_or_else(other))
-            }
+            return Ok(Some(values.constraints.clone()));
+        }
+        if !providers.is_override {
+            let hint = providers.name_a_value(label).unwrap_or_else(|| {
+                "name a constraint value, a `config_setting`, a `platform` or a `cfg_override`"
+                    .into()
+            });
+            return Err(not_a_modifier(providers.describe()).hint(hint));
+        }
+        if source == ModifierSource::Required {
+            return Err(Diagnostic::error(format_args!(
+                "`{label}` is a `cfg_override`, so it cannot be required"
+            ))
+            .hint(
+                "list it in `default_cfg` or `add_default_cfg`, or require the values that it \
+                 would set",
+            ));
+        }
+        Ok(None)
+    }
+}
+
+/// Adds the modifiers of a target's `PACKAGE` files and of its attributes, in a dialect where they are labels.
+fn add_label_steps(target: &Target, steps: &mut Vec<Step>) {
+    for modifier in &target.package.modifiers {
+        steps.push(Step {
+            source: ModifierSource::Package,
+            modifier: Modifier::Label(modifier.label),
+            place: Some(modifier.place),
+        });
+    }
+    let lists = [target.attr(Attribute::DEFAULT_CFG), target.explicit_attr(AttrId::MODIFIERS)];
+    for list in lists.into_iter().flatten() {
+        for label in list.items().iter().filter_map(Value::label) {
+            steps.push(Step {
+                source: ModifierSource::Target,
+                modifier: Modifier::Label(label),
+                place: Some(target.place()),
+            });
         }
     }
 }
 
-/// Each item of a list of modifiers that are data.
-fn items(list: Option<Json>) -> impl Iterator<Item = Modifier> {
-    list.into_iter().flat_map(Json::items).map(|item| {
-        Modifier::Text(item.as_str().map_or_else(|| Name::new(&item.to_string()), Name::new))
-    })
+/// The same in a dialect where they are data for a constructor.
+fn add_constructor_steps(target: &Target, steps: &mut Vec<Step>) {
+    let as_text = |item: serde_json::Value| match item.as_str() {
+        Some(text) => Modifier::Text(Name::new(text)),
+        None => Modifier::Text(Name::new(&item.to_string())),
+    };
+    if let Some(list) = target.package.constructor_modifiers {
+        for (index, item) in list.items().into_iter().enumerate() {
+            let place = target.package.constructor_places.get(index).copied();
+            steps.push(Step { source: ModifierSource::Package, modifier: as_text(item), place });
+        }
+    }
+    if let Some(list) = target_modifiers(target) {
+        for item in list.items() {
+            let place = Some(target.place());
+            steps.push(Step { source: ModifierSource::Target, modifier: as_text(item), place });
+        }
+    }
 }

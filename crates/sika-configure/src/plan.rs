@@ -12,22 +12,25 @@ use smallvec::SmallVec;
 
 use crate::attrs::{Attrs, Unlinked};
 use crate::compatibility::unsatisfied;
-use crate::exec_platform::{Requirements, Use};
-use crate::resolve::{Refusal, Resolver, resolve};
-use crate::slot::{Groups, PluginState, Standing, State};
-use crate::{Fault, LinkKind, Matcher, Problem, Reason};
+use crate::exec_platform::{ExecOrToolchainDep, Requirements};
+use crate::resolve::{ResolveError, Resolver, resolve};
+use crate::storage::{Groups, NodeFlags, PluginState, State};
+use crate::{ConfigureError, ConfigureErrorKind, IncompatibleReason, LinkKind, Matcher};
+
+type Result<T, E = ConfigureErrorKind> = std::result::Result<T, E>;
 
 pub(crate) enum Plan {
     /// The target does not exist, or its package does not load.
     Missing(Diagnostic),
-    Failed(Vec<Fault>),
-    Incompatible(Reason),
-    /// Its incoming transition leads to another configuration.
-    Moved(Configuration),
+    Failed(Vec<ConfigureError>),
+    Incompatible(IncompatibleReason),
+    /// Its incoming transition leads to this other configuration.
+    Forward(Configuration),
     Edges(Edges),
 }
 
 pub(crate) struct Edges {
+    /// Each ordinary dep, with the first attribute that names it.
     pub deps: Vec<((Label, Configuration), (AttrId, LinkKind))>,
     pub groups: Groups,
     pub plugins: Option<Box<PluginState>>,
@@ -36,109 +39,116 @@ pub(crate) struct Edges {
 /// A node's plan, with what the linker needs to know of its target.
 pub(crate) struct Planned {
     pub target: Option<Arc<Target>>,
-    pub standing: Standing,
+    pub flags: NodeFlags,
     pub plan: Plan,
 }
+
+/// A node's ordinary deps without repeats, in the order in which its attributes name them.
+type DepSet = IndexMap<(Label, Configuration), (AttrId, LinkKind), FxBuildHasher>;
 
 /// One thread's planner, which keeps its buffers from node to node.
 pub(crate) struct Planner<'s> {
     matcher: Matcher<'s>,
-    deps: IndexMap<(Label, Configuration), (AttrId, LinkKind), FxBuildHasher>,
-    outline: Vec<Attr>,
+    deps: DepSet,
+    attr_buffer: Vec<Attr>,
 }
 
 impl<'s> Planner<'s> {
     pub fn new(matcher: Matcher<'s>) -> Planner<'s> {
-        Planner { matcher, deps: IndexMap::default(), outline: Vec::new() }
+        Planner { matcher, deps: IndexMap::default(), attr_buffer: Vec::new() }
     }
 
     pub fn plan(&mut self, label: ConfiguredLabel) -> Planned {
         match self.matcher.semantics.frontend.target(label.target) {
             Ok(target) => self.plan_loaded(target, label),
             Err(error) => {
-                Planned { target: None, standing: Standing::default(), plan: Plan::Missing(error) }
+                Planned { target: None, flags: NodeFlags::default(), plan: Plan::Missing(error) }
             }
         }
     }
 
     pub fn plan_loaded(&mut self, target: Arc<Target>, label: ConfiguredLabel) -> Planned {
+        let plan = self.plan_target(&target, label);
+        let flags = NodeFlags {
+            state: State::Planned,
+            is_toolchain: Some(target.rule.kind == RuleKind::Toolchain),
+            is_public: target.is_public(),
+            ..NodeFlags::default()
+        };
+        Planned { target: Some(target), flags, plan }
+    }
+
+    fn plan_target(&mut self, target: &Target, label: ConfiguredLabel) -> Plan {
         self.deps.clear();
+        // A target from the cache can list its deps without unpacking its attributes, if we pick the branches.
         let cell = label.target.cell();
         let choose =
             &mut |keys: &[Label]| self.matcher.choose_by_keys(keys, label.configuration, cell);
-        let written = target.written.skim(choose, &mut self.outline);
-        let mut planning = Planning {
-            attrs: Attrs::new(&mut self.matcher, &target, label.configuration, &Unlinked),
+        let explicit = target.explicit_attrs.iter_for_planning(choose, &mut self.attr_buffer);
+        let mut planner = NodePlanner {
+            attrs: Attrs::new(&mut self.matcher, target, label.configuration, &Unlinked),
             label,
             deps: &mut self.deps,
             groups: SmallVec::new(),
             plugins: None,
-            faults: Vec::new(),
         };
-        let plan = planning.plan(written).unwrap_or_else(|problem| planning.stop(problem));
-        drop(planning);
-        let standing = Standing {
-            state: State::Planned,
-            is_toolchain: Some(target.rule.kind == RuleKind::Toolchain),
-            is_public: target.is_public(),
-            ..Standing::default()
-        };
-        Planned { target: Some(target), standing, plan }
+        match planner.plan(explicit) {
+            Ok(plan) => plan,
+            Err(kind) => planner.plan_for_error(kind),
+        }
     }
 }
 
-/// The most that a value has for planning to do, in any of its branches.
+/// Whether a value holds deps, selects or transitions, in any of its branches. Each kind includes those before it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Holds {
+enum Contents {
+    /// Nothing that planning has to look at.
     Data,
-    /// Labels or selects.
-    Choices,
-    /// A dependency in another configuration.
-    Moves,
+    DepsOrSelects,
+    /// A dep in another configuration.
+    Transitions,
 }
 
-type LiveAttrs<'a> = SmallVec<[(AttrId, &'a Value, Holds); 16]>;
+type AttrsToPlan<'a> = SmallVec<[(AttrId, &'a Value, Contents); 16]>;
 
-struct Planning<'a, 's> {
+/// The state of planning one node.
+struct NodePlanner<'a, 's> {
     attrs: Attrs<'a, 's>,
     label: ConfiguredLabel,
-    deps: &'a mut IndexMap<(Label, Configuration), (AttrId, LinkKind), FxBuildHasher>,
+    deps: &'a mut DepSet,
     groups: SmallVec<[Requirements; 1]>,
     plugins: Option<Box<PluginState>>,
-    faults: Vec<Fault>,
 }
 
-impl<'a> Planning<'a, '_> {
-    fn plan(&mut self, written: impl Iterator<Item = &'a Attr>) -> Result<Plan, Problem> {
-        let target = self.attrs.target;
-        let live = self.live_attrs(written)?;
-        if let Some(id) = target.incoming_transition()
-            && let Some(configuration) = self.move_through(id)?
-        {
-            return Ok(Plan::Moved(configuration));
-        }
-        let failing = self.own_unsatisfied()?;
-        if !failing.is_empty() {
-            return Ok(Plan::Incompatible(Reason::Unsatisfied(failing)));
-        }
-        self.open_groups();
-        for &(id, value, holds) in &live {
-            self.attrs.enter(Some(id));
-            let checked = if holds == Holds::Moves { self.check_untaken(value) } else { Ok(()) };
-            match checked.and_then(|()| self.gather(id, value).map(drop)) {
-                Ok(()) => {}
-                Err(problem @ Problem::Refused(Refusal::Incompatible(_)))
-                    if self.faults.is_empty() =>
-                {
-                    return Err(problem);
-                }
-                Err(Problem::Refused(Refusal::Incompatible(_))) => {}
-                Err(problem) => self.faults.push(self.attrs.fault(problem)),
+impl<'a> NodePlanner<'a, '_> {
+    /// The order of these steps is Buck2's, and decides which error a target with several gets.
+    fn plan(&mut self, explicit: impl Iterator<Item = &'a Attr>) -> Result<Plan> {
+        let attrs = self.attrs_to_plan(explicit)?;
+        if let Some(id) = self.attrs.target.incoming_transition() {
+            let configuration = self.apply_incoming_transition(id)?;
+            if configuration != self.label.configuration {
+                return Ok(Plan::Forward(configuration));
             }
         }
-        if !self.faults.is_empty() {
-            return Ok(Plan::Failed(std::mem::take(&mut self.faults)));
+        if let Some(reason) = self.own_incompatibility()? {
+            return Ok(Plan::Incompatible(reason));
         }
+
+        self.create_groups();
+        let mut errors = Vec::new();
+        for &(id, value, contents) in &attrs {
+            let Err(kind) = self.plan_attr(id, value, contents) else { continue };
+            if !matches!(kind, ConfigureErrorKind::Resolve(ResolveError::Incompatible(_))) {
+                errors.push(self.attrs.error(kind));
+            } else if errors.is_empty() {
+                // A `select_incompatible()` hides the errors of later attributes, but not those of earlier ones.
+                return Err(kind);
+            }
+        }
+        if !errors.is_empty() {
+            return Ok(Plan::Failed(errors));
+        }
+
         self.add_exec_constraints()?;
         Ok(Plan::Edges(Edges {
             deps: self.deps.drain(..).collect(),
@@ -147,246 +157,275 @@ impl<'a> Planning<'a, '_> {
         }))
     }
 
-    fn stop(&self, problem: Problem) -> Plan {
-        let fault = self.attrs.fault(problem);
-        match (&fault.problem, fault.attribute) {
-            (&Problem::Refused(Refusal::Incompatible(message)), Some(attribute)) => {
-                Plan::Incompatible(Reason::Selected { attribute, message })
-            }
-            _ => Plan::Failed(vec![fault]),
+    /// A `select_incompatible()` travels as an error, but makes the node incompatible rather than fail.
+    fn plan_for_error(&self, kind: ConfigureErrorKind) -> Plan {
+        let error = self.attrs.error(kind);
+        if let ConfigureErrorKind::Resolve(ResolveError::Incompatible(message)) = error.kind
+            && let Some(attribute) = error.attribute
+        {
+            return Plan::Incompatible(IncompatibleReason::Selected { attribute, message });
         }
+        Plan::Failed(vec![error])
     }
 
-    /// The attributes that hold more than data.
-    fn live_attrs(
+    /// The attributes that hold deps or selects.
+    fn attrs_to_plan(
         &mut self,
-        written: impl Iterator<Item = &'a Attr>,
-    ) -> Result<LiveAttrs<'a>, Problem> {
-        let (target, semantics) = (self.attrs.target, self.attrs.matcher.semantics);
-        let mut live = SmallVec::new();
-        for (id, value) in target.with_live_defaults(written) {
+        explicit: impl Iterator<Item = &'a Attr>,
+    ) -> Result<AttrsToPlan<'a>> {
+        let target = self.attrs.target;
+        let semantics = self.attrs.matcher.semantics;
+        let mut to_plan = SmallVec::new();
+        for (id, value) in target.with_live_defaults(explicit) {
             if semantics.is_left_unresolved(target, value) {
                 continue;
             }
             self.attrs.enter(Some(id));
-            let holds = self.survey(value).map_err(Problem::Other)?;
-            if holds > Holds::Data {
-                live.push((id, value, holds));
+            let contents = self.validate(value).map_err(ConfigureErrorKind::Other)?;
+            if contents != Contents::Data {
+                to_plan.push((id, value, contents));
             }
         }
         self.attrs.enter(None);
-        Ok(live)
+        Ok(to_plan)
     }
 
-    /// Also checks that every key and compatibility entry is one, in whichever branch it stands.
-    fn survey(&mut self, value: &Value) -> Result<Holds, Diagnostic> {
-        let (configuration, cell) = (self.label.configuration, self.label.target.cell());
-        let mut holds = match value {
+    /// Checks every select key and compatibility entry in a value, also in branches that are not taken, and says what
+    /// the value holds.
+    fn validate(&mut self, value: &Value) -> Result<Contents, Diagnostic> {
+        let configuration = self.label.configuration;
+        let cell = self.label.target.cell();
+        let mut contents = match value {
+            // The commonest values, which have nothing inside them.
             Value::None | Value::String(_) | Value::Source(_) | Value::Visibility(_) => {
-                return Ok(Holds::Data);
+                return Ok(Contents::Data);
             }
             Value::Dep(dep) => {
-                return match dep.edge() {
+                return Ok(match dep.edge() {
                     Edge::Transition { .. } | Edge::Split(_) | Edge::Pinned { .. } => {
-                        Ok(Holds::Moves)
+                        Contents::Transitions
                     }
-                    Edge::Compatibility => self
-                        .attrs
-                        .matcher
-                        .validate(dep.label, configuration, cell)
-                        .map(|()| Holds::Data),
-                    _ => Ok(Holds::Choices),
-                };
+                    Edge::Compatibility => {
+                        self.attrs.matcher.validate(dep.label, configuration, cell)?;
+                        Contents::Data
+                    }
+                    _ => Contents::DepsOrSelects,
+                });
             }
             Value::Select(select) => {
                 for key in select.keys() {
                     let valid = self.attrs.matcher.validate(key, configuration, cell);
                     valid.map_err(|error| error.at(select.place))?;
                 }
-                Holds::Choices
+                Contents::DepsOrSelects
             }
-            Value::Sum(_) | Value::Fail(_) | Value::Incompatible(_) => Holds::Choices,
-            _ => Holds::Data,
+            Value::Sum(_) | Value::Fail(_) | Value::Incompatible(_) => Contents::DepsOrSelects,
+            _ => Contents::Data,
         };
-        value
-            .try_for_each_child(|child| self.survey(child).map(|inner| holds = holds.max(inner)))?;
-        Ok(holds)
+        value.try_for_each_child(|child| {
+            contents = contents.max(self.validate(child)?);
+            Ok::<_, Diagnostic>(())
+        })?;
+        Ok(contents)
     }
 
-    /// The configuration after an incoming transition, if it is another.
-    fn move_through(&mut self, id: TransitionId) -> Result<Option<Configuration>, Problem> {
-        let (target, semantics) = (self.attrs.target, self.attrs.matcher.semantics);
-        let moved = self.attrs.transition(id)?.one(id).map_err(Problem::Transition)?;
-        if moved == self.label.configuration {
-            return Ok(None);
+    fn apply_incoming_transition(&mut self, id: TransitionId) -> Result<Configuration> {
+        let outputs = self.attrs.transition(id)?;
+        let configuration = outputs.one(id).map_err(ConfigureErrorKind::Transition)?;
+        if configuration != self.label.configuration {
+            self.check_transition_keeps_its_inputs(id, configuration)?;
         }
-        // The transition runs again in the new configuration, and only gives the same if it is given the same.
-        for input in semantics.transition_inputs(target, id).map_err(Problem::Transition)? {
+        Ok(configuration)
+    }
+
+    /// An incoming transition runs again on the node that it leads to. It can be relied on to stay there only if the
+    /// attributes that it reads are the same there.
+    fn check_transition_keeps_its_inputs(
+        &mut self,
+        id: TransitionId,
+        after: Configuration,
+    ) -> Result<()> {
+        let target = self.attrs.target;
+        let inputs = self.attrs.matcher.semantics.transition_inputs(target, id);
+        for input in inputs.map_err(ConfigureErrorKind::Transition)? {
             let before = self.attrs.attr(input)?;
-            if Attrs::new(self.attrs.matcher, target, moved, &Unlinked)
-                .attr(input)
-                .is_ok_and(|after| after != before)
-            {
+            let after = Attrs::new(self.attrs.matcher, target, after, &Unlinked).attr(input);
+            if after.is_ok_and(|after| after != before) {
                 let name = target.rule.attribute(input).name;
                 let error = Diagnostic::error(format_args!(
                     "the transition `{id}` changes `{name}`, which it reads"
-                ));
-                return Err(Problem::Transition(
-                    error.hint("select it only on what the transition leaves alone"),
-                ));
+                ))
+                .hint("select it only on what the transition leaves alone");
+                return Err(ConfigureErrorKind::Transition(error));
             }
         }
-        Ok(Some(moved))
+        Ok(())
     }
 
-    fn labels(&mut self, id: AttrId) -> Result<Vec<Label>, Problem> {
-        if self.attrs.target.written(id).is_none() {
+    /// The labels in a list attribute whose default is empty.
+    fn labels(&mut self, id: AttrId) -> Result<Vec<Label>> {
+        if self.attrs.target.explicit_attr(id).is_none() {
             return Ok(Vec::new());
         }
         Ok(self.attrs.attr(id)?.items().iter().filter_map(Value::label).collect())
     }
 
-    fn own_unsatisfied(&mut self) -> Result<Vec<Label>, Problem> {
-        let mut all = self.attrs.target.rule.target_compatible_with.clone();
+    /// Why the node's own `target_compatible_with` and `compatible_with` exclude its configuration, if they do.
+    fn own_incompatibility(&mut self) -> Result<Option<IncompatibleReason>> {
+        let of_rule = &self.attrs.target.rule.target_compatible_with;
+        let mut all = of_rule.clone();
         all.extend(self.labels(AttrId::TARGET_COMPATIBLE_WITH)?);
         let any = self.labels(AttrId::COMPATIBLE_WITH)?;
         self.attrs.enter(None);
-        if !all.is_empty()
-            && !any.is_empty()
-            && !self.attrs.matcher.semantics.dialect.layered_compatibility
-        {
+
+        let matcher = &mut *self.attrs.matcher;
+        if !all.is_empty() && !any.is_empty() && !matcher.semantics.dialect.layered_compatibility {
             let error = Diagnostic::error(
                 "a target cannot have both `target_compatible_with` and `compatible_with`",
-            );
-            return Err(Problem::Other(
-                error.hint("keep `target_compatible_with`, and say \"any of\" with a select in it"),
-            ));
+            )
+            .hint("keep `target_compatible_with`, and say \"any of\" with a select in it");
+            return Err(ConfigureErrorKind::Other(error));
         }
-        let (configuration, cell) = (self.label.configuration, self.label.target.cell());
-        for &entry in &self.attrs.target.rule.target_compatible_with {
-            self.attrs.matcher.validate(entry, configuration, cell).map_err(Problem::Other)?;
+
+        let configuration = self.label.configuration;
+        let cell = self.label.target.cell();
+        // The target's own entries were validated with its other attributes.
+        for &entry in of_rule {
+            matcher.validate(entry, configuration, cell).map_err(ConfigureErrorKind::Other)?;
         }
-        unsatisfied(&all, &any, |entry| {
-            Ok(self.attrs.matcher.matches(entry, configuration, cell)?.is_some())
-        })
-        .map_err(Problem::UnknownValue)
+        let matches = |entry| Ok(matcher.matches(entry, configuration, cell)?.is_some());
+        let failing = unsatisfied(&all, &any, matches).map_err(ConfigureErrorKind::UnknownValue)?;
+        if failing.is_empty() {
+            return Ok(None);
+        }
+        Ok(Some(IncompatibleReason::Unsatisfied(failing)))
     }
 
-    fn open_groups(&mut self) {
+    /// Starts the requirements of the default exec group, and of each group that the rule declares.
+    fn create_groups(&mut self) {
         self.groups.push(Requirements::none(self.label));
-        self.groups.extend(self.attrs.target.rule.exec_groups.iter().map(|group| Requirements {
-            group: Some(group.name),
-            compatible_with: group.exec_compatible_with.clone(),
-            ..Requirements::none(self.label)
-        }));
+        for group in &self.attrs.target.rule.exec_groups {
+            self.groups.push(Requirements {
+                group: Some(group.name),
+                compatible_with: group.exec_compatible_with.clone(),
+                ..Requirements::none(self.label)
+            });
+        }
     }
 
     fn group(&mut self, name: Option<Name>) -> &mut Requirements {
+        // Loading has refused unknown names.
         let position = self.groups.iter().position(|group| group.group == name);
         &mut self.groups[position.unwrap_or(0)]
     }
 
-    fn add_exec_constraints(&mut self) -> Result<(), Problem> {
+    /// Adds `exec_compatible_with` and `exec_group_compatible_with` to the requirements of the groups.
+    fn add_exec_constraints(&mut self) -> Result<()> {
         self.groups[0].compatible_with = self.labels(AttrId::EXEC_COMPATIBLE_WITH)?;
-        let by_group = self
-            .groups
-            .get(1)
-            .and_then(|_| self.attrs.target.rule.find(Attribute::EXEC_GROUP_COMPATIBLE_WITH));
-        let Some(Value::Dict(by_group)) = by_group.map(|id| self.attrs.attr(id)).transpose()?
-        else {
+        if self.groups.len() == 1 {
+            return Ok(());
+        }
+        let Some(id) = self.attrs.target.rule.find(Attribute::EXEC_GROUP_COMPATIBLE_WITH) else {
             return Ok(());
         };
+        let Value::Dict(by_group) = self.attrs.attr(id)? else { return Ok(()) };
         for (name, entries) in &by_group {
-            let Value::String(name) = name else { continue };
-            self.group(Some(*name))
-                .compatible_with
-                .extend(entries.items().iter().filter_map(Value::label));
+            if let Value::String(name) = name {
+                let entries = entries.items().iter().filter_map(Value::label);
+                self.group(Some(*name)).compatible_with.extend(entries);
+            }
         }
         Ok(())
     }
 
-    /// A pinned dependency's platform, and by policy a transition, must work even in a branch that is not taken.
-    fn check_untaken(&mut self, value: &Value) -> Result<(), Problem> {
-        if !matches!(value, Value::Select(_) | Value::Sum(_)) {
-            return Ok(());
+    fn plan_attr(&mut self, id: AttrId, value: &Value, contents: Contents) -> Result<()> {
+        self.attrs.enter(Some(id));
+        if contents == Contents::Transitions && matches!(value, Value::Select(_) | Value::Sum(_)) {
+            self.check_all_branches(value)?;
         }
-        let eager = self.attrs.matcher.semantics.dialect.eager_transitions;
-        let mut result = Ok(());
-        value.walk(&mut |value| {
-            if let (Value::Dep(dep), Ok(())) = (value, &result) {
-                match *dep.edge() {
-                    Edge::Pinned { .. } => result = self.attrs.configurations(*dep, |_, _| {}),
-                    Edge::Transition { id, .. } | Edge::Split(id) if eager => {
-                        result = self.attrs.transition(id).map(drop)
-                    }
-                    _ => {}
-                }
-            }
-        });
-        result
+        self.collect_deps(id, value)?;
+        Ok(())
     }
 
-    /// Notes the labels in the branches taken, without building the resolved value. Gives the branch that it ends in.
-    fn gather<'v>(&mut self, attr: AttrId, value: &'v Value) -> Result<&'v Value, Problem> {
+    /// The platform of an `attrs.configured_dep()` must be valid even in a branch that is not taken. Buck2 runs
+    /// outgoing transitions there too.
+    fn check_all_branches(&mut self, value: &Value) -> Result<()> {
+        if let Value::Dep(dep) = value {
+            let is_eager = self.attrs.matcher.semantics.dialect.eager_transitions;
+            match *dep.edge() {
+                Edge::Pinned { .. } => self.attrs.configurations(*dep, |_, _| {})?,
+                Edge::Transition { id, .. } | Edge::Split(id) if is_eager => {
+                    self.attrs.transition(id)?;
+                }
+                _ => {}
+            }
+        }
+        value.try_for_each_child(|child| self.check_all_branches(child))
+    }
+
+    /// Records the deps in the branches that are taken, without building the resolved value. Gives the value itself,
+    /// or for a select the branch taken.
+    fn collect_deps<'v>(&mut self, attr: AttrId, value: &'v Value) -> Result<&'v Value> {
         match value {
             Value::Select(select) => {
                 let branch = self.attrs.branch(select)?;
-                return self.gather(attr, branch);
+                return self.collect_deps(attr, branch);
             }
             Value::Sum(parts) => {
                 let mut only_lists = true;
                 for part in parts {
-                    only_lists &= matches!(self.gather(attr, part)?, Value::List(_));
+                    only_lists &= matches!(self.collect_deps(attr, part)?, Value::List(_));
                 }
-                // Lists always join. Whether anything else does takes a try.
+                // Lists can always be joined. For anything else, the only way to know is to try.
                 if !only_lists {
                     resolve(value, &mut self.attrs)?;
                 }
             }
-            Value::Fail(message) => return Err(Refusal::Fail(*message).into()),
-            Value::Incompatible(message) => return Err(Refusal::Incompatible(*message).into()),
-            Value::Dep(dep) => self.note(attr, *dep)?,
-            _ => value.try_for_each_child(|child| self.gather(attr, child).map(drop))?,
+            Value::Fail(message) => return Err(ResolveError::Fail(*message).into()),
+            Value::Incompatible(message) => return Err(ResolveError::Incompatible(*message).into()),
+            Value::Dep(dep) => self.add_dep(attr, *dep)?,
+            _ => value.try_for_each_child(|child| self.collect_deps(attr, child).map(drop))?,
         }
         Ok(value)
     }
 
-    fn note(&mut self, attr: AttrId, dep: Dep) -> Result<(), Problem> {
-        let used = Use { label: dep.label, attr: Some(attr) };
-        let kind = match *dep.edge() {
-            Edge::Target(_) | Edge::Source => LinkKind::Dep,
-            Edge::Transition { .. } | Edge::Split(_)
-                if self.attrs.target.rule.kind == RuleKind::Toolchain =>
-            {
-                let error = Diagnostic::error(
-                    "a toolchain cannot have a dependency that goes through a transition",
-                );
-                return Err(Problem::Other(
-                    error.hint("move it to an ordinary target that the toolchain depends on"),
-                ));
+    fn add_dep(&mut self, attr: AttrId, dep: Dep) -> Result<()> {
+        match *dep.edge() {
+            Edge::Target(_) | Edge::Source => self.add_ordinary_dep(attr, dep, LinkKind::Dep),
+            Edge::Pinned { .. } => self.add_ordinary_dep(attr, dep, LinkKind::Pinned),
+            Edge::Transition { .. } | Edge::Split(_) => {
+                if self.attrs.target.rule.kind == RuleKind::Toolchain {
+                    let error = Diagnostic::error(
+                        "a toolchain cannot have a dependency that goes through a transition",
+                    )
+                    .hint("move it to an ordinary target that the toolchain depends on");
+                    return Err(ConfigureErrorKind::Other(error));
+                }
+                self.add_ordinary_dep(attr, dep, LinkKind::Transition)
             }
-            Edge::Transition { .. } | Edge::Split(_) => LinkKind::Transition,
-            Edge::Pinned { .. } => LinkKind::Pinned,
             Edge::Exec { group } => {
-                add_once(&mut self.group(group).tools, used);
-                return Ok(());
+                let exec_dep = ExecOrToolchainDep { label: dep.label, attr: Some(attr) };
+                add_once(&mut self.group(group).exec_deps, exec_dep);
+                Ok(())
             }
             Edge::Toolchain { group } => {
-                add_once(
-                    &mut self.group(group).toolchains,
-                    Use { label: dep.label.target().into(), ..used },
-                );
-                return Ok(());
+                // Unlike other deps, a toolchain is listed once however many of its subtargets are named.
+                let label = dep.label.target().into();
+                let toolchain = ExecOrToolchainDep { label, attr: Some(attr) };
+                add_once(&mut self.group(group).toolchains, toolchain);
+                Ok(())
             }
-            Edge::Plugin(kind) => return self.note_plugin(kind, dep),
+            Edge::Plugin(kind) => self.add_plugin(kind, dep),
+            // These name a target without depending on it.
             Edge::Label
             | Edge::Compatibility
             | Edge::DefaultPlatform
             | Edge::IncomingTransition
-            | Edge::Modifier => {
-                return Ok(());
-            }
-        };
+            | Edge::Modifier => Ok(()),
+        }
+    }
+
+    fn add_ordinary_dep(&mut self, attr: AttrId, dep: Dep, kind: LinkKind) -> Result<()> {
         self.attrs.configurations(dep, |_, configuration| {
             let entry = self.deps.entry((dep.label, configuration));
             if let Edge::Target(flow) = dep.edge()
@@ -398,25 +437,25 @@ impl<'a> Planning<'a, '_> {
         })
     }
 
-    fn note_plugin(&mut self, kind: PluginKind, dep: Dep) -> Result<(), Problem> {
+    /// A plugin is configured only by the rule that uses it, so what can be checked without that is checked here.
+    fn add_plugin(&mut self, kind: PluginKind, dep: Dep) -> Result<()> {
         let dep = dep.label.target();
         let plugin = self.attrs.matcher.semantics.frontend.target(dep);
-        let plugin = plugin.map_err(|cause| Problem::MissingTarget { dep, cause })?;
+        let plugin = plugin.map_err(|cause| ConfigureErrorKind::MissingTarget { dep, cause })?;
         if plugin.rule.kind == RuleKind::Toolchain {
-            return Err(Problem::Other(Diagnostic::error(format_args!(
-                "the toolchain `{dep}` cannot be a plugin"
-            ))));
+            let error = Diagnostic::error(format_args!("the toolchain `{dep}` cannot be a plugin"));
+            return Err(ConfigureErrorKind::Other(error));
         }
         if !plugin.is_visible_to(self.label.target) {
-            return Err(Problem::NotVisible { dep, declared: plugin.place() });
+            return Err(ConfigureErrorKind::not_visible(&plugin));
         }
         self.plugins.get_or_insert_default().plugins.add(kind, dep, true);
         Ok(())
     }
 }
 
-pub(crate) fn add_once(uses: &mut Vec<Use>, used: Use) {
-    if uses.iter().all(|known| known.label != used.label) {
-        uses.push(used);
+pub(crate) fn add_once(deps: &mut Vec<ExecOrToolchainDep>, new: ExecOrToolchainDep) {
+    if deps.iter().all(|known| known.label != new.label) {
+        deps.push(new);
     }
 }

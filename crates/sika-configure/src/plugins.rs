@@ -1,4 +1,4 @@
-//! Plugins: labels that travel up the graph until a rule that uses their kind makes them its tools.
+//! Plugins: labels that travel up the graph until a rule that uses their kind makes them its exec deps.
 
 use std::collections::BTreeMap;
 
@@ -20,10 +20,11 @@ impl Plugins {
     pub fn pull(&mut self, offered: &Plugins, flow: &PluginFlow) {
         for (&kind, plugins) in &offered.0 {
             let Some(pushes) = flow.pushes(kind) else { continue };
-            plugins
-                .iter()
-                .filter(|(_, pushed)| **pushed)
-                .for_each(|(&plugin, _)| self.add(kind, plugin, pushes));
+            for (&plugin, &was_pushed) in plugins {
+                if was_pushed {
+                    self.add(kind, plugin, pushes);
+                }
+            }
         }
     }
 

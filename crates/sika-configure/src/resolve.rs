@@ -1,12 +1,13 @@
 //! Turns an unconfigured value into a resolved one: selects are chosen, sums joined and labels configured.
 
+use gazebo::prelude::*;
 use itertools::Itertools;
 use sika_core::Name;
 use sika_graph::{ArgPart, Dep, Macro, Query, Select, Value};
 
 /// Why a value has no resolved form, whichever way its selects went.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Refusal {
+pub enum ResolveError {
     #[error("{}", if .0.is_empty() { "`select_fail` was taken, and gives no reason" } else { .0 })]
     Fail(Name),
     #[error("{}", if .0.is_empty() { "`select_incompatible` was taken, and gives no reason" } else { .0 })]
@@ -21,7 +22,7 @@ pub enum Refusal {
 
 /// The two decisions that depend on a configuration.
 pub trait Resolver {
-    type Error: From<Refusal>;
+    type Error: From<ResolveError>;
 
     fn branch<'v>(&mut self, select: &'v Select) -> Result<&'v Value, Self::Error>;
 
@@ -36,50 +37,46 @@ pub fn resolve<R: Resolver>(value: &Value, resolver: &mut R) -> Result<Value, R:
     Ok(value)
 }
 
+/// Keeps the marks that say which alternative of an `attrs.one_of()` a value is, since a sum needs to compare them.
 fn resolve_keeping_alternatives<R: Resolver>(
     value: &Value,
     resolver: &mut R,
 ) -> Result<Value, R::Error> {
-    let mut each = |items: &[Value]| items.iter().map(|item| resolve(item, resolver)).try_collect();
     Ok(match value {
-        Value::List(items) => Value::List(each(items)?),
-        Value::Tuple(items) => Value::Tuple(each(items)?),
+        Value::List(items) => Value::List(items.try_map(|item| resolve(item, resolver))?.into()),
+        Value::Tuple(items) => Value::Tuple(items.try_map(|item| resolve(item, resolver))?.into()),
         Value::Dict(entries) => {
-            let entries = entries
-                .iter()
-                .map(|(key, value)| Ok((resolve(key, resolver)?, resolve(value, resolver)?)));
-            Value::Dict(entries.collect::<Result<_, R::Error>>()?)
+            let mut resolved = Vec::with_capacity(entries.len());
+            for (key, value) in entries {
+                resolved.push((resolve(key, resolver)?, resolve(value, resolver)?));
+            }
+            Value::Dict(resolved.into())
         }
         Value::Dep(dep) => resolver.dep(*dep)?,
-        Value::Arg(parts) => {
-            Value::Arg(parts.iter().map(|part| resolve_part(part, resolver)).try_collect()?)
-        }
+        Value::Arg(parts) => Value::Arg(parts.try_map(|part| resolve_part(part, resolver))?.into()),
         Value::Query(query) => {
-            let literals = query
-                .literals
-                .iter()
-                .map(|(at, literal)| Ok((at.clone(), resolve(literal, resolver)?)));
-            Value::Query(Box::new(Query {
-                text: query.text,
-                literals: literals.collect::<Result<_, R::Error>>()?,
-            }))
+            let mut literals = Vec::with_capacity(query.literals.len());
+            for (span, literal) in &query.literals {
+                literals.push((span.clone(), resolve(literal, resolver)?));
+            }
+            Value::Query(Box::new(Query { text: query.text, literals: literals.into() }))
         }
         Value::Select(select) => resolve_keeping_alternatives(resolver.branch(select)?, resolver)?,
-        Value::Sum(parts) => join(
-            parts.iter().map(|part| resolve_keeping_alternatives(part, resolver)).try_collect()?,
-        )?,
+        Value::Sum(parts) => {
+            join(parts.try_map(|part| resolve_keeping_alternatives(part, resolver))?)?
+        }
         Value::Alternative(index, inner) => {
             Value::Alternative(*index, Box::new(resolve_keeping_alternatives(inner, resolver)?))
         }
-        Value::Fail(message) => return Err(Refusal::Fail(*message).into()),
-        Value::Incompatible(message) => return Err(Refusal::Incompatible(*message).into()),
+        Value::Fail(message) => return Err(ResolveError::Fail(*message).into()),
+        Value::Incompatible(message) => return Err(ResolveError::Incompatible(*message).into()),
         plain => plain.clone(),
     })
 }
 
 fn resolve_part<R: Resolver>(part: &ArgPart, resolver: &mut R) -> Result<ArgPart, R::Error> {
     let ArgPart::Macro(call) = part else { return Ok(part.clone()) };
-    let operand = call.operand.as_ref().map(|operand| resolve(operand, resolver)).transpose()?;
+    let operand = call.operand.as_ref().try_map(|operand| resolve(operand, resolver))?;
     Ok(ArgPart::Macro(Box::new(Macro { operand, words: call.words.clone(), ..**call })))
 }
 
@@ -88,13 +85,13 @@ pub fn can_join(left: &Value, right: &Value) -> bool {
     add(left.clone(), right.clone()).is_ok()
 }
 
-fn join(parts: Vec<Value>) -> Result<Value, Refusal> {
+fn join(parts: Vec<Value>) -> Result<Value, ResolveError> {
     let mut parts = parts.into_iter();
     let first = parts.next().unwrap_or(Value::None);
     parts.try_fold(first, add)
 }
 
-fn add(left: Value, right: Value) -> Result<Value, Refusal> {
+fn add(left: Value, right: Value) -> Result<Value, ResolveError> {
     fn both<T>(left: Box<[T]>, right: Box<[T]>) -> Box<[T]> {
         left.into_iter().chain(right).collect()
     }
@@ -103,7 +100,7 @@ fn add(left: Value, right: Value) -> Result<Value, Refusal> {
         (Value::Alternative(one, left), Value::Alternative(other, right)) if one == other => {
             Value::Alternative(one, Box::new(add(*left, *right)?))
         }
-        (Value::Alternative(..), Value::Alternative(..)) => return Err(Refusal::Alternatives),
+        (Value::Alternative(..), Value::Alternative(..)) => return Err(ResolveError::Alternatives),
         (Value::Alternative(_, left), right) => add(*left, right)?,
         (left, Value::Alternative(_, right)) => add(left, *right)?,
         (Value::List(left), Value::List(right)) => Value::List(both(left, right)),
@@ -114,11 +111,11 @@ fn add(left: Value, right: Value) -> Result<Value, Refusal> {
         (Value::Dict(left), Value::Dict(right)) => {
             let entries = both(left, right);
             if let Some(key) = entries.iter().map(|(key, _)| key).duplicates().next() {
-                return Err(Refusal::RepeatedKey(describe_key(key)));
+                return Err(ResolveError::RepeatedKey(describe_key(key)));
             }
             Value::Dict(entries)
         }
-        (left, right) => return Err(Refusal::Mismatch(kind(&left), kind(&right))),
+        (left, right) => return Err(ResolveError::Mismatch(kind(&left), kind(&right))),
     })
 }
 

@@ -16,7 +16,7 @@ impl Condition {
     }
 
     /// Whether each of its constraint values is the effective one. A value that cannot be known is an error only if
-    /// the answer hangs on it.
+    /// the answer depends on it.
     pub fn constraints_hold<E>(
         &self,
         mut effective: impl FnMut(Setting) -> Result<Option<Label>, E>,
@@ -29,7 +29,10 @@ impl Condition {
                 Err(error) => unknown = unknown.or(Some(error)),
             }
         }
-        unknown.map_or(Ok(true), Err)
+        match unknown {
+            Some(error) => Err(error),
+            None => Ok(true),
+        }
     }
 }
 
@@ -56,9 +59,13 @@ impl Choice {
 
 /// Of the keys that match, each with its position and condition, the positions of those that no other refines.
 pub fn contenders(matches: &[(usize, &Condition)]) -> SmallVec<[usize; 4]> {
-    let unrefined =
-        matches.iter().filter(|(_, own)| !matches.iter().any(|(_, other)| other.refines(own)));
-    unrefined.map(|(index, _)| *index).collect()
+    let mut unrefined = SmallVec::new();
+    for &(index, condition) in matches {
+        if !matches.iter().any(|(_, other)| other.refines(condition)) {
+            unrefined.push(index);
+        }
+    }
+    unrefined
 }
 
 /// Whether two branches may both contend without making their select ambiguous.

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use dupe::Dupe;
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
 use sika_core::{Diagnostic, Request, Result};
 
-use crate::{Engine, NodeId, Parents, Status, TopLevel};
+use crate::{Engine, Node, NodeId, Parents, Status, TopLevel};
 
 /// Which incompatible top-level targets are skipped. The others are errors.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,54 +35,63 @@ impl Engine {
         Ok(self.sort_out(&tops, skip))
     }
 
+    /// Sorts top-level targets into those that are ready, those that are skipped, and errors.
     pub fn sort_out(&self, tops: &[TopLevel], skip: Skip) -> Selection {
-        let own_only =
-            skip == Skip::AsQueries && self.semantics.dialect.queries_skip_own_incompatibility_only;
         let mut selection = Selection::default();
-        let mut listed = vec![false; self.node_count()];
-        let mut reported = Parents::default();
-        let mut faults = FxHashSet::default();
+        let mut is_listed = vec![false; self.node_count()];
+        // Both are shared by all top-level targets, so that an error below many of them is reported once.
+        let mut parents = Parents::default();
+        let mut reported = FxHashSet::default();
         for top in tops {
             let node = match &top.node {
                 Ok(id) => self.node(*id),
                 Err(error) => {
-                    selection.errors.push(error.clone());
+                    selection.errors.push(error.dupe());
                     continue;
                 }
             };
             let advise = |error| self.advise(error, node.label().target, node.request());
-            let list = match node.status() {
-                Status::Ready => &mut selection.nodes,
-                Status::Incompatible if own_only && node.incompatible_chain().nth(1).is_none() => {
-                    &mut selection.skipped
-                }
-                Status::Incompatible if !own_only && (skip == Skip::All || !top.literal) => {
-                    &mut selection.skipped
-                }
-                Status::Incompatible => {
-                    selection
-                        .errors
-                        .extend(node.brief_incompatibility().map(|why| advise(why.to_error())));
-                    continue;
-                }
-                Status::Failed => {
-                    let new = node
-                        .faults(&mut reported)
-                        .filter(|(_, fault)| faults.insert(Arc::as_ptr(fault)))
-                        .collect_vec();
-                    selection.errors.extend(new.into_iter().map(|(id, fault)| {
-                        advise(self.report(id, fault, &reported).to_diagnostic())
-                    }));
-                    continue;
+            let mut add_to = |list: &mut Vec<NodeId>| {
+                if !is_listed[node.id.index()] {
+                    is_listed[node.id.index()] = true;
+                    list.push(node.id);
                 }
             };
-            if !std::mem::replace(&mut listed[node.id.index()], true) {
-                list.push(node.id);
+            match node.status() {
+                Status::Ready => add_to(&mut selection.nodes),
+                Status::Incompatible if self.may_skip(node, top.literal, skip) => {
+                    add_to(&mut selection.skipped);
+                }
+                Status::Incompatible => {
+                    if let Some(why) = node.brief_incompatibility() {
+                        selection.errors.push(advise(why.to_error()));
+                    }
+                }
+                Status::Failed => {
+                    for (id, error) in node.errors(&mut parents) {
+                        // All members of a cycle share one error.
+                        if reported.insert(Arc::as_ptr(error)) {
+                            let error = self.with_path(id, error, &parents);
+                            selection.errors.push(advise(error.to_diagnostic()));
+                        }
+                    }
+                }
             }
         }
         // One bad platform or `.bzl` file fails many targets in the same words.
         let errors = std::mem::take(&mut selection.errors).into_iter();
         selection.errors = errors.unique_by(|error| (error.place, error.message.clone())).collect();
         selection
+    }
+
+    fn may_skip(&self, incompatible: Node, literal: bool, skip: Skip) -> bool {
+        match skip {
+            Skip::All => true,
+            Skip::AsQueries if self.semantics.dialect.queries_skip_own_incompatibility_only => {
+                // A chain of one means that the node's own attributes exclude it.
+                incompatible.incompatible_chain().nth(1).is_none()
+            }
+            Skip::AsQueries | Skip::Wildcards => !literal,
+        }
     }
 }

@@ -37,10 +37,12 @@ impl<K: Hash + Eq, V: Clone> Memo<K, V> {
 
 /// As [`Memo`], for a single answer.
 pub(crate) fn once<V>(cell: &OnceLock<V>, compute: impl FnOnce() -> V) -> &V {
-    cell.get().unwrap_or_else(|| {
-        let value = compute();
-        cell.get_or_init(|| value)
-    })
+    if let Some(known) = cell.get() {
+        return known;
+    }
+    // Computing inside `get_or_init` would make other threads wait.
+    let value = compute();
+    cell.get_or_init(|| value)
 }
 
 /// All of configuring that needs no graph. Its methods are in the modules named for their concepts.

@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use dupe::Dupe;
+use gazebo::prelude::*;
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
 use sika_core::{
@@ -11,15 +13,15 @@ use sika_core::{
 use sika_graph::Target;
 
 use crate::exec_platform::Requirements;
-use crate::expand::Wanted;
+use crate::expand::PackageToLoad;
 use crate::plan::{Planned, Planner};
-use crate::{Engine, Fault, Host, Matched, NodeId, Required, Status};
+use crate::{ConfigureError, Engine, Matched, NodeId, Required, Status};
 
 /// How many packages are loaded and planned in one batch. A slow one holds up the next batch, so they are many.
 const PACKAGES_PER_THREAD: usize = 256;
 
-/// A top-level target's first node with its plan, unless it got no configuration.
-type Started = Result<(ConfiguredLabel, Planned), Box<Fault>>;
+/// A top-level target's label before any incoming transition, with its plan. An error if its modifiers failed.
+type Started = Result<(ConfiguredLabel, Planned), Box<ConfigureError>>;
 
 /// One target that a request matched.
 pub struct TopLevel {
@@ -35,8 +37,7 @@ pub struct TopLevel {
 impl Engine {
     /// Configures all that the requests match, and all below it. It fails only if their modifiers cannot be read.
     pub fn configure(&mut self, requests: &[Request]) -> Result<Vec<TopLevel>> {
-        let required: Vec<Arc<Required>> =
-            requests.iter().map(|request| self.required(request).map(Arc::new)).try_collect()?;
+        let required = requests.try_map(|request| self.required(request).map(Arc::new))?;
         let mut tops = self.start_all(requests, &required);
         let started = tops.iter().filter_map(|top| top.node.as_ref().ok().copied()).collect_vec();
         self.settle(&started);
@@ -45,57 +46,76 @@ impl Engine {
                 *id = self.finish(*id, &required[top.request]);
             }
         }
-        let is_unbound = |&id: &NodeId| self.slot(id).label.configuration.is_unbound();
-        let taking = tops
-            .iter()
-            .filter(|top| !top.node.as_ref().is_ok_and(is_unbound))
-            .map(|top| top.request);
-        let taken: FxHashSet<&Required> =
-            taking.dedup().map(|request| &*required[request]).collect();
-        required
-            .iter()
-            .for_each(|required| self.warn_if_idle(required, taken.contains(&**required)));
+        self.warn_of_idle_requests(&tops, &required);
         Ok(tops)
     }
 
-    /// Loads what the requests match, and plans each target at once, while the processor still has it at hand.
+    fn warn_of_idle_requests(&mut self, tops: &[TopLevel], required: &[Arc<Required>]) {
+        // Configuration targets take no modifiers. Any other target does, even if it then fails.
+        let mut takes_modifiers = vec![false; required.len()];
+        for top in tops {
+            let is_unbound = |&id: &NodeId| self.data(id).label.configuration.is_unbound();
+            if !takes_modifiers[top.request] && !top.node.as_ref().is_ok_and(is_unbound) {
+                takes_modifiers[top.request] = true;
+            }
+        }
+        // A flag gives all requests the same modifiers, and it is enough that one of them uses those.
+        let mut applied: FxHashSet<&Required> = FxHashSet::default();
+        for (required, takes_modifiers) in required.iter().zip(takes_modifiers) {
+            if takes_modifiers {
+                applied.insert(required);
+            }
+        }
+        for required in required {
+            self.warn_if_idle(required, applied.contains(&**required));
+        }
+    }
+
+    /// Loads what the requests match, and plans each target at once, while it is still in the processor's cache.
     fn start_all(&mut self, requests: &[Request], required: &[Arc<Required>]) -> Vec<TopLevel> {
-        let semantics = Arc::clone(&self.semantics);
-        let patterns: Vec<Pattern> = requests.iter().map(|request| request.pattern).collect();
-        let mut wanted = Wanted::find(&*semantics.workspace, &patterns).into_iter();
-        let batch = PACKAGES_PER_THREAD * rayon::current_num_threads();
-        let plan = |planner: &mut Planner, wanted: Wanted| {
-            let Matched { pattern, targets, .. } = wanted.load(&*semantics.frontend);
-            let start = |target: Arc<Target>| {
-                let configuration = semantics.top_level_configuration(&target, &required[pattern]);
-                let label = ConfiguredLabel::new(target.label, configuration?);
-                Ok::<_, Box<Fault>>((label, planner.plan_loaded(target, label)))
+        let semantics = self.semantics.dupe();
+        let patterns = requests.map(|request| request.pattern);
+        let mut packages = PackageToLoad::find(&*semantics.workspace, &patterns).into_iter();
+        let batch_size = PACKAGES_PER_THREAD * rayon::current_num_threads();
+        let next_batch = |_: &mut Engine| packages.by_ref().take(batch_size).collect();
+
+        let load_and_plan = |planner: &mut Planner, package: PackageToLoad| {
+            let Matched { pattern: request, targets, .. } = package.load(&*semantics.frontend);
+            let start = |target: Arc<Target>| -> Started {
+                let configuration =
+                    semantics.top_level_configuration(&target, &required[request])?;
+                let label = ConfiguredLabel::new(target.label, configuration);
+                Ok((label, planner.plan_loaded(target, label)))
             };
-            (pattern, targets.map(|targets| targets.into_iter().map(start).collect_vec()))
+            (request, targets.map(|targets| targets.into_map(start)))
         };
+
         let mut tops = Vec::new();
-        let take = |engine: &mut Engine, (request, targets): (usize, Result<Vec<Started>>)| {
+        let add = |engine: &mut Engine, (request, targets): (usize, Result<Vec<Started>>)| {
             let literal = matches!(patterns[request], Pattern::Target(_));
-            let top = |node| TopLevel { request, literal, node };
             match targets {
-                Err(error) => tops.push(top(Err(error))),
+                Err(error) => tops.push(TopLevel { request, literal, node: Err(error) }),
                 Ok(targets) => {
-                    let nodes = targets.into_iter().map(|it| engine.admit(it, &required[request]));
-                    tops.extend(nodes.map(top));
+                    for started in targets {
+                        let node = engine.add_top_level(started, &required[request]);
+                        tops.push(TopLevel { request, literal, node });
+                    }
                 }
             }
         };
-        self.in_batches(|_| wanted.by_ref().take(batch).collect(), plan, take);
+        self.in_batches(next_batch, load_and_plan, add);
         tops
     }
 
-    fn admit(&mut self, started: Started, required: &Required) -> Result<NodeId> {
-        let advise =
-            |fault: Box<Fault>| self.advise(fault.to_diagnostic(), fault.target, Some(required));
-        let (label, planned) = started.map_err(advise)?;
-        let id = self.id(label);
-        self.adopt(id, planned);
-        Ok(id)
+    fn add_top_level(&mut self, started: Started, required: &Required) -> Result<NodeId> {
+        match started {
+            Ok((label, planned)) => {
+                let id = self.id(label);
+                self.add_plan(id, planned);
+                Ok(id)
+            }
+            Err(error) => Err(self.advise(error.to_diagnostic(), error.target, Some(required))),
+        }
     }
 
     /// Configures one top-level target.
@@ -103,7 +123,7 @@ impl Engine {
         &mut self,
         target: &Target,
         required: &Arc<Required>,
-    ) -> Result<NodeId, Box<Fault>> {
+    ) -> Result<NodeId, Box<ConfigureError>> {
         let id = self.start(target, required)?;
         self.settle(&[id]);
         Ok(self.finish(id, required))
@@ -114,10 +134,10 @@ impl Engine {
         &mut self,
         targets: &[Arc<Target>],
         required: &Arc<Required>,
-    ) -> Vec<Result<NodeId, Box<Fault>>> {
-        let started: Vec<_> = targets.iter().map(|target| self.start(target, required)).collect();
+    ) -> Vec<Result<NodeId, Box<ConfigureError>>> {
+        let started = targets.map(|target| self.start(target, required));
         self.settle(&started.iter().flatten().copied().collect_vec());
-        started.into_iter().map(|id| Ok(self.finish(id?, required))).collect()
+        started.into_map(|id| Ok(self.finish(id?, required)))
     }
 
     /// Ends an error about a top-level target as [`Engine::advise_with`] was asked to.
@@ -127,9 +147,9 @@ impl Engine {
         target: TargetLabel,
         required: Option<&Required>,
     ) -> Diagnostic {
-        match self.adviser.as_ref().zip(required) {
-            Some((adviser, required)) => error.hint(adviser(target, required)),
-            None => error,
+        match (&self.adviser, required) {
+            (Some(adviser), Some(required)) => error.hint(adviser(target, required)),
+            _ => error,
         }
     }
 
@@ -150,76 +170,85 @@ impl Engine {
         })
     }
 
-    /// The node that a top-level target starts as: before its incoming transition, and its choice as a toolchain.
-    fn start(&mut self, target: &Target, required: &Required) -> Result<NodeId, Box<Fault>> {
+    /// A top-level target's first node: before its incoming transition, and for a toolchain without an execution
+    /// platform.
+    fn start(
+        &mut self,
+        target: &Target,
+        required: &Required,
+    ) -> Result<NodeId, Box<ConfigureError>> {
         let configuration = self.semantics.top_level_configuration(target, required)?;
         Ok(self.id(ConfiguredLabel::new(target.label, configuration)))
     }
 
+    /// The node that stands for a top-level target, given its first node once that is settled.
     fn finish(&mut self, started: NodeId, required: &Arc<Required>) -> NodeId {
         let id = if self.node(started).is_toolchain() {
-            self.place_toolchain(started)
+            self.resolve_top_level_toolchain(started)
         } else {
             self.known_as(started)
         };
         if id != started && !required.modifiers.is_empty() {
             self.warn_of_replaced_values(id, required);
         }
-        self.slot_mut(id).request.get_or_insert_with(|| Arc::clone(required));
+        self.data_mut(id).request.get_or_insert_with(|| required.dupe());
         id
     }
 
-    /// A top-level toolchain chooses an execution platform of its own.
-    fn place_toolchain(&mut self, probe: NodeId) -> NodeId {
-        let label = self.slot(probe).label;
-        let requirements = match (self.node(probe).status(), self.requirements(probe)) {
-            (Status::Failed, _) => return probe,
+    /// A top-level toolchain has no user to inherit an execution platform from, so it resolves one of its own.
+    fn resolve_top_level_toolchain(&mut self, started: NodeId) -> NodeId {
+        let label = self.data(started).label;
+        let requirements = match (self.node(started).status(), self.requirements(started)) {
+            (Status::Failed, _) => return started,
             (Status::Ready, Some(requirements)) => requirements,
             _ => Interned::new(Requirements::none(label)),
         };
-        let choice = loop {
-            match self.choose_host(requirements) {
-                Ok(choice) => break choice,
+        let execution = loop {
+            match self.resolve_without_deps(requirements) {
+                Ok(execution) => break execution,
                 Err(wait) => self.settle(&wait),
             }
         };
-        // Without a host it is linked with no inherited one, so that it chooses again, and fails with the reason.
-        let execution =
-            choice.host.as_ref().map_or_else(Configuration::unbound, Host::configuration);
-        let id = self.id(ConfiguredLabel { execution: Some(execution), ..label });
+        let configuration = match &execution.resolution {
+            Some(resolution) => resolution.configuration(),
+            // With nothing to inherit, linking resolves again, and the node fails with the reason.
+            None => Configuration::unbound(),
+        };
+        let id = self.id(ConfiguredLabel { execution: Some(configuration), ..label });
         self.settle(&[id]);
-        self.own_choices.insert(id, choice);
+        self.top_level_toolchains.insert(id, execution);
         id
     }
 
     fn warn_of_replaced_values(&mut self, id: NodeId, required: &Required) {
-        let node = self.node(id);
-        let (label, target) = (node.label(), Arc::clone(node.target()));
+        let label = self.node(id).label();
+        let target = self.node(id).target().dupe();
         for wanted in &self.semantics.modify(&target, required).required {
-            if self
-                .semantics
-                .effective(label.configuration, wanted.setting)
-                .is_ok_and(|now| now != Some(wanted.value))
+            if let Ok(actual) = self.semantics.effective(label.configuration, wanted.setting)
+                && actual != Some(wanted.value)
             {
-                let warning = format!(
+                let warning = Diagnostic::warning(format_args!(
                     "the incoming transition of `{}` replaces the required {}",
                     label.target, wanted.value
-                );
-                self.warnings.insert(Diagnostic::warning(warning).at(target.place()));
+                ));
+                self.warnings.insert(warning.at(target.place()));
             }
         }
     }
 
-    /// Warns of modifiers that can have no effect. `taken` says whether a target that takes modifiers was named.
+    /// Warns of required modifiers that can have no effect. `taken` says whether a target that takes modifiers was
+    /// named.
     pub fn warn_if_idle(&mut self, required: &Required, taken: bool) {
+        if required.modifiers.is_empty() {
+            return;
+        }
         let needs_constructor = self.semantics.dialect.modifiers == Modifiers::Constructor;
-        let reason = match taken {
-            _ if required.modifiers.is_empty() => return,
-            _ if needs_constructor && self.semantics.has_constructor() == Ok(false) => {
-                "this project's root PACKAGE file does not call `set_cfg_constructor`"
-            }
-            false => "no target was named but configuration targets, which take no modifiers",
-            true => return,
+        let reason = if needs_constructor && self.semantics.has_constructor() == Ok(false) {
+            "this project's root PACKAGE file does not call `set_cfg_constructor`"
+        } else if !taken {
+            "no target was named but configuration targets, which take no modifiers"
+        } else {
+            return;
         };
         let warning = format!("nothing applies `{}`", required.modifiers.iter().join("`, `"));
         self.warnings.insert(Diagnostic::warning(warning).note(reason));

@@ -5,7 +5,7 @@ use std::fmt;
 use itertools::Itertools;
 use serde_json::{Value as Json, json};
 use sika_configure::select::Choice;
-use sika_configure::{Matcher, Node, Unmet};
+use sika_configure::{Matcher, Node, UnmetCondition};
 use sika_core::{Diagnostic, Label, Name, Place, Setting};
 use sika_graph::{AsString, AttrId, Select, Value};
 
@@ -25,7 +25,7 @@ pub struct Decision<'e> {
 /// What became of one key.
 enum Verdict {
     Won,
-    Unmet(Vec<Unmet>),
+    UnmetCondition(Vec<UnmetCondition>),
     RefinedBy(Label),
     /// It matches and nothing refines it, but it gives what the winner gives.
     Equal,
@@ -68,16 +68,16 @@ pub fn tested_by(node: Node, key: Label) -> impl Iterator<Item = Setting> + use<
 }
 
 /// Why a key or an entry does not match, in words that follow it.
-pub fn describe_unmet(key: Label, unmet: &[Unmet]) -> String {
-    let describe = |unmet: &Unmet| match unmet {
-        Unmet::Constraint { wanted, effective } => {
+pub fn describe_unmet(key: Label, unmet: &[UnmetCondition]) -> String {
+    let describe = |unmet: &UnmetCondition| match unmet {
+        UnmetCondition::Constraint { wanted, effective } => {
             let found = match effective {
                 Some(value) => format!("this is {value}"),
                 None => format!("{} is not set", wanted.setting.label),
             };
             if wanted.value == key { found } else { format!("needs {}, but {found}", wanted.value) }
         }
-        Unmet::Buckconfig { key, wanted, actual } => {
+        UnmetCondition::Buckconfig { key, wanted, actual } => {
             let found = actual.as_ref().map_or("not set".into(), |text| format!("`{text}`"));
             format!("needs the buckconfig `{key}={wanted}`, but it is {found}")
         }
@@ -85,14 +85,14 @@ pub fn describe_unmet(key: Label, unmet: &[Unmet]) -> String {
     unmet.iter().map(describe).join("; ")
 }
 
-pub fn unmet_json(unmet: &[Unmet]) -> Json {
+pub fn unmet_json(unmet: &[UnmetCondition]) -> Json {
     let each = unmet.iter().map(|unmet| match unmet {
-        Unmet::Constraint { wanted, effective } => json!({
+        UnmetCondition::Constraint { wanted, effective } => json!({
             "setting": AsString(wanted.setting.label),
             "wanted": AsString(wanted.value),
             "actual": effective.map(AsString),
         }),
-        Unmet::Buckconfig { key, wanted, actual } => {
+        UnmetCondition::Buckconfig { key, wanted, actual } => {
             json!({"buckconfig": AsString(key), "wanted": AsString(wanted), "actual": actual})
         }
     });
@@ -150,7 +150,7 @@ impl<'e> Decision<'e> {
         let verdict = |key| match matches.iter().find(|(matched, _)| *matched == key) {
             None => semantics
                 .unmet(key, configuration, cell)
-                .map_or_else(Verdict::Invalid, Verdict::Unmet),
+                .map_or_else(Verdict::Invalid, Verdict::UnmetCondition),
             Some(_) if winner == Some(key) => Verdict::Won,
             Some((_, own)) => match matches.iter().find(|(_, other)| other.refines(own)) {
                 Some((other, _)) => Verdict::RefinedBy(*other),
@@ -188,7 +188,7 @@ impl<'e> Decision<'e> {
         let key = |(key, verdict): (Label, Verdict)| {
             let (result, detail) = match verdict {
                 Verdict::Won => ("won", None),
-                Verdict::Unmet(unmet) => ("unmet", Some(("unmet", unmet_json(&unmet)))),
+                Verdict::UnmetCondition(unmet) => ("unmet", Some(("unmet", unmet_json(&unmet)))),
                 Verdict::RefinedBy(other) => ("refined", Some(("by", json!(AsString(other))))),
                 Verdict::Equal => ("equal", None),
                 Verdict::Undecided => ("undecided", None),
@@ -214,7 +214,7 @@ impl Verdict {
     fn describe(&self, key: Label) -> impl fmt::Display {
         fmt::from_fn(move |f| match self {
             Verdict::Won => f.write_str("matches"),
-            Verdict::Unmet(unmet) => f.write_str(&describe_unmet(key, unmet)),
+            Verdict::UnmetCondition(unmet) => f.write_str(&describe_unmet(key, unmet)),
             Verdict::RefinedBy(other) => write!(f, "matches, but {other} refines it"),
             Verdict::Equal => f.write_str("matches too, with the same value"),
             Verdict::Undecided => f.write_str("matches, and no other key refines it"),

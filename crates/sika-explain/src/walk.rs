@@ -7,7 +7,7 @@ use itertools::Itertools;
 use serde_json::{Value as Json, json};
 use sika_configure::{Engine, LinkKind, Node, NodeId};
 use sika_core::{Name, TargetLabel};
-use sika_graph::{AsString, AttrId, Edge as Written, RuleKind, TransitionId, Value};
+use sika_graph::{AsString, AttrId, Edge as ExplicitAttrs, RuleKind, TransitionId, Value};
 
 use crate::graph::Stroke;
 use crate::places;
@@ -41,12 +41,13 @@ impl Edge<'_> {
     }
 
     /// What the attribute asked for. The engine's links keep only the kind.
-    fn written(&self) -> Option<&'static Written> {
+    fn written(&self) -> Option<&'static ExplicitAttrs> {
         let mut found = None;
         self.from.try_value(self.attr?).ok()?.walk(&mut |value| {
             if let Value::Configured(named) = value
                 && named.node.target == self.to.label().target
-                && (self.kind == LinkKind::Exec) == matches!(named.dep.edge(), Written::Exec { .. })
+                && (self.kind == LinkKind::Exec)
+                    == matches!(named.dep.edge(), ExplicitAttrs::Exec { .. })
             {
                 found = found.or(Some(named.dep.edge()));
             }
@@ -57,7 +58,7 @@ impl Edge<'_> {
     /// The transitions that it goes through: the attribute's, and then that of the rule at its end.
     pub fn transitions(&self) -> (Option<TransitionId>, Option<TransitionId>) {
         let outgoing = match (self.kind == LinkKind::Transition).then(|| self.written()).flatten() {
-            Some(&(Written::Transition { id, .. } | Written::Split(id))) => Some(id),
+            Some(&(ExplicitAttrs::Transition { id, .. } | ExplicitAttrs::Split(id))) => Some(id),
             _ => None,
         };
         let incoming = self.to.target().incoming_transition();
@@ -73,11 +74,11 @@ impl Edge<'_> {
                         && self.from.engine().node(link.node).actual().id == self.to.id
                 };
                 let execution =
-                    self.from.executions().find(|group| group.tools.iter().any(holds))?;
-                Some(execution.host.as_ref()?.platform()?.label)
+                    self.from.executions().find(|group| group.exec_deps.iter().any(holds))?;
+                Some(execution.resolution.as_ref()?.platform()?.label)
             }
             LinkKind::Pinned => match self.written()? {
-                Written::Pinned { platform } => Some(*platform),
+                ExplicitAttrs::Pinned { platform } => Some(*platform),
                 _ => None,
             },
             _ => None,

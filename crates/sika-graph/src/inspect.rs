@@ -78,7 +78,7 @@ impl Target {
     /// Its source files in every branch of every select, as often as they are written.
     pub fn inputs(&self) -> Vec<CellPath> {
         let mut inputs = Vec::new();
-        for (_, value) in self.written.iter() {
+        for (_, value) in self.explicit_attrs.iter() {
             value.collect_inputs(self.label.package(), &mut inputs);
         }
         inputs

@@ -5,6 +5,7 @@
 
 mod action;
 mod dep;
+mod explicit_attrs;
 mod inspect;
 mod json;
 mod macros;
@@ -15,10 +16,10 @@ mod target;
 mod value;
 mod visibility;
 mod words;
-mod written;
 
 pub use action::{Action, Artifact, Entry, Outputs, Program, Run, Transfer, Work};
 pub use dep::{ConfiguredDep, Dep, DepKind, Edge, PluginFlow, PluginKind, Symbol, TransitionId};
+pub use explicit_attrs::{Attr, Chooser, ExplicitAttrs, Packed};
 pub use inspect::DepClass;
 pub use json::Json;
 pub use macros::{ArgPart, Macro, Query};
@@ -28,4 +29,3 @@ pub use rule::{AttrId, Attribute, ExecGroup, Incoming, Rule, RuleKind};
 pub use target::Target;
 pub use value::{Select, Source, Value};
 pub use visibility::{NameGlob, Visibility, VisibilityPattern};
-pub use written::{Attr, Chooser, Packed, Written};

@@ -6,7 +6,8 @@ use allocative::Allocative;
 use sika_core::{Label, Place, TargetLabel};
 
 use crate::{
-    Attr, AttrId, Attribute, Incoming, PackageInfo, Rule, TransitionId, Value, Visibility, Written,
+    Attr, AttrId, Attribute, ExplicitAttrs, Incoming, PackageInfo, Rule, TransitionId, Value,
+    Visibility,
 };
 
 /// One call of a rule.
@@ -18,7 +19,7 @@ pub struct Target {
     /// The line of the build file where the outermost call that made it starts.
     pub line: u32,
     /// The attributes that were written, with those that `package()` filled in.
-    pub written: Written,
+    pub explicit_attrs: ExplicitAttrs,
 }
 
 impl Target {
@@ -26,13 +27,13 @@ impl Target {
         Place::line(self.package.build_file, self.line)
     }
 
-    pub fn written(&self, id: AttrId) -> Option<&Value> {
-        self.written.get(id)
+    pub fn explicit_attr(&self, id: AttrId) -> Option<&Value> {
+        self.explicit_attrs.get(id)
     }
 
     /// What was written, or else the default.
     pub fn value(&self, id: AttrId) -> &Value {
-        self.written(id).or(self.rule.attribute(id).default.as_ref()).unwrap_or(&Value::None)
+        self.explicit_attr(id).or(self.rule.attribute(id).default.as_ref()).unwrap_or(&Value::None)
     }
 
     pub fn attr(&self, name: &str) -> Option<&Value> {
@@ -46,7 +47,7 @@ impl Target {
 
     /// The attributes that may hold a label or a select, in the rule's order, without visiting the others.
     pub fn live_attrs(&self) -> impl Iterator<Item = (AttrId, &Value)> {
-        self.with_live_defaults(self.written.iter())
+        self.with_live_defaults(self.explicit_attrs.iter())
     }
 
     /// The same, with `written` for what was written. It may have an id several times in a row.
@@ -72,7 +73,7 @@ impl Target {
     }
 
     pub fn default_target_platform(&self) -> Option<TargetLabel> {
-        self.written(AttrId::DEFAULT_TARGET_PLATFORM)?.label().map(Label::target)
+        self.explicit_attr(AttrId::DEFAULT_TARGET_PLATFORM)?.label().map(Label::target)
     }
 
     pub fn incoming_transition(&self) -> Option<TransitionId> {

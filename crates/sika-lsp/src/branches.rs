@@ -60,7 +60,7 @@ impl View {
     pub fn values_of(&self, setting: Setting) -> Vec<Label> {
         let frontend = &self.snapshot.semantics.frontend;
         let own = frontend
-            .analyse(setting.label.into())
+            .configuration_providers(setting.label.into())
             .map(|analysis| analysis.subtargets.clone())
             .unwrap_or_default();
         let own = own.into_iter().map(|name| setting.label.with_subtarget(&[name]));
@@ -71,7 +71,7 @@ impl View {
             .filter(|target| target.rule.kind == RuleKind::Configuration);
         let values = own
             .chain(beside.map(|target| target.label.into()))
-            .filter_map(|label| frontend.analyse(label).ok()?.value);
+            .filter_map(|label| frontend.configuration_providers(label).ok()?.value);
         values.filter(|found| found.setting == setting).map(|found| found.value).unique().collect()
     }
 }

@@ -168,7 +168,8 @@ impl View {
     fn labels(&self, word: &str, loading: bool) -> Option<Vec<CompletionItem>> {
         let frontend = &self.snapshot.interpreter;
         if let Some((target, _)) = word.rsplit_once('[') {
-            let subtargets = frontend.analyse(self.label(target)?).ok()?.subtargets.clone();
+            let subtargets =
+                frontend.configuration_providers(self.label(target)?).ok()?.subtargets.clone();
             return Some(
                 subtargets
                     .iter()

@@ -87,7 +87,8 @@ impl View {
         let mut found = self.bad_labels(target);
         if found.is_empty()
             && target.rule.kind == RuleKind::Configuration
-            && let Err(error) = self.snapshot.interpreter.analyse(target.label.into())
+            && let Err(error) =
+                self.snapshot.interpreter.configuration_providers(target.label.into())
         {
             found.push(self.traced(&error, Some(target.place())));
         }
@@ -113,7 +114,7 @@ impl View {
         let mut faults: Vec<(Label, Diagnostic)> = Vec::new();
         let mut note =
             |label, result: Result<()>| faults.extend(result.err().map(|error| (label, error)));
-        for (_, value) in target.written.iter() {
+        for (_, value) in target.explicit_attrs.iter() {
             value.walk(&mut |value| {
                 value
                     .keys()
@@ -140,14 +141,12 @@ impl View {
         let dep = frontend.target(label.target())?;
         // Other rules' subtargets are known only once they are configured.
         if dep.rule.kind == RuleKind::Configuration && !label.subtarget().is_empty() {
-            frontend.analyse(label)?;
+            frontend.configuration_providers(label)?;
         }
-        if matches!(edge, Edge::Label | Edge::IncomingTransition) || dep.is_visible_to(target.label)
-        {
+        if matches!(edge, Edge::Label | Edge::IncomingTransition) {
             return Ok(());
         }
-        Err(Diagnostic::error(format_args!("`{}` is not visible to `{}`", dep.label, target.label))
-            .hint(format_args!("add \"{}:\" to its `visibility`", target.label.package())))
+        sika_configure::check_visibility(target, &dep)
     }
 
     /// An error where a statement names a label; or on its first line, if a macro or a variable supplied the label.

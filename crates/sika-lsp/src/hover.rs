@@ -7,7 +7,7 @@ use lsp_types::{
 };
 use sika_configure::compatibility::unsatisfied;
 use sika_configure::select::Choice;
-use sika_configure::{Frontend, Matcher, Unmet};
+use sika_configure::{Frontend, Matcher, UnmetCondition};
 use sika_core::{Configuration, Label, Result};
 use sika_graph::{AttrId, RuleKind, Target, Value};
 
@@ -62,13 +62,15 @@ impl View {
             held.select.keys().enumerate().filter(|(index, _)| choice != Choice::Branch(*index))
         {
             let reason = match semantics.unmet(key, configuration, cell)?.first() {
-                Some(Unmet::Constraint { effective: Some(value), .. }) => {
+                Some(UnmetCondition::Constraint { effective: Some(value), .. }) => {
                     format!("the value is `{value}`")
                 }
-                Some(Unmet::Constraint { wanted, .. }) => {
+                Some(UnmetCondition::Constraint { wanted, .. }) => {
                     format!("`{}` is not set", wanted.setting.label)
                 }
-                Some(Unmet::Buckconfig { key, wanted, .. }) => format!("`{key}` is not `{wanted}`"),
+                Some(UnmetCondition::Buckconfig { key, wanted, .. }) => {
+                    format!("`{key}` is not `{wanted}`")
+                }
                 None => "matches too".to_owned(),
             };
             text += &format!("\n- `{key}`: {reason}");
@@ -89,7 +91,7 @@ impl View {
     }
 
     fn about_configuration_target(&self, label: Label) -> Option<String> {
-        let analysis = self.snapshot.interpreter.analyse(label).ok()?;
+        let analysis = self.snapshot.interpreter.configuration_providers(label).ok()?;
         let held = analysis
             .platform
             .as_ref()

@@ -104,7 +104,7 @@ impl<'a> Configured<'a> {
         let mut found = NodeSet::default();
         for tested in nodes.iter() {
             let node = self.node(tested);
-            if node.forward().is_some() || node.target().written(AttrId::TESTS).is_none() {
+            if node.forward().is_some() || node.target().explicit_attr(AttrId::TESTS).is_none() {
                 continue;
             }
             let (label, place) = (node.label(), node.target().place());
@@ -127,7 +127,7 @@ impl<'a> Configured<'a> {
         let error = match node.status() {
             Status::Ready => return Ok(id(node.id)),
             Status::Incompatible => node.brief_incompatibility().map(|reason| reason.to_error()),
-            Status::Failed => node.reports().first().map(|report| report.to_diagnostic()),
+            Status::Failed => node.errors_with_paths().first().map(|report| report.to_diagnostic()),
         };
         Err(error.unwrap_or_else(|| Diagnostic::error(format_args!("cannot configure `{label}`"))))
     }

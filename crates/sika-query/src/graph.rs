@@ -33,7 +33,7 @@ impl Attrs {
     ) -> impl Iterator<Item = (AttrId, &'static str)> {
         let names = target.rule.attributes().map(|(id, attribute)| (id, attribute.name.as_str()));
         names.filter(move |&(id, name)| {
-            wanted(name) && (self != Attrs::Written || target.written(id).is_some())
+            wanted(name) && (self != Attrs::Written || target.explicit_attr(id).is_some())
         })
     }
 }

@@ -4,7 +4,7 @@ use std::fmt;
 use std::hash::{Hash, Hasher};
 
 use itertools::Itertools;
-use sika_configure::{Engine, LinkKind, NodeId, Reason, Selection};
+use sika_configure::{Engine, IncompatibleReason, LinkKind, NodeId, Selection};
 
 use crate::Value;
 
@@ -35,8 +35,10 @@ impl Graph {
         let skipped = reasons.map(|why| Skipped {
             chain: why.chain.iter().map(ToString::to_string).collect(),
             unsatisfied: match why.reason {
-                Reason::Unsatisfied(entries) => entries.iter().map(ToString::to_string).collect(),
-                Reason::Selected { .. } => Vec::new(),
+                IncompatibleReason::Unsatisfied(entries) => {
+                    entries.iter().map(ToString::to_string).collect()
+                }
+                IncompatibleReason::Selected { .. } => Vec::new(),
             },
         });
         Graph {
@@ -135,7 +137,7 @@ impl<'g> Node<'g> {
 
     /// The label of the platform where its actions run, if the project lists any and one fits.
     pub fn execution_platform(self) -> Option<String> {
-        self.0.host().platform().map(|platform| platform.label.to_string())
+        self.0.exec_platform_resolution().platform().map(|platform| platform.label.to_string())
     }
 
     /// The folder of its outputs, from the project's root. No two nodes share one.

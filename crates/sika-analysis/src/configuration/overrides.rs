@@ -1,7 +1,7 @@
 //! Runs a `cfg_override` on a configuration that is being made.
 
 use parking_lot::Mutex;
-use sika_configure::Draft;
+use sika_configure::ConfigurationBuilder;
 use sika_core::{Diagnostic, Label, Result};
 use sika_values::configuration::overrides::{Configuration, OVERRIDE_INFO, call};
 use sika_values::configuration::subject::diagnose_opaque;
@@ -13,7 +13,11 @@ use std::sync::Arc;
 use crate::Interpreter;
 
 impl Interpreter {
-    pub(crate) fn run_override(&self, label: Label, draft: &mut Draft) -> Result<()> {
+    pub(crate) fn run_override(
+        &self,
+        label: Label,
+        draft: &mut ConfigurationBuilder,
+    ) -> Result<()> {
         let providers = self.unbound_providers(label)?;
         let shared = Arc::new(Mutex::new(std::mem::take(draft)));
         let outcome = Module::with_temp_heap(|module| {

@@ -1,6 +1,6 @@
 //! What a target's providers tell the engine.
 
-use sika_configure::Analysis;
+use sika_configure::ConfigurationProviders;
 use sika_core::{Name, Result};
 
 use sika_values::configuration::constraint::{CONSTRAINT_SETTING_INFO, constraint_of, setting_of};
@@ -11,11 +11,11 @@ use sika_values::configuration::{
 };
 use sika_values::providers::Collection;
 
-pub(crate) fn summarise(providers: &Collection) -> Result<Analysis> {
+pub(crate) fn summarise(providers: &Collection) -> Result<ConfigurationProviders> {
     let default = CONSTRAINT_SETTING_INFO.find(providers).map(|[_, default]| default);
     let condition =
         providers.get(ConfigurationInfo::symbol()).and_then(ConfigurationInfo::from_value);
-    Ok(Analysis {
+    Ok(ConfigurationProviders {
         setting: providers.get(CONSTRAINT_SETTING_INFO.symbol()).and_then(setting_of),
         selected_default: default
             .and_then(UnresolvedSelect::from_value)

@@ -11,7 +11,9 @@ fn outcome(files: &[(&str, &str)], shortcuts: bool) -> String {
     let package = loaded.interpreter.package(path("root//"));
     let targets = package.map(|package| {
         let targets = package.targets().iter();
-        targets.map(|target| format!("{} {:?}", target.line, target.written)).collect::<Vec<_>>()
+        targets
+            .map(|target| format!("{} {:?}", target.line, target.explicit_attrs))
+            .collect::<Vec<_>>()
     });
     format!("{targets:?} {:?}", loaded.printed.lock().unwrap())
 }

@@ -6,8 +6,8 @@
 use std::sync::{Arc, OnceLock};
 
 use sika_graph::{
-    Attr, AttrId, Chooser, Dep, Package, PackageInfo, Packed, RuleKind, Select, Target, Value,
-    Written,
+    Attr, AttrId, Chooser, Dep, ExplicitAttrs, Package, PackageInfo, Packed, RuleKind, Select,
+    Target, Value,
 };
 use smallvec::SmallVec;
 
@@ -16,7 +16,7 @@ use super::{Decoder, Encoder, Table};
 
 /// A target's attributes, and how many of them are not packed. Those that every rule has never are.
 fn split(target: &Target) -> (SmallVec<[&Attr; 16]>, usize) {
-    let attrs: SmallVec<[&Attr; 16]> = target.written.iter().collect();
+    let attrs: SmallVec<[&Attr; 16]> = target.explicit_attrs.iter().collect();
     let common = attrs.partition_point(|(id, _)| *id <= AttrId::MODIFIERS);
     let can_pack = target.rule.kind != RuleKind::Configuration
         && attrs[common..].iter().all(|(_, value)| value.has_outline());
@@ -114,10 +114,18 @@ impl Decoder<'_> {
             let (label, rule, line) = (self.label()?.target(), self.rule()?, self.narrow()?);
             let ready = self.attrs(selects)?;
             let written = match self.optional(Decoder::narrow)? {
-                Some(first) => Written::with_packed(ready, AttrId(first), packed.clone(), position),
+                Some(first) => {
+                    ExplicitAttrs::with_packed(ready, AttrId(first), packed.clone(), position)
+                }
                 None => ready.into(),
             };
-            targets.push(Arc::new(Target { label, rule, package: info.clone(), line, written }));
+            targets.push(Arc::new(Target {
+                label,
+                rule,
+                package: info.clone(),
+                line,
+                explicit_attrs: written,
+            }));
         }
         Some(Package::new(info, targets))
     }

@@ -1,6 +1,6 @@
 //! The world that a top-level target starts in.
 
-use sika_configure::{Draft, ModifierSource, Required, Semantics};
+use sika_configure::{ConfigurationBuilder, ModifierSource, Required, Semantics};
 use sika_core::{Label, Setting, TargetLabel};
 use sika_graph::Target;
 
@@ -92,16 +92,16 @@ impl<'s> Layers<'_, 's> {
         probe: &Probe<'s>,
         label: Label,
     ) -> Option<Vec<(Setting, Option<Label>)>> {
-        let mut draft = Draft::new(&self.required.peek(probe));
+        let mut draft = ConfigurationBuilder::new(&self.required.peek(probe));
         draft.require_held();
         self.world.peek(probe).into_iter().for_each(|held| draft.insert(held));
-        draft.trace = Default::default();
+        draft.accesses = Default::default();
         let result = self.worlds.semantics.frontend.apply_override(label, &mut draft);
-        self.world.depend_on(probe, &draft.trace.reads);
-        self.required.depend_on(probe, &draft.trace.reads);
+        self.world.depend_on(probe, &draft.accesses.reads);
+        self.required.depend_on(probe, &draft.accesses.reads);
         let tried = |&setting: &Setting| {
             let blocked = draft
-                .trace
+                .accesses
                 .blocked
                 .iter()
                 .find(|(blocked, _)| *blocked == setting)
@@ -110,6 +110,6 @@ impl<'s> Layers<'_, 's> {
                 draft.held().iter().find(|held| held.setting == setting).map(|held| held.value);
             (setting, blocked.unwrap_or(held))
         };
-        result.ok().map(|()| draft.trace.writes.iter().map(tried).collect())
+        result.ok().map(|()| draft.accesses.writes.iter().map(tried).collect())
     }
 }

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
-use sika_configure::resolve::Refusal;
-use sika_configure::{Problem, TransitionOutput, Transitioned};
+use sika_configure::resolve::ResolveError;
+use sika_configure::{ConfigureErrorKind, TransitionOutput, Transitioned};
 use sika_core::{Cell, Configuration, Name, Result};
 use sika_graph::{AttrId, Target, TransitionId, Value};
 
@@ -101,16 +101,19 @@ fn inputs<'s>(
     let resolve = |probe: &Probe<'s>| {
         probe.depend_on(forks.iter().copied());
         let resolve = |&attr: &AttrId| {
-            let configuration = configuration(worlds, &world, probe).map_err(Problem::Other)?;
+            let configuration =
+                configuration(worlds, &world, probe).map_err(ConfigureErrorKind::Other)?;
             worlds.semantics.resolve_alone(target, attr, configuration)
         };
-        attrs.iter().map(resolve).collect::<Result<Vec<Value>, Problem>>()
+        attrs.iter().map(resolve).collect::<Result<Vec<Value>, ConfigureErrorKind>>()
     };
     let mut inputs = Vec::new();
     for (region, values) in world.domain.explore(resolve) {
         match values {
             Ok(values) => inputs.push((region, values)),
-            Err(Problem::Refused(Refusal::Incompatible(_))) => stopped.refused.push(region),
+            Err(ConfigureErrorKind::Resolve(ResolveError::Incompatible(_))) => {
+                stopped.refused.push(region)
+            }
             Err(_) => stopped.failed.push(region),
         }
     }

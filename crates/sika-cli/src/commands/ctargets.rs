@@ -153,7 +153,7 @@ fn records(nodes: &[Node], filter: Option<&RegexSet>) -> io::Result<Records> {
             record.field("buck.oncall", || oncall.as_str())?;
         }
         let is_written = |name: &str| {
-            target.written.iter().any(|&(id, _)| &*target.rule.attribute(id).name == name)
+            target.explicit_attrs.iter().any(|&(id, _)| &*target.rule.attribute(id).name == name)
         };
         for (name, value) in node.attrs_where(|name| node.forward().is_some() || is_written(name)) {
             record.field(&name, || value.printed(package)).map_err(|error| {

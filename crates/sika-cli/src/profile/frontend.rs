@@ -3,7 +3,10 @@
 use std::sync::Arc;
 
 use dashmap::Entry;
-use sika_configure::{Analysis, ConstructorCall, Draft, Frontend, Hooks, Platform, Transitioned};
+use sika_configure::{
+    ConfigurationBuilder, ConfigurationProviders, ConstructorCall, Frontend, Hooks, Platform,
+    Transitioned,
+};
 use sika_core::{CellPath, Configuration, Constraint, Label, Name, Result};
 use sika_graph::{Package, TransitionId, Value};
 
@@ -29,8 +32,8 @@ impl Frontend for Profiled {
         Ok(loaded)
     }
 
-    fn analyse(&self, label: Label) -> Result<Arc<Analysis>> {
-        self.profile.during(Phase::Analyse, || self.inner.analyse(label))
+    fn configuration_providers(&self, label: Label) -> Result<Arc<ConfigurationProviders>> {
+        self.profile.during(Phase::Analyse, || self.inner.configuration_providers(label))
     }
 
     fn transition_attrs(&self, id: TransitionId) -> Result<Vec<Name>> {
@@ -46,7 +49,7 @@ impl Frontend for Profiled {
         self.profile.during(Phase::Analyse, || self.inner.apply_transition(id, input, attrs))
     }
 
-    fn apply_override(&self, label: Label, draft: &mut Draft) -> Result<()> {
+    fn apply_override(&self, label: Label, draft: &mut ConfigurationBuilder) -> Result<()> {
         self.profile.during(Phase::Analyse, || self.inner.apply_override(label, draft))
     }
 

@@ -1,6 +1,6 @@
-//! A view of one configured node: its edges and its choices.
+//! A view of one configured node: its edges and its execution platforms.
 
-mod trouble;
+mod errors;
 mod values;
 
 use std::sync::Arc;
@@ -8,9 +8,9 @@ use std::sync::Arc;
 use sika_core::{ConfiguredLabel, Name, TargetLabel};
 use sika_graph::{PluginKind, Target};
 
-pub use self::trouble::Parents;
-use crate::slot::{Placement, Slot, State};
-use crate::{Engine, Execution, Host, Link, LinkKind, NodeId, Required, Step};
+pub use self::errors::Parents;
+use crate::storage::{NodeData, ResolvedGroups, State};
+use crate::{Engine, ExecPlatformResolution, Execution, Link, LinkKind, NodeId, Required, Step};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Status {
@@ -27,14 +27,15 @@ pub struct Node<'e> {
 }
 
 impl<'e> Node<'e> {
-    fn slot(self) -> &'e Slot {
-        self.engine.slot(self.id)
+    fn data(self) -> &'e NodeData {
+        self.engine.data(self.id)
     }
 
-    fn placement(self) -> &'e Placement {
-        match self.engine.standing(self.id).is_placed {
-            true => self.engine.groups(self.id).1,
-            false => &self.engine.placements[0],
+    fn resolved_groups(self) -> &'e ResolvedGroups {
+        if self.engine.flags(self.id).has_resolved_groups {
+            self.engine.groups(self.id).1
+        } else {
+            &self.engine.resolved_groups[0]
         }
     }
 
@@ -43,22 +44,22 @@ impl<'e> Node<'e> {
     }
 
     pub fn label(self) -> ConfiguredLabel {
-        self.slot().label
+        self.data().label
     }
 
     /// Whether its target exists. Only a node that failed can have an edge to one whose target does not.
     pub fn exists(self) -> bool {
-        self.slot().target.is_some()
+        self.data().target.is_some()
     }
 
     /// # Panics
     /// If it does not [exist](Node::exists).
     pub fn target(self) -> &'e Arc<Target> {
-        self.slot().target.as_ref().expect("the node's target exists")
+        self.data().target.as_ref().expect("the node's target exists")
     }
 
     pub fn status(self) -> Status {
-        match self.engine.standing(self.id).state {
+        match self.engine.flags(self.id).state {
             State::Ready => Status::Ready,
             _ if self.cause().is_some() => Status::Incompatible,
             _ => Status::Failed,
@@ -66,7 +67,7 @@ impl<'e> Node<'e> {
     }
 
     pub fn is_toolchain(self) -> bool {
-        self.engine.standing(self.id).is_toolchain == Some(true)
+        self.engine.flags(self.id).is_toolchain == Some(true)
     }
 
     /// For a forward node, the same target after its incoming transition.
@@ -84,29 +85,28 @@ impl<'e> Node<'e> {
         if self.forward().is_some() { "forward" } else { self.target().rule.symbol.name.as_str() }
     }
 
-    /// The choice for each execution group, the default one first. A forward node has none of its own.
+    /// What was resolved for each exec group, the default group first. A forward node has none of its own.
     pub fn executions(self) -> impl DoubleEndedIterator<Item = &'e Execution> + Clone {
-        self.placement().executions.iter().map(|execution| &**execution)
+        self.resolved_groups().executions.iter().map(|execution| &**execution)
     }
 
-    /// How it chose its execution platform, if it is a top-level toolchain. Any other toolchain takes its user's.
+    /// How it resolved its execution platform, if it is a top-level toolchain. Any other toolchain takes its user's.
     pub fn own_choice(self) -> Option<&'e Execution> {
-        self.engine.own_choices.get(&self.id)
+        self.engine.top_level_toolchains.get(&self.id)
     }
 
-    /// Where the actions of the default group run.
-    pub fn host(self) -> &'e Host {
-        self.actual()
-            .executions()
-            .next()
-            .and_then(|execution| execution.host.as_ref())
-            .unwrap_or(&Host::Nowhere)
+    /// Where the actions of the default exec group run.
+    pub fn exec_platform_resolution(self) -> &'e ExecPlatformResolution {
+        match self.actual().executions().next() {
+            Some(Execution { resolution: Some(resolution), .. }) => resolution,
+            _ => &ExecPlatformResolution::Unspecified,
+        }
     }
 
-    /// All its edges, in the order of `buck.deps`: ordinary ones, toolchains, tools. A node comes once for each of
-    /// its subtargets that is named.
+    /// All its edges, in the order of `buck.deps`: ordinary deps, toolchain deps, exec deps. A node comes once for
+    /// each of its subtargets that is named.
     pub fn links(self) -> impl DoubleEndedIterator<Item = Link> + Clone + 'e {
-        self.engine.deps(self.id).iter().chain(&self.placement().links).copied()
+        self.engine.deps(self.id).iter().chain(&self.resolved_groups().links).copied()
     }
 
     pub fn deps(self) -> impl DoubleEndedIterator<Item = Node<'e>> + Clone {
@@ -121,28 +121,28 @@ impl<'e> Node<'e> {
 
     /// The plugins that it declares or pulls, by kind.
     pub fn plugins(self) -> impl Iterator<Item = (PluginKind, Vec<TargetLabel>)> {
-        self.actual().slot().plugins.iter().flat_map(|own| own.plugins.by_kind())
+        self.actual().data().plugins.iter().flat_map(|own| own.plugins.by_kind())
     }
 
-    /// The node of a tool or a plugin on the platform of one of its groups.
-    pub fn tool(self, group: Option<Name>, tool: TargetLabel) -> Option<Node<'e>> {
-        let tools = &self.actual().executions().find(|execution| execution.group == group)?.tools;
-        tools
-            .iter()
-            .map(|link| self.engine.node(link.node))
-            .find(|node| node.label().target == tool)
+    /// The node of an exec dep or a plugin, on the platform of one of the exec groups.
+    pub fn exec_dep(self, group: Option<Name>, target: TargetLabel) -> Option<Node<'e>> {
+        let execution = self.actual().executions().find(|execution| execution.group == group)?;
+        let mut nodes = execution.exec_deps.iter().map(|link| self.engine.node(link.node));
+        nodes.find(|node| node.label().target == target)
     }
 
     /// What the first request for it asked, if it is a top-level target.
     pub fn request(self) -> Option<&'e Required> {
-        self.slot().request.as_deref()
+        self.data().request.as_deref()
     }
 
     /// The modifiers of the first request for it; none if it was reached only as a dependency.
     pub fn steps(self) -> Vec<Step> {
-        let steps = self
-            .request()
-            .and_then(|required| self.engine.semantics.steps(self.target(), required).ok());
-        steps.unwrap_or_default()
+        match self.request() {
+            Some(required) => {
+                self.engine.semantics.steps(self.target(), required).unwrap_or_default()
+            }
+            None => Vec::new(),
+        }
     }
 }

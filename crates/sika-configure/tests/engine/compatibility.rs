@@ -1,4 +1,4 @@
-use sika_configure::{Reason, Skip, Status};
+use sika_configure::{IncompatibleReason, Skip, Status};
 use sika_core::{Dialect, Pattern, Request};
 
 use crate::fake::*;
@@ -21,7 +21,7 @@ fn the_chain_follows_the_first_incompatible_dependency_and_hides_a_missing_one()
         why.chain.into_iter().map(short).collect::<Vec<_>>(),
         ["app (linux)", "net (linux)", "sockets (linux)"]
     );
-    assert_eq!(why.reason, Reason::Unsatisfied(vec![label("os[windows]")]));
+    assert_eq!(why.reason, IncompatibleReason::Unsatisfied(vec![label("os[windows]")]));
 
     let app = configure(&mut engine, "app", Some("windows"));
     assert_eq!(engine.node(app).status(), Status::Failed);

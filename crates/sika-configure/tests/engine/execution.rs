@@ -1,4 +1,4 @@
-use sika_configure::{Engine, Problem, Rejection, Status};
+use sika_configure::{ConfigureErrorKind, Engine, ExecPlatformIncompatibleReason, Status};
 use sika_core::Dialect;
 use sika_graph::{Incoming, RuleKind};
 
@@ -26,9 +26,9 @@ fn a_nested_toolchains_tool_picks_the_platform_of_its_user() {
     let mut engine = project();
     let id = configure(&mut engine, "signed", Some("macos"));
     let node = engine.node(id);
-    assert_eq!(node.host().to_string(), "root//:on-windows");
+    assert_eq!(node.exec_platform_resolution().to_string(), "root//:on-windows");
     assert_eq!(dep_names(node), ["outer (macos) (opt-windows)", "script (opt-windows)"]);
-    let [(linux, Rejection::Tool { tool, toolchain })] =
+    let [(linux, ExecPlatformIncompatibleReason::ExecDep { exec_dep: tool, toolchain })] =
         &node.executions().next().unwrap().rejected[..]
     else {
         panic!()
@@ -53,7 +53,8 @@ fn a_top_level_toolchain_chooses_for_itself_and_is_the_node_that_users_share() {
 fn when_no_platform_fits_each_has_its_reason() {
     let mut engine = project();
     let id = configure(&mut engine, "torn", None);
-    let [Problem::NoExecutionPlatform { group: None, rejected }] = &problems(engine.node(id))[..]
+    let [ConfigureErrorKind::NoExecutionPlatform { group: None, rejected }] =
+        &problems(engine.node(id))[..]
     else {
         panic!()
     };
@@ -68,7 +69,7 @@ fn when_no_platform_fits_each_has_its_reason() {
 fn a_tool_that_fails_is_no_reason_to_try_the_next_platform() {
     let mut engine = project();
     let id = configure(&mut engine, "careless", None);
-    let reports = engine.node(id).reports();
+    let reports = engine.node(id).errors_with_paths();
     assert_eq!(
         reports[0].chain.iter().copied().map(short).collect::<Vec<_>>(),
         ["careless (empty)", "fragile (opt-linux)"]
@@ -81,7 +82,7 @@ fn a_toolchain_is_no_ordinary_dependency() {
     let id = configure(&mut engine, "confused", None);
     assert_eq!(engine.node(id).status(), Status::Failed);
     assert!(
-        engine.node(id).reports()[0]
+        engine.node(id).errors_with_paths()[0]
             .to_diagnostic()
             .message
             .contains("`root//:outer` is a toolchain")

@@ -53,7 +53,7 @@ pub struct Fake {
     info: Arc<PackageInfo>,
     rules: Vec<Arc<Rule>>,
     pub targets: Vec<Arc<Target>>,
-    analyses: BTreeMap<Label, Analysis>,
+    analyses: BTreeMap<Label, ConfigurationProviders>,
     package: std::sync::OnceLock<Arc<Package>>,
     pub transitions_run: AtomicUsize,
 }
@@ -90,7 +90,10 @@ impl Fake {
         let list = ExecutionPlatforms { candidates, fallback: Fallback::Error, marker: None };
         fake.analyses.insert(
             label("executors"),
-            Analysis { execution_platforms: Some(list), ..Analysis::default() },
+            ConfigurationProviders {
+                execution_platforms: Some(list),
+                ..ConfigurationProviders::default()
+            },
         );
         fake.add(RuleKind::Configuration, Incoming::None, "executors", vec![]);
         fake
@@ -98,14 +101,20 @@ impl Fake {
 
     fn setting(&mut self, name: &str, values: &[&str], default: SettingDefault) {
         let setting = Setting { label: label(name).target(), default };
-        self.analyses
-            .insert(label(name), Analysis { setting: Some(setting), ..Analysis::default() });
+        self.analyses.insert(
+            label(name),
+            ConfigurationProviders { setting: Some(setting), ..ConfigurationProviders::default() },
+        );
         for value in values.iter().map(|value| label(&format!("{name}[{value}]"))) {
             let constraint = Constraint { setting, value };
             let condition = Some(Condition { constraints: vec![constraint], buckconfig: vec![] });
             self.analyses.insert(
                 value,
-                Analysis { value: Some(constraint), condition, ..Analysis::default() },
+                ConfigurationProviders {
+                    value: Some(constraint),
+                    condition,
+                    ..ConfigurationProviders::default()
+                },
             );
         }
     }
@@ -124,21 +133,27 @@ impl Fake {
     pub fn config_setting(&mut self, name: &str, values: &[&str]) {
         self.analyses.insert(
             label(name),
-            Analysis { condition: Some(self.condition(values)), ..Analysis::default() },
+            ConfigurationProviders {
+                condition: Some(self.condition(values)),
+                ..ConfigurationProviders::default()
+            },
         );
     }
 
     pub fn platform(&mut self, name: &str, values: &[&str]) {
         let platform =
             Some(Platform { name: label(name).to_string(), values: self.condition(values) });
-        self.analyses.insert(label(name), Analysis { platform, ..Analysis::default() });
+        self.analyses.insert(
+            label(name),
+            ConfigurationProviders { platform, ..ConfigurationProviders::default() },
+        );
     }
 
     /// An override that unsets a setting.
     pub fn unsetter(&mut self, setting: &str) {
         self.analyses.insert(
             label(&format!("unset-{setting}")),
-            Analysis { is_override: true, ..Analysis::default() },
+            ConfigurationProviders { is_override: true, ..ConfigurationProviders::default() },
         );
     }
 
@@ -177,7 +192,7 @@ impl Fake {
             rule,
             package: self.info.clone(),
             line: 1,
-            written: written.into(),
+            explicit_attrs: written.into(),
         }));
     }
 
@@ -214,8 +229,8 @@ pub fn dep_names(node: Node) -> Vec<String> {
     node.deps().map(|dep| short(dep.label())).collect()
 }
 
-pub fn problems(node: Node) -> Vec<Problem> {
-    node.reports().into_iter().map(|report| report.fault.problem.clone()).collect()
+pub fn problems(node: Node) -> Vec<ConfigureErrorKind> {
+    node.errors_with_paths().into_iter().map(|report| report.error.kind.clone()).collect()
 }
 
 impl Workspace for Fake {
@@ -259,7 +274,7 @@ impl Frontend for Fake {
             .clone())
     }
 
-    fn analyse(&self, label: Label) -> Result<Arc<Analysis>> {
+    fn configuration_providers(&self, label: Label) -> Result<Arc<ConfigurationProviders>> {
         self.analyses
             .get(&label)
             .cloned()
@@ -282,7 +297,7 @@ impl Frontend for Fake {
         let is_opt = input.held(label("mode").target()) == Some(label("mode[opt]"));
         let value =
             if name != "toggle" { &name } else { ["mode[opt]", "mode[dev]"][usize::from(is_opt)] };
-        let mut draft = Draft::new(input.constraints());
+        let mut draft = ConfigurationBuilder::new(input.constraints());
         draft.insert(self.constraint(value));
         let values = Condition { constraints: draft.held().to_vec(), buckconfig: vec![] };
         let output = TransitionOutput {
@@ -293,7 +308,7 @@ impl Frontend for Fake {
         Ok(Transitioned { split: false, outputs: Ok(vec![output]), reads: None })
     }
 
-    fn apply_override(&self, unsetter: Label, draft: &mut Draft) -> Result<()> {
+    fn apply_override(&self, unsetter: Label, draft: &mut ConfigurationBuilder) -> Result<()> {
         let setting = label(unsetter.short_name().trim_start_matches("unset-"));
         draft.pop(self.analyses[&setting].setting.unwrap(), None);
         Ok(())

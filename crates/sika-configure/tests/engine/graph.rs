@@ -1,6 +1,6 @@
 use std::sync::atomic::Ordering;
 
-use sika_configure::{Problem, Status};
+use sika_configure::{ConfigureErrorKind, Status};
 use sika_core::Dialect;
 use sika_graph::{Edge, Incoming, RuleKind};
 
@@ -27,7 +27,7 @@ fn a_cycle_names_its_members_from_the_smallest() {
     }
     let (mut engine, _) = fake.engine();
     let entry = configure(&mut engine, "entry", None);
-    let [Problem::Cycle(members)] = &problems(engine.node(entry))[..] else { panic!() };
+    let [ConfigureErrorKind::Cycle(members)] = &problems(engine.node(entry))[..] else { panic!() };
     assert_eq!(
         members.iter().map(|member| member.target.name().as_str()).collect::<Vec<_>>(),
         ["paper", "scissors", "rock"]
@@ -67,6 +67,6 @@ fn a_transition_runs_once_for_each_input_and_once_more_to_prove_it_idempotent() 
     assert_eq!(fake.transitions_run.load(Ordering::Relaxed), 2);
 
     let id = configure(&mut engine, "restless", None);
-    let [Problem::Transition(error)] = &problems(engine.node(id))[..] else { panic!() };
+    let [ConfigureErrorKind::Transition(error)] = &problems(engine.node(id))[..] else { panic!() };
     assert!(error.message.ends_with("is not idempotent"));
 }

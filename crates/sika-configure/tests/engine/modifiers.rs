@@ -16,7 +16,7 @@ fn a_required_default_blocks_a_later_value_and_is_then_dropped() {
     let modified = engine.semantics().modify(&fake.targets[1], &required);
     assert_eq!(modified.configuration.as_ref().unwrap().name(), "macos");
     let opt = fake.constraint("mode[opt]");
-    assert_eq!(modified.effects[2].trace.blocked, [(opt.setting, Some(opt.value))]);
+    assert_eq!(modified.effects[2].accesses.blocked, [(opt.setting, Some(opt.value))]);
     assert_eq!(modified.effects[3].set, [fake.constraint("os[macos]")]);
 }
 

@@ -74,12 +74,17 @@ fn answer(mut engine: Engine, modifiers: &[&str]) -> Vec<String> {
         .unwrap();
     let nodes = tops.into_iter().map(|top| engine.node(top.node.unwrap()));
     let describe = |node: sika_configure::Node| match node.status() {
-        Status::Ready => format!("{} on {}: {:?}", node.label(), node.host(), dep_names(node)),
+        Status::Ready => format!(
+            "{} on {}: {:?}",
+            node.label(),
+            node.exec_platform_resolution(),
+            dep_names(node)
+        ),
         Status::Incompatible => format!("{:?}", node.incompatibility()),
         Status::Failed => node
-            .reports()
+            .errors_with_paths()
             .iter()
-            .map(|report| format!("{} {}", report.fault.target, report.fault.problem))
+            .map(|report| format!("{} {}", report.error.target, report.error.kind))
             .join("; "),
     };
     nodes.map(describe).collect()

@@ -1,11 +1,11 @@
-use sika_configure::resolve::Refusal;
-use sika_configure::{Problem, Status, Unmet};
+use sika_configure::resolve::ResolveError;
+use sika_configure::{ConfigureErrorKind, Status, UnmetCondition};
 use sika_core::Dialect;
 use sika_graph::Value;
 
 use crate::fake::*;
 
-fn note(value: Value, request: &str) -> Result<Value, Vec<Problem>> {
+fn note(value: Value, request: &str) -> Result<Value, Vec<ConfigureErrorKind>> {
     let mut fake = Fake::new(&Dialect::NATIVE);
     fake.config_setting("linux-opt", &["os[linux]", "mode[opt]"]);
     fake.node("app", vec![("note", value)]);
@@ -36,7 +36,7 @@ fn unrelated_matches_are_ambiguous_unless_their_values_are_equal() {
     let keys = vec![label("os[linux]"), label("mode[dev]")];
     assert_eq!(
         note(words(&["os[linux]", "mode[dev]"]), "app?os[linux]"),
-        Err(vec![Problem::AmbiguousSelect { keys: keys.clone(), among: keys }])
+        Err(vec![ConfigureErrorKind::AmbiguousSelect { keys: keys.clone(), among: keys }])
     );
     let equal = select(vec![("os[linux]", Value::Int(1)), ("mode[dev]", Value::Int(1))]);
     assert_eq!(note(equal, "app?os[linux]"), Ok(Value::Int(1)));
@@ -46,7 +46,7 @@ fn unrelated_matches_are_ambiguous_unless_their_values_are_equal() {
 fn no_match_names_the_keys() {
     assert_eq!(
         note(words(&["os[macos]"]), "app"),
-        Err(vec![Problem::UnresolvedSelect { keys: vec![label("os[macos]")] }])
+        Err(vec![ConfigureErrorKind::UnresolvedSelect { keys: vec![label("os[macos]")] }])
     );
 }
 
@@ -60,7 +60,7 @@ fn a_key_matches_a_default_that_follows_another_setting() {
 #[test]
 fn a_bad_key_is_an_error_in_a_branch_that_is_not_taken() {
     let value = select(vec![("os[macos]", words(&["os"])), ("DEFAULT", Value::None)]);
-    let [Problem::Other(error)] = &note(value, "app").unwrap_err()[..] else { panic!() };
+    let [ConfigureErrorKind::Other(error)] = &note(value, "app").unwrap_err()[..] else { panic!() };
     assert!(error.message.contains("`root//:os` is a setting"), "{error}");
 }
 
@@ -68,7 +68,7 @@ fn a_bad_key_is_an_error_in_a_branch_that_is_not_taken() {
 fn sums_join_like_parts_only() {
     let sum = |first| Value::Sum([first, words(&["DEFAULT"])].into());
     assert_eq!(note(sum(Value::string("by ")), "app"), Ok(Value::string("by DEFAULT")));
-    let mismatch = Problem::Refused(Refusal::Mismatch("a list", "a string"));
+    let mismatch = ConfigureErrorKind::Resolve(ResolveError::Mismatch("a list", "a string"));
     assert_eq!(note(sum(deps(&[])), "app"), Err(vec![mismatch]));
 }
 
@@ -82,7 +82,7 @@ fn a_losing_key_says_which_of_its_values_is_missing() {
         engine.semantics().unmet(label("linux-opt"), linux, label("os").target().cell()).unwrap();
     assert_eq!(
         unmet,
-        [Unmet::Constraint {
+        [UnmetCondition::Constraint {
             wanted: fake.constraint("mode[opt]"),
             effective: Some(label("mode[dev]"))
         }]

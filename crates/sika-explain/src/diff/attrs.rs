@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
-use sika_configure::resolve::{Refusal, Resolver, resolve};
+use sika_configure::resolve::{ResolveError, Resolver, resolve};
 use sika_configure::{Matcher, Node};
 use sika_core::Name;
 use sika_graph::{AttrId, Dep, Select, Value};
@@ -22,8 +22,8 @@ struct Branches<'a, 's> {
 
 struct NoValue;
 
-impl From<Refusal> for NoValue {
-    fn from(_: Refusal) -> NoValue {
+impl From<ResolveError> for NoValue {
+    fn from(_: ResolveError) -> NoValue {
         NoValue
     }
 }

@@ -117,7 +117,7 @@ fn sources(comparer: &mut Comparer, node: Node) -> Vec<CellPath> {
 
 /// All that a back end is told about where a group's actions run.
 fn host(execution: &Execution) -> impl PartialEq {
-    let host = execution.host.as_ref();
+    let host = execution.resolution.as_ref();
     let platform = host.and_then(|host| host.platform());
     let configuration = host.map(|host| host.configuration().as_str());
     (execution.group, configuration, platform.map(|platform| (platform.label, &platform.executor)))

@@ -4,9 +4,9 @@ use std::fmt;
 
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
-use sika_configure::{Host, LinkKind, Node, Semantics, defaults};
+use sika_configure::{ExecPlatformResolution, LinkKind, Node, Semantics, defaults};
 use sika_core::{Configuration, Label, Name, Place, Setting};
-use sika_graph::{AttrId, Attribute, Edge as Written, TransitionId, Value};
+use sika_graph::{AttrId, Attribute, Edge as ExplicitAttrs, TransitionId, Value};
 
 use crate::selects::tested_by;
 use crate::walk::{Edge, Reach, edges, nearest_below};
@@ -68,7 +68,9 @@ impl<'r, 'e> Readers<'r, 'e> {
 /// Whether the configuration at an edge's end is made from that at its start.
 fn inherits(edge: &Edge) -> bool {
     match edge.kind {
-        LinkKind::Exec => matches!(edge.from.host(), Host::Unlisted(_)),
+        LinkKind::Exec => {
+            matches!(edge.from.exec_platform_resolution(), ExecPlatformResolution::Legacy(_))
+        }
         LinkKind::Pinned => false,
         _ => true,
     }
@@ -96,7 +98,7 @@ fn reads_of(node: Node, runs: &mut Runs) -> Vec<Read> {
                     select.branches.iter().map(|(key, _)| (*key, How::Select(name), place)),
                 );
             }
-            Value::Dep(dep) if own && *dep.edge() == Written::Compatibility => {
+            Value::Dep(dep) if own && *dep.edge() == ExplicitAttrs::Compatibility => {
                 keys.push((dep.label, How::Compatibility, target.place()))
             }
             _ => {}

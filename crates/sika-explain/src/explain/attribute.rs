@@ -2,7 +2,7 @@
 
 use itertools::Itertools;
 use serde_json::{Value as Json, json};
-use sika_configure::{Fault, Matcher, Node};
+use sika_configure::{ConfigureError, Matcher, Node};
 use sika_core::Place;
 use sika_graph::{AsString, AttrId, Value};
 
@@ -17,7 +17,7 @@ const MOST_ITEMS: usize = 8;
 pub struct Attribute<'a, 'e> {
     subject: &'a Subject<'e>,
     id: AttrId,
-    value: Result<Value, Box<Fault>>,
+    value: Result<Value, Box<ConfigureError>>,
     decisions: Vec<Decision<'e>>,
     /// The selects inside branches that were not taken.
     unreached: Vec<Place>,
@@ -46,7 +46,7 @@ impl<'a, 'e> Attribute<'a, 'e> {
         let target = &self.subject.target;
         let (name, package) = (target.rule.attribute(self.id).name, target.label.package());
         let by_default =
-            if target.written(self.id).is_none() { ", the rule's default" } else { "" };
+            if target.explicit_attr(self.id).is_none() { ", the rule's default" } else { "" };
         let selects =
             !self.decisions.is_empty() || matches!(target.value(self.id), Value::Select(_));
         let plain = if selects { "" } else { ", without a select" };
@@ -72,7 +72,7 @@ impl<'a, 'e> Attribute<'a, 'e> {
                 })
             }
             Ok(value) => page.say(Mark::Plain, page.brief(value.printed(package)), None),
-            Err(fault) => page.say(Mark::Plain, format_args!("none: {}", fault.problem), None),
+            Err(fault) => page.say(Mark::Plain, format_args!("none: {}", fault.kind), None),
         }
     }
 }
@@ -111,7 +111,7 @@ impl Answer for Attribute<'_, '_> {
         self.subject.json(json!({
             "attribute": AsString(target.rule.attribute(self.id).name),
             "value": value,
-            "error": self.value.as_ref().err().map(|fault| fault.problem.to_string()),
+            "error": self.value.as_ref().err().map(|fault| fault.kind.to_string()),
             "selects": Json::from_iter(self.decisions.iter().map(Decision::json)),
             "unreached": Json::from_iter(self.unreached.iter().copied().map(places::json)),
             "constraints": Json::from_iter(self.origins.iter().map(Origin::json)),

@@ -1,7 +1,7 @@
 //! The chain from an incompatible node to the entry that does not match.
 
 use serde_json::{Value as Json, json};
-use sika_configure::{Node, Reason, Unmet};
+use sika_configure::{IncompatibleReason, Node, UnmetCondition};
 use sika_core::{Label, Setting};
 use sika_graph::{AsString, AttrId};
 
@@ -12,7 +12,7 @@ use crate::selects::{describe_unmet, tested_by, unmet_json};
 pub struct Chain<'e> {
     /// The last is the culprit.
     nodes: Vec<Node<'e>>,
-    reason: Reason,
+    reason: IncompatibleReason,
 }
 
 impl<'e> Chain<'e> {
@@ -27,8 +27,8 @@ impl<'e> Chain<'e> {
         self.nodes[self.nodes.len() - 1]
     }
 
-    fn unsatisfied(&self) -> Vec<(Label, Vec<Unmet>)> {
-        let Reason::Unsatisfied(entries) = &self.reason else { return Vec::new() };
+    fn unsatisfied(&self) -> Vec<(Label, Vec<UnmetCondition>)> {
+        let IncompatibleReason::Unsatisfied(entries) = &self.reason else { return Vec::new() };
         let (semantics, label) = (self.culprit().engine().semantics(), self.culprit().label());
         let unmet = |entry| semantics.unmet(entry, label.configuration, label.target.cell());
         entries.iter().map(|&entry| (entry, unmet(entry).unwrap_or_default())).collect()
@@ -59,7 +59,7 @@ impl<'e> Chain<'e> {
     pub fn write(&self, page: &mut Page) {
         super::paths::write_nodes(&self.nodes, page);
         let place = self.culprit().target().place();
-        if let Reason::Selected { .. } = self.reason {
+        if let IncompatibleReason::Selected { .. } = self.reason {
             page.say(Mark::Lost, format_args!("it {}", self.reason), place);
         }
         for (entry, unmet) in self.unsatisfied() {
@@ -80,17 +80,17 @@ impl<'e> Chain<'e> {
                 "place": places::json(node.target().place()),
             })
         };
-        let entry = |(entry, unmet): (Label, Vec<Unmet>)| {
+        let entry = |(entry, unmet): (Label, Vec<UnmetCondition>)| {
             json!({
                 "entry": AsString(entry),
                 "unmet": unmet_json(&unmet),
             })
         };
         let selected = match self.reason {
-            Reason::Selected { attribute, message } => {
+            IncompatibleReason::Selected { attribute, message } => {
                 json!({"attribute": AsString(attribute), "message": AsString(message)})
             }
-            Reason::Unsatisfied(_) => Json::Null,
+            IncompatibleReason::Unsatisfied(_) => Json::Null,
         };
         json!({
             "chain": Json::from_iter(self.nodes.iter().map(node)),

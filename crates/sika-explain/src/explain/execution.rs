@@ -1,7 +1,7 @@
 //! Each execution platform that a node tried, and why it lost.
 
 use serde_json::{Value as Json, json};
-use sika_configure::{Execution, Host, Node, Rejection};
+use sika_configure::{ExecPlatformIncompatibleReason, ExecPlatformResolution, Execution, Node};
 use sika_core::{Name, Place, TargetLabel};
 use sika_graph::AsString;
 
@@ -37,15 +37,15 @@ impl<'e> Trial<'e> {
     }
 
     /// Why a platform lost, and where the requirement that it failed is written.
-    fn reason(&self, rejection: Rejection) -> (String, Option<Place>) {
+    fn reason(&self, rejection: ExecPlatformIncompatibleReason) -> (String, Option<Place>) {
         let engine = self.node.engine();
         let asker = |toolchain: Option<TargetLabel>| toolchain.unwrap_or(self.node.label().target);
         match rejection {
-            Rejection::Constraint { entry, toolchain } => {
+            ExecPlatformIncompatibleReason::Constraint { entry, toolchain } => {
                 let place = places::of_target(engine.semantics(), asker(toolchain));
                 (format!("lacks {entry}, which {} needs to run", asker(toolchain)), place)
             }
-            Rejection::Tool { tool, toolchain } => {
+            ExecPlatformIncompatibleReason::ExecDep { exec_dep: tool, toolchain } => {
                 let chain = Chain::of(engine.node(tool));
                 let whose = toolchain.map_or("the".into(), |toolchain| format!("{toolchain}'s"));
                 let why = chain.as_ref().map(Chain::summary).unwrap_or_default();
@@ -67,8 +67,8 @@ impl<'e> Trial<'e> {
     pub fn outcome(&self) -> (Option<TargetLabel>, &'static str) {
         let list = self.node.engine().semantics().execution_platforms().ok().flatten();
         let candidates = list.map_or(0, |list| list.candidates.len());
-        match &self.execution.host {
-            Some(Host::Platform(platform)) => {
+        match &self.execution.resolution {
+            Some(ExecPlatformResolution::Platform(platform)) => {
                 let why = match self.execution.rejected.len() {
                     _ if self.node.is_toolchain() && self.node.own_choice().is_none() => {
                         "that of its user"
@@ -79,10 +79,12 @@ impl<'e> Trial<'e> {
                 };
                 (Some(platform.label), why)
             }
-            Some(Host::Unlisted(_)) => {
+            Some(ExecPlatformResolution::Legacy(_)) => {
                 (None, "none is listed, so tools take this target's configuration")
             }
-            Some(Host::Nowhere) => (None, "none fits, so tools get no configuration"),
+            Some(ExecPlatformResolution::Unspecified) => {
+                (None, "none fits, so tools get no configuration")
+            }
             None if list.is_some() && self.execution.rejected.len() >= candidates => {
                 (None, "none fits")
             }
@@ -109,8 +111,10 @@ impl<'e> Trial<'e> {
         let rejected = self.execution.rejected.iter().map(|(platform, rejection)| {
             let (reason, place) = self.reason(*rejection);
             let (entry, tool, toolchain) = match *rejection {
-                Rejection::Constraint { entry, toolchain } => (Some(entry), None, toolchain),
-                Rejection::Tool { tool, toolchain } => {
+                ExecPlatformIncompatibleReason::Constraint { entry, toolchain } => {
+                    (Some(entry), None, toolchain)
+                }
+                ExecPlatformIncompatibleReason::ExecDep { exec_dep: tool, toolchain } => {
                     (None, Chain::of(self.node.engine().node(tool)), toolchain)
                 }
             };

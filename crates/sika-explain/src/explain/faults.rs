@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 use serde_json::{Value as Json, json};
-use sika_configure::{Fault, Matcher, Node, Problem};
+use sika_configure::{ConfigureError, ConfigureErrorKind, Matcher, Node};
 use sika_core::{Diagnostic, Setting};
 use sika_graph::{AsString, Value};
 
@@ -14,7 +14,7 @@ use crate::places;
 use crate::selects::{Decision, decisions};
 
 pub struct Failure<'e> {
-    fault: Arc<Fault>,
+    fault: Arc<ConfigureError>,
     /// From the top-level target to the node that failed. Empty if there is no node.
     chain: Vec<Node<'e>>,
     /// The select at fault.
@@ -31,14 +31,15 @@ impl<'e> Failure<'e> {
             }
         };
         let (engine, mut matcher) = (node.engine(), Matcher::new(subject.semantics));
-        let reports = node.reports().into_iter().unique_by(|report| Arc::as_ptr(&report.fault));
+        let reports =
+            node.errors_with_paths().into_iter().unique_by(|report| Arc::as_ptr(&report.error));
         let each = reports.map(|report| {
             let nodes = report.chain.iter().filter_map(|&label| engine.find(label));
             let nodes = nodes.map(|id| engine.node(id)).filter(|node| node.forward().is_none());
             let chain = nodes.collect_vec();
             let decision =
-                chain.last().and_then(|&last| select_at_fault(&mut matcher, last, &report.fault));
-            Failure { fault: report.fault, chain, decision }
+                chain.last().and_then(|&last| select_at_fault(&mut matcher, last, &report.error));
+            Failure { fault: report.error, chain, decision }
         });
         each.collect()
     }
@@ -51,7 +52,7 @@ impl<'e> Failure<'e> {
 
     /// The search that found no platform, if that is the fault.
     fn trials(&self) -> Option<Vec<Trial<'e>>> {
-        let stranded = matches!(self.fault.problem, Problem::NoExecutionPlatform { .. });
+        let stranded = matches!(self.fault.kind, ConfigureErrorKind::NoExecutionPlatform { .. });
         self.chain.last().filter(|_| stranded).map(|&node| Trial::all(node))
     }
 
@@ -99,11 +100,13 @@ impl<'e> Failure<'e> {
 fn select_at_fault<'e>(
     matcher: &mut Matcher,
     node: Node<'e>,
-    fault: &Fault,
+    fault: &ConfigureError,
 ) -> Option<Decision<'e>> {
     let about_select = matches!(
-        fault.problem,
-        Problem::UnresolvedSelect { .. } | Problem::AmbiguousSelect { .. } | Problem::Refused(_)
+        fault.kind,
+        ConfigureErrorKind::UnresolvedSelect { .. }
+            | ConfigureErrorKind::AmbiguousSelect { .. }
+            | ConfigureErrorKind::Resolve(_)
     );
     let attribute =
         fault.attribute.filter(|_| about_select && node.label().target == fault.target)?;

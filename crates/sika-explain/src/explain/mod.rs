@@ -12,7 +12,7 @@ mod values;
 use std::sync::Arc;
 
 use serde_json::{Value as Json, json};
-use sika_configure::{Engine, Fault, Node, Required, Semantics, Status};
+use sika_configure::{ConfigureError, Engine, Node, Required, Semantics, Status};
 use sika_core::{Diagnostic, Result, TargetLabel};
 use sika_graph::{AsString, Target};
 use sika_project::Project;
@@ -29,7 +29,7 @@ pub struct Subject<'e> {
     target: Arc<Target>,
     required: Arc<Required>,
     /// A fault if its platform or modifiers failed, so that it has no configuration.
-    node: Result<Node<'e>, Arc<Fault>>,
+    node: Result<Node<'e>, Arc<ConfigureError>>,
 }
 
 impl<'e> Subject<'e> {

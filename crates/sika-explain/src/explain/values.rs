@@ -107,7 +107,8 @@ impl History {
         };
         let set = effect.set.iter().map(|held| (held.setting, Some(held.value), false));
         let unset = effect.unset.iter().map(|&setting| (setting, None, false));
-        let blocked = effect.trace.blocked.iter().map(|&(setting, value)| (setting, value, true));
+        let blocked =
+            effect.accesses.blocked.iter().map(|&(setting, value)| (setting, value, true));
         let modifier = constructor::spelling(step.modifier);
         for (setting, value, blocked) in set.chain(unset).chain(blocked) {
             let by =

@@ -122,7 +122,7 @@ impl Picture<'_> {
     fn selects(&self, matcher: &mut Matcher, node: Node) -> Vec<[String; 3]> {
         let written = all_decisions(matcher, node)
             .into_iter()
-            .filter(|found| node.target().written(found.attr).is_some());
+            .filter(|found| node.target().explicit_attr(found.attr).is_some());
         written
             .map(|found| {
                 [found.attribute().to_string(), found.outcome(), self.shown(found.place())]
@@ -155,7 +155,7 @@ fn attributes(node: Node) -> Vec<[String; 3]> {
     let says_more = |(id, value): &&(AttrId, Value)| {
         *id != AttrId::NAME && target.rule.attribute(*id).default.as_ref() != Some(value)
     };
-    let values = node.values(target.written.iter().filter(says_more).map(|(id, _)| *id));
+    let values = node.values(target.explicit_attrs.iter().filter(says_more).map(|(id, _)| *id));
     let row = |(name, value): (sika_core::Name, Value)| {
         let text = |value: &Value| match value.label() {
             Some(label) => label.to_string(),

@@ -3,7 +3,7 @@
 use dupe::Dupe;
 use rustc_hash::FxHashMap;
 use sika_core::{CellPath, Diagnostic, Name, Place, Result, TargetLabel};
-use sika_graph::{AttrId, Package, PackageInfo, Rule, Target, Written};
+use sika_graph::{AttrId, ExplicitAttrs, Package, PackageInfo, Rule, Target};
 use sika_project::Listing;
 use starlark::environment::{FrozenModule, Module};
 use starlark::values::OwnedFrozenValue;
@@ -142,14 +142,19 @@ impl<'i> BuildFile<'i> {
         label: TargetLabel,
         rule: &Arc<Rule>,
         line: u32,
-        written: Written,
+        written: ExplicitAttrs,
     ) -> Result<()> {
         if let Some(first) = self.lines.borrow_mut().insert(label.name().as_str(), line) {
             return Err(Diagnostic::error(format_args!("the target `{label}` is declared twice"))
                 .note(format_args!("the first is at {}", Place::line(self.path(), first))));
         }
-        let target =
-            Target { label, rule: rule.dupe(), package: self.info().dupe(), line, written };
+        let target = Target {
+            label,
+            rule: rule.dupe(),
+            package: self.info().dupe(),
+            line,
+            explicit_attrs: written,
+        };
         self.targets.borrow_mut().push(Arc::new(target));
         Ok(())
     }

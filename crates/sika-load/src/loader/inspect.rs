@@ -42,7 +42,7 @@ impl Loader {
         let (package, trace) = trace::record(None, || self.load_package(target.label.package()));
         let package = package.ok()?;
         target
-            .written
+            .explicit_attrs
             .iter()
             .any(|(id, _)| package.function(target.label, *id).is_some())
             .then_some(trace)

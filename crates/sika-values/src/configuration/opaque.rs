@@ -6,7 +6,7 @@ use std::sync::Arc;
 use allocative::Allocative;
 use itertools::Itertools;
 use parking_lot::Mutex;
-use sika_configure::Draft;
+use sika_configure::ConfigurationBuilder;
 use sika_core::{Constraint, Diagnostic, Setting};
 use starlark::environment::{GlobalsBuilder, Methods, MethodsBuilder};
 use starlark::eval::{Arguments, Evaluator};
@@ -38,7 +38,7 @@ impl Reads {
 
 #[derive(Clone, Debug, Default)]
 struct State {
-    draft: Draft,
+    draft: ConfigurationBuilder,
     /// Set if it stems from a transition's input: each setting that the draft has not written is the input's.
     input: Option<Reads>,
 }
@@ -47,15 +47,15 @@ impl State {
     /// The settings in which it may differ from the input, or from nothing if it does not stem from that.
     fn own_settings(&self) -> Vec<Setting> {
         match self.input {
-            Some(_) => self.draft.trace.writes.clone(),
+            Some(_) => self.draft.accesses.writes.clone(),
             None => self.draft.held().iter().map(|held| held.setting).collect(),
         }
     }
 
     /// Runs `look` on the draft, and logs what it read.
-    fn traced<T>(&mut self, look: impl FnOnce(&mut Draft) -> T) -> T {
+    fn traced<T>(&mut self, look: impl FnOnce(&mut ConfigurationBuilder) -> T) -> T {
         let seen = look(&mut self.draft);
-        let reads = std::mem::take(&mut self.draft.trace.reads);
+        let reads = std::mem::take(&mut self.draft.accesses.reads);
         self.input.iter().for_each(|input| input.add(reads.iter().copied()));
         seen
     }
@@ -67,7 +67,7 @@ impl State {
             let changed = changed.unique().collect_vec();
             reads.add(changed.iter().copied());
             other.draft.held().iter().for_each(|&held| self.draft.insert(held));
-            self.draft.trace.writes = changed;
+            self.draft.accesses.writes = changed;
             self.input = Some(reads.clone());
         } else {
             other.draft.held().iter().for_each(|&held| self.draft.insert(held));
@@ -92,7 +92,10 @@ opaque_value!(
 
 impl ConstraintsInfo {
     fn new(held: &[Constraint], input: Option<Reads>, writable: bool) -> ConstraintsInfo {
-        ConstraintsInfo { state: Mutex::new(State { draft: Draft::new(held), input }), writable }
+        ConstraintsInfo {
+            state: Mutex::new(State { draft: ConfigurationBuilder::new(held), input }),
+            writable,
+        }
     }
 
     pub(super) fn read_only(held: &[Constraint]) -> ConstraintsInfo {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use allocative::Allocative;
 use parking_lot::Mutex;
-use sika_configure::{Draft, Frontend};
+use sika_configure::{ConfigurationBuilder, Frontend};
 use sika_core::{Diagnostic, Label, Result, Setting};
 use starlark::collections::SmallMap;
 use starlark::environment::{GlobalsBuilder, Methods, MethodsBuilder};
@@ -26,14 +26,14 @@ use crate::providers::{Builtin, Dependency, register_constructors};
 
 pub static OVERRIDE_INFO: Builtin<2> = Builtin::new("CfgOverrideInfo", ["impl", "refs"]);
 
-type SharedDraft = Arc<Mutex<Draft>>;
+type SharedDraft = Arc<Mutex<ConfigurationBuilder>>;
 
 #[derive(Debug, Allocative, NoSerialize, ProvidesStaticType)]
 pub struct Configuration(#[allocative(skip)] SharedDraft);
 starlark_simple_value!(Configuration);
 
 impl Configuration {
-    pub fn new(draft: Arc<Mutex<Draft>>) -> Configuration {
+    pub fn new(draft: Arc<Mutex<ConfigurationBuilder>>) -> Configuration {
         Configuration(draft)
     }
 }

@@ -88,7 +88,7 @@ impl<'v> Subject<'v> {
                 )))
             }
             (_, Some(label)) => {
-                let analysis = frontend.analyse(label)?;
+                let analysis = frontend.configuration_providers(label)?;
                 analysis.setting.ok_or_else(|| {
                     let what = analysis.describe();
                     Diagnostic::error(format_args!(
@@ -101,7 +101,7 @@ impl<'v> Subject<'v> {
         }
     }
 
-    /// The arguments of [`Draft::pop`](sika_configure::Draft::pop).
+    /// The arguments of [`ConfigurationBuilder::pop`](sika_configure::ConfigurationBuilder::pop).
     pub(super) fn for_pop(&self) -> Result<(Setting, Option<Label>)> {
         match self.kind {
             Kind::Setting(setting) => Ok((setting, None)),

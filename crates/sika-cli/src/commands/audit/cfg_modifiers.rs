@@ -136,7 +136,7 @@ impl Entry {
 
 impl Row {
     fn new(step: &Step, effect: &Effect) -> Row {
-        let blocked = effect.trace.blocked.iter();
+        let blocked = effect.accesses.blocked.iter();
         Row {
             source: step.source.as_str(),
             modifier: step.modifier.to_string(),

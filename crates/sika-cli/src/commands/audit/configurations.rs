@@ -81,7 +81,9 @@ impl Args {
         let nodes = reach::configured(engine, selection.nodes, |_| true)
             .into_iter()
             .map(|id| engine.node(id));
-        let used = nodes.flat_map(|node| [node.label().configuration, node.host().configuration()]);
+        let used = nodes.flat_map(|node| {
+            [node.label().configuration, node.exec_platform_resolution().configuration()]
+        });
         Ok(used.filter(|used| used.is_bound()).map(|used| (used.as_str(), used)).collect())
     }
 }

@@ -2,7 +2,10 @@
 
 use std::io::{self, Write};
 
-use sika_configure::{Engine, Host, LinkKind, Node, NodeId, Reason, Rejection, Skip};
+use sika_configure::{
+    Engine, ExecPlatformIncompatibleReason, ExecPlatformResolution, IncompatibleReason, LinkKind,
+    Node, NodeId, Skip,
+};
 use sika_graph::RuleKind;
 
 use crate::{ConfigurationFlags, Console, Failure, Outcome, ProjectFlags, Session, Status, reach};
@@ -77,7 +80,7 @@ impl Args {
 fn write_node(out: &mut impl Write, engine: &Engine, node: Node) -> io::Result<()> {
     writeln!(out, "{}:", node.label())?;
     let rejected = node.actual().executions().take(1).flat_map(|execution| &execution.rejected);
-    if *node.host() == Host::Nowhere {
+    if *node.exec_platform_resolution() == ExecPlatformResolution::Unspecified {
         writeln!(out, "No compatible execution platform.")?;
         if rejected.clone().next().is_none() {
             writeln!(out)?;
@@ -88,8 +91,12 @@ fn write_node(out: &mut impl Write, engine: &Engine, node: Node) -> io::Result<(
         }
         return Ok(());
     }
-    writeln!(out, "  Execution platform: {}", node.host())?;
-    writeln!(out, "    Execution platform configuration: {}", node.host().configuration())?;
+    writeln!(out, "  Execution platform: {}", node.exec_platform_resolution())?;
+    writeln!(
+        out,
+        "    Execution platform configuration: {}",
+        node.exec_platform_resolution().configuration()
+    )?;
     let of_rule = |kind| {
         node.deps_of_kind(|link| link != LinkKind::Exec)
             .filter(move |dep| dep.target().rule.kind == kind)
@@ -111,14 +118,14 @@ fn write_node(out: &mut impl Write, engine: &Engine, node: Node) -> io::Result<(
 }
 
 /// Scripts match these lines, so they are Buck2's. `sika explain` gives the reasons for people.
-fn reason(engine: &Engine, rejection: Rejection) -> Vec<String> {
+fn reason(engine: &Engine, rejection: ExecPlatformIncompatibleReason) -> Vec<String> {
     let tool = match rejection {
-        Rejection::Constraint { entry, .. } => {
+        ExecPlatformIncompatibleReason::Constraint { entry, .. } => {
             return vec![format!(
                 "exec_compatible_with requires `{entry}` but it was not satisfied"
             )];
         }
-        Rejection::Tool { tool, .. } => engine.node(tool),
+        ExecPlatformIncompatibleReason::ExecDep { exec_dep: tool, .. } => engine.node(tool),
     };
     let Some(why) = tool.incompatibility() else { return vec![engine.describe(rejection)] };
     let culprit = why.culprit();
@@ -129,12 +136,12 @@ fn reason(engine: &Engine, rejection: Rejection) -> Vec<String> {
     let steps =
         steps.enumerate().map(|(depth, step)| if depth == 0 { step } else { format!("-> {step}") });
     let last = match &why.reason {
-        Reason::Unsatisfied(entries) => format!(
+        IncompatibleReason::Unsatisfied(entries) => format!(
             "    is incompatible with {} ({} unsatisfied), check the target's compatibility attributes",
             culprit.configuration,
             entries.first().map(ToString::to_string).unwrap_or_default(),
         ),
-        Reason::Selected { message, .. } => {
+        IncompatibleReason::Selected { message, .. } => {
             format!("    is incompatible: select resolved to select_incompatible(): {message}")
         }
     };

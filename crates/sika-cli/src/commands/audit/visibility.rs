@@ -1,9 +1,7 @@
 //! `sika audit visibility`: checks every edge below some targets, in every branch of every select.
 
 use itertools::Itertools;
-use sika_configure::expand;
-use sika_core::Diagnostic;
-use sika_graph::{AttrId, Target};
+use sika_configure::{check_visibility, expand};
 
 use crate::flags::UnusedConfigurationFlags;
 use crate::reach::{reach, unconfigured_deps};
@@ -37,9 +35,9 @@ impl Args {
         let reached = reach(roots.iter().flatten().map(|target| target.label), |label| {
             let target = frontend.target(label)?;
             let deps = unconfigured_deps(&*frontend, &target)?;
-            let hidden =
-                deps.iter().filter(|dep| !dep.is_visible_to(label)).unique_by(|dep| dep.label);
-            let errors = hidden.map(|dep| not_visible(dep, &target)).collect_vec();
+            let distinct = deps.iter().unique_by(|dep| dep.label);
+            let errors =
+                distinct.filter_map(|dep| check_visibility(&target, dep).err()).collect_vec();
             Ok((errors, deps.iter().map(|dep| dep.label).collect()))
         })?;
         let errors = reached
@@ -55,11 +53,4 @@ impl Args {
         }
         Ok(Status::failed_if(errors > 0))
     }
-}
-
-fn not_visible(dep: &Target, user: &Target) -> Diagnostic {
-    let visibility = dep.value(AttrId::VISIBILITY).printed(dep.label.package());
-    Diagnostic::error(format_args!("`{}` is not visible to `{}`", dep.label, user.label))
-        .at(user.place())
-        .note(format_args!("it is declared at {}, with `visibility = {visibility}`", dep.place()))
 }

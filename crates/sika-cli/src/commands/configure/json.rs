@@ -6,7 +6,7 @@ use std::io;
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
 use serde::{Serialize, Serializer};
-use sika_configure::{ExecutionPlatform, LinkKind, Node, Reason};
+use sika_configure::{ExecutionPlatform, IncompatibleReason, LinkKind, Node};
 use sika_core::{Configuration, ConfiguredLabel, Diagnostic};
 
 use super::is_configuration;
@@ -69,7 +69,7 @@ impl<'a> Graph<'a> {
         let hosts = nodes
             .iter()
             .flat_map(|(_, node)| node.executions())
-            .filter_map(|execution| execution.host.as_ref());
+            .filter_map(|execution| execution.resolution.as_ref());
         let platforms = hosts
             .filter_map(|host| host.platform())
             .unique_by(|platform| platform.label)
@@ -110,14 +110,20 @@ fn values(configuration: Configuration) -> BTreeMap<String, String> {
 }
 
 impl Skipped {
-    fn new(target: ConfiguredLabel, chain: &[ConfiguredLabel], reason: &Reason) -> Skipped {
+    fn new(
+        target: ConfiguredLabel,
+        chain: &[ConfiguredLabel],
+        reason: &IncompatibleReason,
+    ) -> Skipped {
         Skipped {
             target: target.to_string(),
             // A forward node is no link of the engine's chain, but it is where this one starts.
             chain: [&target].into_iter().chain(chain).dedup().map(ToString::to_string).collect(),
             unsatisfied: match reason {
-                Reason::Unsatisfied(entries) => entries.iter().map(ToString::to_string).collect(),
-                Reason::Selected { .. } => Vec::new(),
+                IncompatibleReason::Unsatisfied(entries) => {
+                    entries.iter().map(ToString::to_string).collect()
+                }
+                IncompatibleReason::Selected { .. } => Vec::new(),
             },
         }
     }
@@ -154,14 +160,20 @@ impl<'a> Entry<'a> {
                 .collect()
         };
         let groups = node.executions().filter_map(|execution| {
-            let platform =
-                execution.host.as_ref()?.platform().map(|platform| platform.label.to_string());
+            let platform = execution
+                .resolution
+                .as_ref()?
+                .platform()
+                .map(|platform| platform.label.to_string());
             Some((execution.group?.as_str(), platform))
         });
         Entry {
             rule: node.rule_name(),
             configuration: node.label().configuration.as_str(),
-            execution_platform: node.host().platform().map(|platform| platform.label.to_string()),
+            execution_platform: node
+                .exec_platform_resolution()
+                .platform()
+                .map(|platform| platform.label.to_string()),
             exec_groups: groups.collect(),
             output_dir: node.label().output_dir(),
             deps: labels(|kind| !matches!(kind, LinkKind::Exec | LinkKind::Toolchain)),

@@ -121,7 +121,7 @@ impl JsonFormat {
         if self.defaults {
             target.rule.attributes().try_for_each(|(id, _)| attribute(id))
         } else {
-            target.written.iter().try_for_each(|&(id, _)| attribute(id))
+            target.explicit_attrs.iter().try_for_each(|&(id, _)| attribute(id))
         }
     }
 }

@@ -27,7 +27,7 @@ pub trait Packed: Send + Sync {
 
 /// Sorted by id.
 #[derive(Allocative)]
-pub struct Written {
+pub struct ExplicitAttrs {
     ready: Box<[Attr]>,
     #[allocative(skip)]
     rest: Option<Rest>,
@@ -39,15 +39,15 @@ struct Rest {
     first: AttrId,
 }
 
-impl Written {
+impl ExplicitAttrs {
     /// `first` is that of the packed attributes, which all come after those that are `ready`.
     pub fn with_packed(
         ready: Box<[Attr]>,
         first: AttrId,
         packed: Arc<dyn Packed>,
         target: u32,
-    ) -> Written {
-        Written { ready, rest: Some(Rest { packed, target, first }) }
+    ) -> ExplicitAttrs {
+        ExplicitAttrs { ready, rest: Some(Rest { packed, target, first }) }
     }
 
     pub fn get(&self, id: AttrId) -> Option<&Value> {
@@ -63,35 +63,38 @@ impl Written {
         self.ready.iter().chain(rest.unwrap_or_default())
     }
 
-    /// As [`Written::iter`], but with the [outline](Packed::outline) of what is packed, wherever `choose` allows.
-    pub fn skim<'a>(
+    /// Like [`ExplicitAttrs::iter`], but gives the [outline](Packed::outline) of the packed attributes in their place.
+    /// They are unpacked only if `choose` cannot pick a branch.
+    pub fn iter_for_planning<'a>(
         &'a self,
         choose: &mut Chooser,
         buffer: &'a mut Vec<Attr>,
     ) -> impl Iterator<Item = &'a Attr> + use<'a> {
         buffer.clear();
-        let rest = self.rest.as_ref().map(|Rest { packed, target, .. }| {
-            packed
-                .outline(*target, choose, buffer)
-                .map_or_else(|| packed.unpack(*target), |()| buffer)
-        });
-        self.ready.iter().chain(rest.unwrap_or_default())
+        let mut rest: &[Attr] = &[];
+        if let Some(Rest { packed, target, .. }) = &self.rest {
+            rest = match packed.outline(*target, choose, buffer) {
+                Some(()) => buffer,
+                None => packed.unpack(*target),
+            };
+        }
+        self.ready.iter().chain(rest)
     }
 }
 
-impl From<Box<[Attr]>> for Written {
-    fn from(ready: Box<[Attr]>) -> Written {
-        Written { ready, rest: None }
+impl From<Box<[Attr]>> for ExplicitAttrs {
+    fn from(ready: Box<[Attr]>) -> ExplicitAttrs {
+        ExplicitAttrs { ready, rest: None }
     }
 }
 
-impl FromIterator<Attr> for Written {
-    fn from_iter<I: IntoIterator<Item = Attr>>(attrs: I) -> Written {
+impl FromIterator<Attr> for ExplicitAttrs {
+    fn from_iter<I: IntoIterator<Item = Attr>>(attrs: I) -> ExplicitAttrs {
         Box::from_iter(attrs).into()
     }
 }
 
-impl fmt::Debug for Written {
+impl fmt::Debug for ExplicitAttrs {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_list().entries(self.iter()).finish()
     }

@@ -5,9 +5,10 @@ use sika_core::{Constraint, Label, Result, Setting};
 
 use crate::{Frontend, defaults};
 
-/// What was done to a draft. `check` runs Starlark once for each combination of what it reads, and no more.
+/// Which settings were read and written. With it, `check` runs a Starlark function only once for each combination
+/// of the settings that the function reads.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Trace {
+pub struct SettingAccesses {
     /// The settings whose held value was looked at, be it only to work out another's default.
     pub reads: Vec<Setting>,
     /// The settings that were given a value or unset, or would have been had they not been required.
@@ -16,11 +17,12 @@ pub struct Trace {
     pub blocked: Vec<(Setting, Option<Label>)>,
 }
 
+/// Constraint values, at most one for each setting, with a record of how they were used.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub struct Draft {
+pub struct ConfigurationBuilder {
     held: Vec<Constraint>,
     required: Vec<Constraint>,
-    pub trace: Trace,
+    pub accesses: SettingAccesses,
 }
 
 fn find(constraints: &[Constraint], setting: Setting) -> Option<Label> {
@@ -36,10 +38,10 @@ fn add_once(settings: &mut Vec<Setting>, setting: Setting) {
     }
 }
 
-impl Draft {
+impl ConfigurationBuilder {
     /// `held` has at most one value for each setting.
-    pub fn new(held: &[Constraint]) -> Draft {
-        Draft { held: held.to_vec(), ..Draft::default() }
+    pub fn new(held: &[Constraint]) -> ConfigurationBuilder {
+        ConfigurationBuilder { held: held.to_vec(), ..ConfigurationBuilder::default() }
     }
 
     /// Makes all that it holds now required: later edits cannot replace or remove it.
@@ -47,19 +49,19 @@ impl Draft {
         self.required.clone_from(&self.held);
     }
 
-    /// The values held. Looking at them this way leaves no trace, so it is not for Starlark.
+    /// The values held. This is not recorded as a read, so Starlark must not see the result.
     pub fn held(&self) -> &[Constraint] {
         &self.held
     }
 
     fn read_held(&mut self, setting: Setting) -> Option<Label> {
-        add_once(&mut self.trace.reads, setting);
+        add_once(&mut self.accesses.reads, setting);
         find(&self.held, setting)
     }
 
     /// The required value, without regard to defaults.
     pub fn required(&mut self, setting: Setting) -> Option<Label> {
-        add_once(&mut self.trace.reads, setting);
+        add_once(&mut self.accesses.reads, setting);
         find(&self.required, setting)
     }
 
@@ -74,20 +76,28 @@ impl Draft {
 
     /// Unsets a setting, and gives the value that it removed. With `only`, it does so only if that is the value held.
     pub fn pop(&mut self, setting: Setting, only: Option<Label>) -> Option<Label> {
-        let held = self.read_held(setting).filter(|&held| only.is_none_or(|only| only == held))?;
-        self.write(setting, None).then_some(held)
+        let held = self.read_held(setting)?;
+        if only.is_some_and(|only| only != held) {
+            return None;
+        }
+        if self.write(setting, None) { Some(held) } else { None }
     }
 
-    /// Whether the write was allowed.
+    /// Sets or unsets a setting, and says whether that was allowed.
     fn write(&mut self, setting: Setting, value: Option<Label>) -> bool {
-        add_once(&mut self.trace.writes, setting);
+        add_once(&mut self.accesses.writes, setting);
         if let Some(required) = find(&self.required, setting) {
-            self.trace.blocked.retain(|(blocked, _)| *blocked != setting);
-            self.trace.blocked.extend((value != Some(required)).then_some((setting, value)));
+            // Only the last attempt counts.
+            self.accesses.blocked.retain(|(blocked, _)| *blocked != setting);
+            if value != Some(required) {
+                self.accesses.blocked.push((setting, value));
+            }
             return false;
         }
         self.held.retain(|held| held.setting.label != setting.label);
-        self.held.extend(value.map(|value| Constraint { setting, value }));
+        if let Some(value) = value {
+            self.held.push(Constraint { setting, value });
+        }
         true
     }
 }
