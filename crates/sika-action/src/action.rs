@@ -12,7 +12,7 @@ use crate::render::relative;
 use crate::{Artifact, InputSet, Owner, PathStyle, Platform, RenderedCommand, Run, Write};
 
 /// One step of a build. It prints as `root//:app (linux#…) (cxx_compile main.cpp)`.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Action {
     pub owner: Owner,
     /// Its place among its owner's [actions](crate::Actions::actions).
@@ -23,6 +23,7 @@ pub struct Action {
     pub identifier: Option<String>,
     /// `None` for the default group.
     pub exec_group: Option<Name>,
+    #[serde(with = "crate::stored::platform")]
     pub platform: Platform,
     /// The call that declared it.
     pub place: Option<Place>,
@@ -34,7 +35,7 @@ pub struct Action {
     pub work: Work,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Work {
     Run(Box<Run>),
     Write(Write),
@@ -45,7 +46,7 @@ pub enum Work {
 }
 
 /// One copy or link.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Entry {
     /// Inside the action's output, or empty for the output itself. No entry lies inside another.
     pub path: String,

@@ -12,7 +12,7 @@ use sika_core::{Diagnostic, Result};
 use crate::{Artifact, Fingerprint, Options, Order, PathStyle};
 
 /// One argument, or any number of them.
-#[derive(Clone, Dupe, Debug)]
+#[derive(Clone, Dupe, Debug, Serialize, Deserialize)]
 pub enum Arg {
     Text(Arc<str>),
     Path(Artifact),
@@ -29,7 +29,7 @@ pub enum Scalar {
 }
 
 /// What the items of a [`Group`] mean.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum GroupKind {
     /// Arguments in a row. In JSON they are joined into one string.
     Line(Option<Box<Options>>),
@@ -147,7 +147,7 @@ impl From<Artifact> for Arg {
 }
 
 /// A program with its arguments and environment variables.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Command {
     pub arguments: Arg,
     /// A value of several arguments is joined by spaces.

@@ -25,6 +25,7 @@ mod planner;
 mod platform;
 mod render;
 mod run;
+pub mod stored;
 mod target;
 mod write;
 

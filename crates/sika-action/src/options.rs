@@ -7,11 +7,12 @@ use dupe::Dupe;
 use fancy_regex::Regex;
 use parking_lot::RwLock;
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use sika_core::{Diagnostic, Result};
 
 use crate::Artifact;
 
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Options {
     /// Joins all arguments into one.
     pub delimiter: Option<String>,
@@ -110,3 +111,16 @@ impl PartialEq for Replacement {
 }
 
 impl Eq for Replacement {}
+
+impl Serialize for Replacement {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        (self.pattern(), self.with()).serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Replacement {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Replacement, D::Error> {
+        let (pattern, with): (String, String) = Deserialize::deserialize(deserializer)?;
+        Replacement::new(&pattern, &with).map_err(serde::de::Error::custom)
+    }
+}

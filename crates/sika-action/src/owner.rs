@@ -4,7 +4,7 @@ use std::fmt;
 
 use allocative::Allocative;
 use dupe::Dupe;
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde::{Deserialize, Serialize};
 use sika_core::{Configuration, ConfiguredLabel, Interned, TargetLabel, internable};
 
 /// The longest name that a dynamic action's folder spells out. File systems allow 255 bytes.
@@ -120,19 +120,6 @@ impl fmt::Display for Owner {
 impl fmt::Debug for Owner {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.folder())
-    }
-}
-
-impl Serialize for Owner {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        (self.base(), &self.0.dynamic).serialize(serializer)
-    }
-}
-
-impl<'de> Deserialize<'de> for Owner {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Owner, D::Error> {
-        let (base, dynamic) = Deserialize::deserialize(deserializer)?;
-        Ok(Owner::new(base, dynamic))
     }
 }
 

@@ -5,12 +5,13 @@ use std::sync::Arc;
 
 use dupe::Dupe;
 use rustc_hash::FxHashMap;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use sika_core::{ConfiguredLabel, Diagnostic, Name, Place, Result};
 
 use crate::{Action, Artifact, Owner, TargetOutputs, Validation};
 
 /// A callback that declares actions once some artifacts have been built: `dynamic_output` or `dynamic_output_new`.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct DynamicAction {
     /// The dynamic action itself, which owns what the callback declares.
     pub owner: Owner,
@@ -86,6 +87,19 @@ impl Actions {
         self.producers.get(&artifact.base()).ok_or_else(|| {
             Diagnostic::error(format_args!("no action of `{}` makes `{artifact}`", self.owner))
         })
+    }
+}
+
+impl Serialize for Actions {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        (self.owner, &self.actions, &self.dynamic).serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Actions {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Actions, D::Error> {
+        let (owner, actions, dynamic) = Deserialize::deserialize(deserializer)?;
+        Ok(Actions::new(owner, actions, dynamic))
     }
 }
 

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::{Artifact, Command, InputSet};
 
 /// A program to run in the project's root. The fields have the names of the parameters of `ctx.actions.run()`.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Run {
     pub command: Command,
     pub preference: ExecutorPreference,
@@ -68,7 +68,7 @@ pub enum Weight {
 }
 
 /// An output in which the program lists which of some inputs it read. A change to the others is no reason to run it.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct DepFile {
     /// Its key in `dep_files`.
     pub name: String,
@@ -79,7 +79,7 @@ pub struct DepFile {
 }
 
 /// A JSON file of the inputs' paths and digests, which the executor writes for the program.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Metadata {
     /// The variable that holds the file's path.
     pub env_var: String,

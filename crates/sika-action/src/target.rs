@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
 use sika_core::ConfiguredLabel;
 
 use crate::{Artifact, Command, ExecutorConfig, InputSet, Platform};
 
 /// The `DefaultInfo`, `RunInfo` and `ExternalRunnerTestInfo` of a target or a subtarget.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct TargetOutputs {
     pub default: Vec<Artifact>,
     /// What is built along with those and not shown: `other_outputs`, and the artifacts associated with either.
@@ -17,7 +18,7 @@ pub struct TargetOutputs {
 }
 
 /// A command that is no action, with what must be built before it runs.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Program {
     /// `sika run` renders it with absolute paths, since it runs in the user's folder.
     pub command: Command,
@@ -25,7 +26,7 @@ pub struct Program {
 }
 
 /// An `ExternalRunnerTestInfo`. The fields have the names of its parameters.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Test {
     pub test_type: String,
     pub program: Program,
@@ -37,15 +38,17 @@ pub struct Test {
     pub run_from_project_root: bool,
     pub supports_test_execution_caching: bool,
     /// The target's own execution platform.
+    #[serde(with = "crate::stored::platform")]
     pub platform: Platform,
     /// Takes the place of that platform's executor.
     pub default_executor: Option<Arc<ExecutorConfig>>,
 }
 
 /// A `ValidationSpec`: an output that says, as JSON, whether a build may succeed.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Validation {
     /// The target that provides it.
+    #[serde(with = "crate::stored::label")]
     pub target: ConfiguredLabel,
     pub name: String,
     pub result: Artifact,

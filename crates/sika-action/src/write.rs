@@ -1,5 +1,6 @@
 //! Actions that write text.
 
+use serde::{Deserialize, Serialize};
 use sika_core::Result;
 
 use crate::render::Renderer;
@@ -7,7 +8,7 @@ use crate::{Arg, Artifact, GroupKind, Options, PathStyle, json};
 
 /// Files whose text is known from analysis. A file that names others does not depend on what is in them, so such
 /// an action has no inputs.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Write {
     pub content: Content,
     pub executable: bool,
@@ -15,7 +16,7 @@ pub struct Write {
     pub absolute: bool,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Content {
     /// One argument on each line. Each `$(@macro)` in them is replaced by the next of `macro_files`.
     Lines {

@@ -14,14 +14,13 @@ use sika_configure::{
 };
 use sika_core::{CellPath, Configuration, Constraint, Label, Name, Result, TargetLabel};
 use sika_graph::{Package, Target, TransitionId, Value};
-use sika_project::{Digest, Project, Stamp, trace};
+use sika_project::{Project, trace};
 
 use crate::Printer;
+use crate::folder::{self, FOLDER};
 use crate::freshness::Freshness;
 use crate::record::{Answer, Question, Record};
 use crate::store::Store;
-
-const FOLDER: &str = "buck-out/sika/cache";
 
 type MakeFrontend = Box<dyn FnOnce() -> Arc<dyn Frontend> + Send>;
 type Answers<K, V> = DashMap<K, Result<Arc<V>>, FxBuildHasher>;
@@ -43,8 +42,7 @@ impl Cache {
         printer: Arc<Printer>,
         inner: impl FnOnce() -> Arc<dyn Frontend> + Send + 'static,
     ) -> Cache {
-        let identity = Digest::of(&(this_build(), project.identity()));
-        let store = Arc::new(Store::open(project.root().join(FOLDER), identity));
+        let store = Arc::new(Store::open(folder::of(&project), folder::identity(&project)));
         project.remember_folders_in(store.clone());
         Cache {
             freshness: Freshness::new(project, store),
@@ -139,12 +137,6 @@ fn remembered<K: Eq + Hash, V>(
     }
     let answer = ask();
     answers.entry(key).or_insert(answer).clone()
-}
-
-/// Tells this program from every other build of it. One that cannot find its own file matches no other run.
-fn this_build() -> impl Serialize {
-    let file = std::env::current_exe().and_then(std::fs::metadata);
-    file.ok().as_ref().and_then(Stamp::new).ok_or_else(std::time::SystemTime::now)
 }
 
 impl Frontend for Cache {

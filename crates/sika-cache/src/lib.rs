@@ -6,10 +6,13 @@
 
 mod cache;
 mod codec;
+mod folder;
 mod freshness;
 mod printer;
 mod record;
+mod results;
 mod store;
 
 pub use cache::Cache;
 pub use printer::Printer;
+pub use results::{ResultFile, StoredResult};

@@ -30,7 +30,8 @@ pub mod trace;
 pub use config::{Config, ConfigOverride, ConfigSource, ConfigValue};
 pub use digest::Digest;
 pub use files::{
-    Contents, Disk, Entry, FileKind, FileSystem, MAX_FILE_SIZE, Memory, Overlay, Revision, Stamp,
+    Contents, Disk, Entry, FileKind, FileSystem, MAX_FILE_SIZE, Memory, Observation, Observed,
+    Overlay, Revision, Stamp,
 };
 pub use folder::FolderMemory;
 pub use host::{Arch, Host, Os};

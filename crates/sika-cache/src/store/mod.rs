@@ -4,20 +4,19 @@ mod segment;
 mod upkeep;
 
 use std::fs;
-use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::io::{self};
+use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::SystemTime;
 
 use parking_lot::Mutex;
 use segment::{Segment, SegmentWriter};
 use sika_project::Digest;
 use sika_project::trace::Trace;
 
+use crate::folder::{self, files_in};
 use crate::record::Record;
 
 const FINISHED: &str = "segment";
-const UNFINISHED: &str = "partial";
 
 pub(crate) struct Store {
     folder: PathBuf,
@@ -78,16 +77,8 @@ impl Store {
     }
 
     fn start(&self) -> io::Result<SegmentWriter> {
-        // A user may well move `buck-out`, but a repository must not aim our writes with a link further down.
-        if self.folder.ancestors().take(2).any(Path::is_symlink) {
-            return Err(io::ErrorKind::NotADirectory.into());
-        }
-        fs::create_dir_all(&self.folder)?;
-        // A command that only reads should leave `git status` as it was.
-        if let Ok(mut file) = fs::File::create_new(self.folder.join(".gitignore")) {
-            file.write_all(b"*\n")?;
-        }
-        SegmentWriter::create(&self.new_path(UNFINISHED))
+        folder::create(&self.folder)?;
+        SegmentWriter::create(&folder::unfinished_path(&self.folder))
     }
 
     pub fn save(&self) {
@@ -98,7 +89,7 @@ impl Store {
             return;
         };
         if let Ok(merged) = upkeep::merge(&self.segments, &mut writer)
-            && writer.finish(&self.new_path(&self.suffix)).is_ok()
+            && writer.finish(&folder::new_path(&self.folder, &self.suffix)).is_ok()
         {
             for segment in merged {
                 let _ = fs::remove_file(&segment.path);
@@ -106,20 +97,4 @@ impl Store {
         }
         upkeep::sweep(&self.folder, &self.suffix);
     }
-
-    /// Names sort by age.
-    fn new_path(&self, suffix: &str) -> PathBuf {
-        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_nanos();
-        self.folder.join(format!("{now:020}-{}.{suffix}", std::process::id()))
-    }
-}
-
-/// The names of the regular files in a folder, the newest first.
-fn files_in(folder: &Path) -> Vec<String> {
-    let entries = fs::read_dir(folder).into_iter().flatten().flatten();
-    let files = entries.filter(|entry| entry.file_type().is_ok_and(|kind| kind.is_file()));
-    let mut names: Vec<String> =
-        files.filter_map(|entry| entry.file_name().into_string().ok()).collect();
-    names.sort_unstable_by(|a, b| b.cmp(a));
-    names
 }

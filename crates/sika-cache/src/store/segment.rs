@@ -123,9 +123,7 @@ pub(super) struct SegmentWriter {
 
 impl SegmentWriter {
     pub fn create(path: &Path) -> io::Result<SegmentWriter> {
-        let file = File::create_new(path)?;
-        // The lock tells other runs that this one is alive. Where there are no locks, they take that for granted.
-        let _ = file.try_lock();
+        let file = crate::folder::create_unfinished(path)?;
         Ok(SegmentWriter {
             path: path.to_owned(),
             file: BufWriter::with_capacity(256 << 10, file),

@@ -6,8 +6,9 @@ use std::path::Path;
 
 use rustc_hash::FxHashSet;
 
+use super::FINISHED;
 use super::segment::{Segment, SegmentWriter};
-use super::{FINISHED, UNFINISHED, files_in};
+use crate::folder::{UNFINISHED, files_in};
 
 /// For one build of sika, and again for all others together.
 const MAX_SEGMENTS: usize = 8;

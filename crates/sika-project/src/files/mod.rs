@@ -2,6 +2,7 @@
 
 mod disk;
 mod memory;
+mod observed;
 mod revision;
 mod stamp;
 
@@ -10,6 +11,7 @@ use std::path::{Path, PathBuf};
 
 pub use disk::Disk;
 pub use memory::{Memory, Overlay};
+pub use observed::{Observation, Observed};
 pub use revision::Revision;
 use serde::{Deserialize, Serialize};
 pub use stamp::Stamp;
