@@ -30,6 +30,7 @@ mod mistakes;
 mod opaque;
 mod prelude_configuration;
 mod prelude_reference;
+mod promises;
 mod providers;
 mod query;
 mod saved_files;

@@ -52,6 +52,11 @@ struct Cli {
     flags: GlobalFlags,
 }
 
+/// Every command and flag, for tests that look them over.
+pub fn command() -> clap::Command {
+    <Cli as clap::CommandFactory>::command()
+}
+
 pub fn main() -> ! {
     let is_cold =
         std::env::current_dir().is_ok_and(|here| !sika_cache::Cache::may_exist_around(&here));
