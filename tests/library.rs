@@ -1,5 +1,9 @@
 //! The `sika` crate as a library.
 
+use std::process::Command;
+use std::sync::mpsc;
+
+use itertools::Itertools;
 use sika::{EdgeKind, Options, Project, Value};
 
 use crate::fixture::Fixture;
@@ -81,4 +85,98 @@ fn an_error_has_its_place_and_reads_as_on_the_command_line() {
 fn projects_graphs_and_errors_can_cross_threads() {
     fn shared<T: Send + Sync>() {}
     shared::<(Project, sika::Graph, sika::Error)>();
+}
+
+#[test]
+fn an_error_holds_all_the_others() {
+    let fixture = Fixture::buck2(
+        "-- BUCK --\nlib(name = 'a', deps = [':x'])\nlib(name = 'b', deps = [':y'])\n-- p/BUCK --\n(",
+    );
+    let project = Project::open(fixture.root()).unwrap();
+    let lines = |error: sika::Error| -> Vec<u32> {
+        error.all().map(|error| error.location().unwrap().1).collect()
+    };
+    assert_eq!(lines(project.configure(["//:a", "//:b"]).unwrap_err()), [1, 2]);
+    assert_eq!(lines(project.cquery("//:").unwrap_err()), [1, 2]);
+    assert_eq!(project.check(["//p:"]).unwrap_err().all().count(), 1);
+    assert_eq!(project.check(["//:", "//p:"]).unwrap().load_errors.len(), 1);
+}
+
+#[test]
+fn a_program_gets_the_answers_of_the_query_commands() {
+    let fixture = project();
+    let project = Project::open(fixture.root()).unwrap();
+
+    let answer = project.uquery("rdeps(//:, //:left)").unwrap();
+    let printed = fixture.ok("uquery 'rdeps(//:, //:left)'");
+    assert_eq!(answer.targets.iter().join("\n"), printed.trim_end());
+    assert_eq!(answer.targets[0].rule(), "lib");
+    assert!(answer.targets[0].attr("deps").unwrap().as_list().is_some());
+
+    let answer = project.cquery_in("//:base", ["//:app"]).unwrap();
+    assert_eq!(
+        answer.targets.targets().join("\n"),
+        fixture.ok("cquery //:base -u //:app").trim_end()
+    );
+    let answer = project.cquery("deps(//:app)").unwrap();
+    assert_eq!(answer.targets.targets().join("\n"), fixture.ok("cquery 'deps(//:app)'").trim_end());
+    assert!(answer.targets.nodes().count() >= answer.targets.targets().len());
+
+    assert_eq!(project.uquery("buildfile(//:app)").unwrap().files, ["BUCK"]);
+    assert!(project.uquery("owner(none.c)").unwrap().warnings[0].contains("none.c"));
+}
+
+#[test]
+fn a_finding_has_a_witness_that_fails() {
+    let fixture = Fixture::native(
+        r#"
+        -- BUCK --
+        constraint(name = "mode", values = ["dev", "opt"], default = "dev")
+        filegroup(name = "app", labels = select({":mode[dev]": [read_config("a", "b")]}))
+        "#,
+    );
+    let options = Options::default().config("a.b", "c");
+    let project = Project::open_with(fixture.root(), options.clone()).unwrap();
+    let report = project.check(["//..."]).unwrap();
+    let [finding] = &report.findings[..] else { panic!("{report:?}") };
+    assert_eq!((finding.kind, &*finding.target), ("unresolved-select", "root//:app"));
+    assert_eq!(finding.location, Some((fixture.root().join("BUCK"), 2)));
+    let witness = finding.witness.iter().flatten().map(String::as_str);
+    assert!(fixture.fails(&shlex::try_join(witness).unwrap()).contains("select"));
+
+    let optimised = Project::open_with(fixture.root(), options.modifier("//:mode[opt]")).unwrap();
+    assert!(project.configure(["//:app"]).is_ok() && optimised.configure(["//:app"]).is_err());
+}
+
+#[test]
+fn prints_reach_the_program_with_and_without_the_cache() {
+    let fixture = Fixture::buck2("-- BUCK --\nprint('hello')\nlib(name = 'a')");
+    let printed = |cache| {
+        let (sender, receiver) = mpsc::channel();
+        let on_print = move |line: &str| sender.send(line.to_owned()).unwrap();
+        let options = Options::default().cache(cache).on_print(on_print);
+        Project::open_with(fixture.root(), options).unwrap().configure(["//:a"]).unwrap();
+        receiver.try_iter().collect_vec()
+    };
+    assert_eq!(printed(false), ["hello"]);
+    assert!(!fixture.root().join("buck-out").exists());
+    assert_eq!([printed(true), printed(true)], [["hello"], ["hello"]]);
+    assert!(fixture.root().join("buck-out/sika/cache").read_dir().unwrap().count() > 1);
+}
+
+#[test]
+fn the_library_alone_needs_no_command_line() {
+    let output = Command::new(env!("CARGO"))
+        .args(["tree", "--package", "sika", "--no-default-features", "--offline"])
+        .args(["--edges", "normal", "--prefix", "none"])
+        .current_dir(env!("CARGO_MANIFEST_DIR"))
+        .env_remove("CARGO_RESOLVER_FEATURE_UNIFICATION")
+        .output()
+        .unwrap();
+    let tree = String::from_utf8(output.stdout).unwrap();
+    let crates = tree.lines().filter_map(|line| line.split(' ').next()).collect_vec();
+    assert!(crates.contains(&"starlark"), "{}", String::from_utf8_lossy(&output.stderr));
+    for unwanted in ["clap", "mimalloc", "lsp-server", "sika-lsp", "sika-cli"] {
+        assert!(!crates.contains(&unwanted), "the library depends on {unwanted}");
+    }
 }

@@ -116,7 +116,9 @@ fn actions(stdout: &str) -> Result<String> {
 
         let command = match action["arguments"].as_array() {
             Some(_) if category == "download_file" => Value::Null,
-            Some(words) => format!("[{}]", words.iter().filter_map(Value::as_str).join(", ")).into(),
+            Some(words) => {
+                format!("[{}]", words.iter().filter_map(Value::as_str).join(", ")).into()
+            }
             None => action["cmd"].clone(),
         };
         for (name, value) in [("cmd", command), ("contents", action["contents"].clone())] {

@@ -85,7 +85,8 @@ impl Suite {
             false => BTreeMap::new(),
         };
         let folder = path.parent().and_then(Path::file_name).unwrap_or_default();
-        let name = format!("{}/{}", folder.display(), path.file_stem().unwrap_or_default().display());
+        let name =
+            format!("{}/{}", folder.display(), path.file_stem().unwrap_or_default().display());
         Ok(Suite { name, header, files, recorded })
     }
 

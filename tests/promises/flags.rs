@@ -18,7 +18,9 @@ fn surface(command: &Command, path: &str, lines: &mut BTreeSet<String>) {
         for name in long {
             describe(flag, &format!("{path} --{name}"), lines);
         }
-        for letter in flag.get_short().into_iter().chain(flag.get_all_short_aliases().unwrap_or_default()) {
+        for letter in
+            flag.get_short().into_iter().chain(flag.get_all_short_aliases().unwrap_or_default())
+        {
             describe(flag, &format!("{path} -{letter}"), lines);
         }
     }

@@ -64,6 +64,9 @@ fn a_program_for_the_first_release_still_works() -> Result<(), Box<dyn std::erro
     assert_eq!(items[0].as_str(), Some("dev"));
     let attrs: Vec<(&str, Value)> = app.attrs().collect();
     assert!(attrs.contains(&("labels", Value::List(vec![Value::String("dev".into())]))));
-    assert_ne!(labels, Value::Dict(vec![(Value::None, Value::Bool(true)), (Value::Int(1_i64), Value::None)]));
+    assert_ne!(
+        labels,
+        Value::Dict(vec![(Value::None, Value::Bool(true)), (Value::Int(1_i64), Value::None)])
+    );
     Ok(())
 }

@@ -1,110 +1,96 @@
-//! What a command works with: the project, and the frontend that evaluates it.
+//! A session as a command sees it: opened from flags, and reporting to the console.
 
-use std::sync::{Arc, OnceLock};
+use std::ops::Deref;
+use std::sync::Arc;
 
+use dupe::Dupe;
 use itertools::Itertools;
-use sika_analysis::Interpreter;
-use sika_cache::{Cache, Printer};
-use sika_configure::{Engine, Frontend, NodeId, Selection, Skip};
+use sika_configure::{Engine, NodeId, Selection, Skip};
 use sika_core::{Diagnostic, Modifiers, Pattern, Request, Result};
 use sika_graph::RuleKind;
-use sika_project::Project;
+use sika_project::{ConfigOverride, OpenOptions, Project};
 
 use super::follow_up::FollowUp;
 use super::profile::{Phase, Profiled};
 use super::{ConfigurationFlags, Console, Failure, ProjectFlags};
 
+/// Adds to a [`sika_session::Session`] what only a terminal needs: warnings, progress and hints with commands in them.
 pub struct Session {
+    inner: sika_session::Session,
     pub project: Arc<Project>,
     pub console: &'static Console,
     follow_up: FollowUp,
-    printer: Arc<Printer>,
-    interpreter: OnceLock<Arc<Interpreter>>,
-    cache: OnceLock<Arc<Cache>>,
+}
+
+impl Deref for Session {
+    type Target = sika_session::Session;
+
+    fn deref(&self) -> &sika_session::Session {
+        &self.inner
+    }
 }
 
 impl Session {
     /// A session is never freed: the system takes a large graph back far sooner than its destructors would.
     pub fn open(flags: &ProjectFlags, console: &'static Console) -> Result<&'static Session> {
-        let mut options = flags.options();
-        options.on_fetch = Arc::new(|line| console.note(line));
-        let project = Arc::new(Project::open(&options)?);
-        console.show_sources_of(&project);
-        project.warnings().iter().for_each(|warning| console.report(warning));
+        let session = Session::start(flags, flags.options(), console)?;
+        console.show_sources_of(&session.project);
+        for warning in session.project.warnings().iter() {
+            console.report(warning);
+        }
         if flags.reuse_current_config {
-            let warning = Diagnostic::warning("`--reuse-current-config` has no effect");
             console.report(
-                &warning
+                &Diagnostic::warning("`--reuse-current-config` has no effect")
                     .hint("sika has no daemon to remember flags: repeat `-c` and `--config-file`"),
             );
         }
         console.begin(Phase::Find);
         console.progress.start();
-        let session: &'static Session = Box::leak(Box::new(Session {
-            project,
-            console,
-            follow_up: FollowUp::new(flags, &console.started_in),
-            printer: Arc::new(Printer::new(|line| console.note(line))),
-            interpreter: OnceLock::new(),
-            cache: OnceLock::new(),
-        }));
-        if !flags.no_cache {
-            session.use_cache();
-        }
         Ok(session)
     }
 
-    fn use_cache(&'static self) {
-        let inner = || self.interpreter().clone() as Arc<dyn Frontend>;
-        let cache = self.cache.get_or_init(|| {
-            Arc::new(Cache::open(self.project.clone(), self.printer.clone(), inner))
-        });
-        self.console.at_finish(|| cache.save());
+    /// A second session on the same project, with one more `-c section.key=value`.
+    #[allow(dead_code)]
+    pub fn reopen(&self, flags: &ProjectFlags, config: &str) -> Result<&'static Session> {
+        let mut options = flags.options();
+        options.config_overrides.push(ConfigOverride::Value(config.to_owned()));
+        Session::start(flags, options, self.console)
     }
 
-    /// For what a [`Frontend`] cannot answer. Ask [`Session::frontend`] for all that it can.
-    pub fn interpreter(&self) -> &Arc<Interpreter> {
-        self.interpreter.get_or_init(|| {
-            let (console, printer) = (self.console, self.printer.clone());
-            let options = sika_analysis::Options {
-                print: Arc::new(move |line| printer.print(line)),
-                profile: Some(Arc::new(|file, time| console.add_file(file, time))),
-                ..Default::default()
-            };
-            Arc::new(Interpreter::new(self.project.clone(), options))
-        })
-    }
-
-    pub fn frontend(&self) -> Arc<dyn Frontend> {
-        let inner: Arc<dyn Frontend> = match self.cache.get() {
-            Some(cache) => cache.clone(),
-            None => self.interpreter().clone(),
+    fn start(
+        flags: &ProjectFlags,
+        mut project: OpenOptions,
+        console: &'static Console,
+    ) -> Result<&'static Session> {
+        project.on_fetch = Arc::new(|line| console.note(line));
+        let mut options = sika_session::Options {
+            cache: !flags.no_cache,
+            on_print: Arc::new(|line| console.note(line)),
+            on_file: Some(Arc::new(|file, time| console.add_file(file, time))),
+            wrap_frontend: None,
         };
-        match self.console.profile() {
-            Some(profile) => Arc::new(Profiled { inner, profile }),
-            None => inner,
+        if let Some(profile) = console.profile() {
+            options.wrap_frontend = Some(Box::new(|inner| Arc::new(Profiled { inner, profile })));
         }
+        let inner = sika_session::Session::open(&project, options)?;
+        let session: &'static Session = Box::leak(Box::new(Session {
+            project: inner.project().dupe(),
+            inner,
+            console,
+            follow_up: FollowUp::new(flags, &console.started_in),
+        }));
+        console.at_finish(|| session.save());
+        Ok(session)
     }
 
-    pub fn query_sources(&'static self) -> sika_query::Sources {
-        sika_query::Sources {
-            project: self.project.clone(),
-            frontend: self.frontend(),
-            imports: Box::new(|file| self.interpreter().loader().imports(file)),
-            report: Box::new(|diagnostic| self.console.report(&diagnostic)),
-        }
+    pub fn query_sources(&self) -> sika_query::Sources {
+        let console = self.console;
+        self.sources(move |diagnostic| console.report(&diagnostic))
     }
 
     /// An empty configured graph, which is never freed either.
     pub fn engine(&self, flags: &ConfigurationFlags) -> Result<&'static mut Engine> {
-        let modifiers = flags.modifiers.iter().map(|flag| self.project.split_modifier_flag(flag));
-        let options = sika_configure::Options {
-            target_platform: self
-                .project
-                .parse_platform(flags.target_platforms.as_deref().unwrap_or_default())?,
-            modifiers: modifiers.flatten_ok().try_collect()?,
-        };
-        let mut engine = Engine::new(self.project.clone(), self.frontend(), options);
+        let mut engine = self.new_engine(flags.target_platforms.as_deref(), &flags.modifiers)?;
         let follow_up = self.follow_up.clone();
         engine.advise_with(move |target, required| follow_up.advice(target, required));
         Ok(Box::leak(Box::new(engine)))
@@ -167,23 +153,5 @@ impl Session {
             && !argument.contains([':', '/'])
             && (self.frontend().target(label.target()))
                 .is_ok_and(|target| target.rule.kind == RuleKind::Configuration)
-    }
-
-    /// Reads patterns for a command that takes unconfigured targets.
-    pub fn patterns(&self, arguments: &[String]) -> Result<Vec<Pattern>> {
-        let parse = |argument: &String| match self.project.parse_request(argument)? {
-            Request { modifiers, .. } if !modifiers.is_empty() => Err(Diagnostic::usage(
-                format_args!("`{argument}` has modifiers, but this command configures nothing"),
-            )
-            .hint("`sika ctargets` lists configured targets")),
-            Request { pattern: Pattern::Target(label), .. } if !label.subtarget().is_empty() => {
-                Err(Diagnostic::usage(format_args!(
-                    "`{argument}` is a subtarget, but this command takes targets"
-                ))
-                .hint(format_args!("name `{}`", label.target())))
-            }
-            Request { pattern, .. } => Ok(pattern),
-        };
-        arguments.iter().map(parse).collect()
     }
 }

@@ -40,7 +40,8 @@ impl Unconfigured {
         }
     }
 
-    fn target(&self, node: Id) -> &Target {
+    /// The target behind a node that is loaded, as those of an answer are.
+    pub fn target(&self, node: Id) -> &Arc<Target> {
         self.nodes[node as usize].target.as_ref().expect("only loaded nodes are asked about")
     }
 

@@ -4,7 +4,7 @@ use std::fmt;
 use std::hash::{Hash, Hasher};
 
 use itertools::Itertools;
-use sika_configure::{Engine, IncompatibleReason, LinkKind, NodeId, Selection};
+use sika_configure::{Engine, IncompatibleReason, LinkKind, NodeId};
 
 use crate::Value;
 
@@ -27,11 +27,14 @@ pub struct Skipped {
 }
 
 impl Graph {
-    pub(crate) fn new(engine: Engine, selection: Selection, warnings: Vec<String>) -> Graph {
-        let by_label =
-            |ids: Vec<NodeId>| ids.into_iter().sorted_by_key(|&id| engine.node(id).label());
-        let reasons =
-            by_label(selection.skipped).filter_map(|id| engine.node(id).incompatibility());
+    pub(crate) fn new(
+        engine: Engine,
+        targets: Vec<NodeId>,
+        mut skipped: Vec<NodeId>,
+        warnings: Vec<String>,
+    ) -> Graph {
+        skipped.sort_by_key(|&id| engine.node(id).label());
+        let reasons = skipped.into_iter().filter_map(|id| engine.node(id).incompatibility());
         let skipped = reasons.map(|why| Skipped {
             chain: why.chain.iter().map(ToString::to_string).collect(),
             unsatisfied: match why.reason {
@@ -41,15 +44,10 @@ impl Graph {
                 IncompatibleReason::Selected { .. } => Vec::new(),
             },
         });
-        Graph {
-            skipped: skipped.collect(),
-            targets: by_label(selection.nodes).collect(),
-            engine,
-            warnings,
-        }
+        Graph { skipped: skipped.collect(), targets, engine, warnings }
     }
 
-    /// The compatible targets that the patterns matched, sorted by label.
+    /// The compatible targets that the patterns matched, sorted by label. For a query, its answer in its own order.
     pub fn targets(&self) -> impl ExactSizeIterator<Item = Node<'_>> {
         self.targets.iter().map(|&id| Node(self.engine.node(id)))
     }

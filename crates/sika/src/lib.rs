@@ -1,6 +1,7 @@
 //! A build-file frontend: from `BUCK` files to a configured target graph, with no daemon.
 //!
 //! [`Project::open`] finds a project, and [`Project::configure`] gives the graph that `sika configure` prints.
+//! [`Project::uquery`], [`Project::cquery`] and [`Project::check`] do what the commands of those names do.
 //!
 //! ```
 //! # let folder = tempfile::tempdir()?;
@@ -31,16 +32,23 @@
 //! This crate is the interface that is kept stable. The `sika-*` crates behind it change with any release.
 //!
 //! Names, labels and configurations are interned for the life of the process, so memory grows with the number of
-//! distinct ones that a program ever sees. The library writes nothing in the project, and keeps no cache there.
+//! distinct ones that a program ever sees. The library writes nothing in the project, unless
+//! [`Options::cache`] says so.
 
 #![deny(missing_docs)]
 
+mod check;
 mod error;
 mod graph;
+mod options;
 mod project;
+mod query;
 mod value;
 
+pub use check::{CheckOptions, Finding, Report};
 pub use error::Error;
 pub use graph::{Configuration, Edge, EdgeKind, Graph, Node, Skipped};
-pub use project::{Options, Project};
+pub use options::Options;
+pub use project::Project;
+pub use query::{Answer, Target};
 pub use value::Value;
