@@ -280,11 +280,11 @@ fn mistakes_and_missing_features_are_named() {
 }
 
 #[test]
-fn actions_in_a_circle_are_refused() {
+fn actions_in_a_cycle_are_refused() {
     let project = project("actions.copy_file(out, actions.copy_file('copy', out))");
     let error = masked(&project.fails("build //pkg:x"));
     assert!(
-        error.contains("in a circle")
+        error.contains("in a cycle")
             && error.contains("(copy sub/out)")
             && error.contains("(copy copy)"),
         "{error}"

@@ -319,7 +319,6 @@ fn an_interrupted_build_is_finished_by_the_next() {
     assert!(Command::new("mkfifo").arg(&started).status().unwrap().success());
     // As Ctrl-C does, as a timeout does to a whole group, and to sika alone.
     for (signal, group) in [("INT", "-"), ("KILL", "-"), ("TERM", "")] {
-        // From Ninja's log alone, the half-written output would look finished.
         fs::remove_file(project.output("//:slow")).unwrap();
         project.write("hold", r#"echo > "$OLDPWD/started"; sleep 30; touch "$OLDPWD/survived""#);
         let mut build = project.command("build //:slow");
@@ -343,7 +342,7 @@ fn what_a_failed_command_left_is_not_taken_for_finished() {
     let project = Fixture::native(SLOW);
     assert_eq!(project.built("//:slow"), "one\nrest\n");
     project.edit("BUCK", "echo rest", "false; echo rest");
-    assert!(project.fails("build //:slow").ends_with("error: the build failed\n"));
+    assert!(project.fails("build //:slow").contains("failed with exit status 1"));
     project.edit("BUCK", "false; ", "");
     assert_eq!(project.built("//:slow"), "one\nrest\n");
 }
@@ -438,14 +437,10 @@ fn a_download_is_checked_against_its_digest() {
 }
 
 #[test]
-fn only_building_needs_ninja() {
-    let project = Fixture::initialised("");
-    let without =
-        |arguments| project.command(arguments).env("PATH", project.root()).output().unwrap();
-    assert!(without("configure").status.success() && without("aquery //:hello").status.success());
-    let build = without("build //:hello");
-    assert_eq!(build.status.code(), Some(3));
-    assert!(String::from_utf8(build.stderr).unwrap().contains("apt install ninja-build"));
+fn a_build_needs_no_program_but_those_of_its_actions() {
+    let project = Fixture::native("-- BUCK --\nfilegroup(name = 'all', srcs = ['BUCK'])");
+    let build = project.command("build //:all").env("PATH", project.root()).output().unwrap();
+    assert!(build.status.success(), "{build:?}");
 }
 
 #[test]

@@ -22,6 +22,8 @@ mod examples;
 mod explain;
 mod graph;
 mod help;
+#[cfg(unix)]
+mod incremental;
 mod init;
 mod library;
 mod limits;

@@ -1,4 +1,4 @@
-//! The programs that the tests of building need, and what Ninja says it ran.
+//! The programs that the tests of building need, and what a build says it ran.
 
 use std::io::Write;
 use std::process::Command;
@@ -6,9 +6,9 @@ use std::{env, io, thread};
 
 use crate::fixture::Fixture;
 
-/// [`on_path`], with Ninja.
+/// [`on_path`], with the shell that every build needs.
 pub fn have(programs: &[&str]) -> bool {
-    on_path(&[&["ninja"], programs].concat())
+    on_path(&[&["sh"], programs].concat())
 }
 
 /// Whether these are all on the `PATH`. If not, it says that the test is left out; where `CI` is set on a
@@ -29,9 +29,9 @@ pub fn on_path(programs: &[&str]) -> bool {
     false
 }
 
-/// Whether a line of stderr is Ninja's account of its progress.
+/// Whether a line of stderr is a build's account of its progress.
 pub fn is_progress(line: &str) -> bool {
-    action_in(line).is_some() || line.starts_with("ninja: no work to do")
+    action_in(line).is_some() || line.starts_with("Built in ")
 }
 
 /// The action that such a line names.

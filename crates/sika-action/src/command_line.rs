@@ -202,7 +202,8 @@ impl RenderedCommand {
     }
 }
 
-fn quote(word: &str) -> String {
+/// A word as a POSIX shell must be given it.
+pub fn quote(word: &str) -> String {
     let is_plain = |c: char| c.is_ascii_alphanumeric() || "_-+=%@:,./".contains(c);
     if !word.is_empty() && word.chars().all(is_plain) {
         word.to_owned()

@@ -31,7 +31,7 @@ mod write;
 
 pub use action::{Action, CasArtifact, Download, Entry, Transfer, Work};
 pub use artifact::{Artifact, OutputKind};
-pub use command_line::{Arg, Command, Group, GroupKind, RenderedCommand, Scalar};
+pub use command_line::{Arg, Command, Group, GroupKind, RenderedCommand, Scalar, quote};
 pub use fingerprint::Fingerprint;
 pub use inputs::InputSet;
 pub use options::{Options, Replacement};

@@ -59,6 +59,9 @@ pub fn expand(arguments: impl Iterator<Item = OsString>, console: &Console) -> R
             )));
         }
         let lines = text.lines().map(str::trim_end).filter(|line| !line.is_empty());
+        if lines.clone().all(|line| line.starts_with("--#")) {
+            console.note_empty_argfile();
+        }
         open.push(Source::new(path, lines.map(str::to_owned).collect())?);
     }
     Ok(expanded)

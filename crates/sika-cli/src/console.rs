@@ -31,6 +31,7 @@ pub struct Console {
     /// The user's working folder, which `-C` leaves.
     pub started_in: PathBuf,
     profile: OnceLock<&'static Profile>,
+    empty_argfile: OnceLock<()>,
 }
 
 /// Buffered stdout. Dropping it flushes it, and the command fails if that does.
@@ -48,12 +49,22 @@ impl Console {
             progress: Progress::new(),
             started_in: std::env::current_dir().unwrap_or_default(),
             profile: OnceLock::new(),
+            empty_argfile: OnceLock::new(),
         }
     }
 
     /// From now on, diagnostics show lines of this project's files.
     pub fn show_sources_of(&self, project: &Arc<Project>) {
         self.project.get_or_init(|| project.clone());
+    }
+
+    pub fn note_empty_argfile(&self) {
+        self.empty_argfile.get_or_init(|| ());
+    }
+
+    /// Whether an `@file` had no arguments in it. That is a list of no targets, to which no default applies.
+    pub fn has_read_empty_argfile(&self) -> bool {
+        self.empty_argfile.get().is_some()
     }
 
     pub fn start_profile(&self) {

@@ -4,7 +4,7 @@ use std::env;
 use std::path::Path;
 
 use itertools::Itertools;
-use sika_build::quote;
+use sika_action::quote;
 use sika_configure::Required;
 use sika_core::TargetLabel;
 

@@ -7,7 +7,7 @@ const BUILD_RULES: &str =
     "sika does not analyse the build rules of a Buck2 repository; use `buck2`";
 
 const COMMANDS: &[(&[&str], &str)] = &[
-    (&["test", "install"], "`sika run` builds and starts one program; otherwise use `buck2`"),
+    (&["install"], "`sika run` builds and starts one program; otherwise use `buck2`"),
     (&["bxl"], "`sika cquery --json` and `sika configure --json` give the graph to any script"),
     (&["server", "status", "subscribe", "daemon"], "sika has no daemon"),
     (
@@ -48,7 +48,6 @@ const FLAGS: &[(&[&str], &str)] = &[
         "`sika build` takes it for the built-in rules; for any others, use `buck2`",
     ),
     (&["--show-providers"], BUILD_RULES),
-    (&["--out"], "`--show-output` prints where each output is"),
     (
         &["--build-report", "--build-report-options", "--streaming-build-report"],
         "use `--show-json-output`",
@@ -72,33 +71,16 @@ const FLAGS: &[(&[&str], &str)] = &[
             "--materializations",
             "--materialize-failed-inputs",
             "--materialize-failed-outputs",
-            "--eager-dep-files",
         ],
         "leave it out: every output is written to disk",
     ),
-    (
-        &[
-            "--build-default-info",
-            "--skip-default-info",
-            "--build-run-info",
-            "--skip-run-info",
-            "--build-test-info",
-            "--skip-test-info",
-            "--enable-optional-validations",
-        ],
-        "name a subtarget to build only part of a target",
-    ),
-    (&["--fail-fast"], "leave it out: only `--keep-going` goes on after a failure"),
     (
         &["--skip-missing-targets"],
         "filter the patterns with `sika ctargets --skip-missing-targets`",
     ),
     (&["--unstable-no-execution"], "`sika aquery` prints the actions without running them"),
     (&["--overall-timeout"], "run sika under `timeout`"),
-    (
-        &["--emit-shell", "--command-args-file"],
-        "`sika build --show-output` prints where the program is",
-    ),
+    (&["--command-args-file"], "`sika run --emit-shell` prints the command"),
     (
         &["--dry-run", "--stale", "--keep-since-time", "--tracked-only", "--background"],
         "`sika clean` removes all of `buck-out/sika`, and nothing else",

@@ -15,6 +15,8 @@ pub enum Status {
     Usage = 2,
     /// There were errors, which have been reported.
     Failed = 3,
+    /// All was built, and a test did not pass. The number is Buck2's.
+    TestsFailed = 32,
 }
 
 impl Status {

@@ -23,6 +23,8 @@ pub struct Progress {
     files: AtomicUsize,
     /// How much of a task of known size is done, and that size; 0 while there is none.
     task: [AtomicUsize; 2],
+    /// Gives the text to show in place of the count of files.
+    describe: Mutex<Option<Box<dyn Fn() -> String + Send>>>,
 }
 
 impl Progress {
@@ -31,6 +33,7 @@ impl Progress {
             spinner: Mutex::new(Spinner::NotYet),
             files: AtomicUsize::new(0),
             task: Default::default(),
+            describe: Mutex::default(),
         }
     }
 
@@ -57,6 +60,11 @@ impl Progress {
         self.task[1].store(total, Ordering::Relaxed);
     }
 
+    /// From now on each frame shows this text, which may have several lines.
+    pub fn describe_with(&self, describe: impl Fn() -> String + Send + 'static) {
+        *self.describe.lock() = Some(Box::new(describe));
+    }
+
     /// Whether there will be another frame.
     fn draw(&self) -> bool {
         let mut spinner = self.spinner.lock();
@@ -67,7 +75,10 @@ impl Progress {
         }
         let Spinner::Shown(bar) = &*spinner else { return false };
         let files = HumanCount(self.files.load(Ordering::Relaxed) as u64);
-        bar.set_message(format!("{files} files evaluated"));
+        bar.set_message(match &*self.describe.lock() {
+            Some(describe) => describe(),
+            None => format!("{files} files evaluated"),
+        });
         if let [done, total @ (1..)] =
             self.task.each_ref().map(|part| part.load(Ordering::Relaxed) as u64)
         {

@@ -88,7 +88,8 @@ fn assemble(scanner: Scanner, output: &Artifact, entries: &[sika_action::Entry])
         }
         match entry.transfer {
             Transfer::Link => {
-                disk::symlink(&entry.link_target(output), &absolute).writing(&absolute)?
+                let target = paths::link_target(&destination, &entry.from.path());
+                disk::symlink(&target, &absolute).writing(&absolute)?;
             }
             Transfer::Copy { executable } => {
                 let from = entry.from.path();

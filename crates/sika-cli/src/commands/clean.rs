@@ -1,7 +1,6 @@
 //! `sika clean`: removes all that sika wrote.
 
-use sika_build::Folder;
-use sika_core::Diagnostic;
+use sika_exec::Folder;
 
 use crate::building::WAITING;
 use crate::{Console, Outcome, ProjectFlags, Session, Status};
@@ -19,7 +18,7 @@ pub struct Args {
 impl Args {
     pub fn run(self, console: &'static Console) -> Outcome {
         let project = &Session::open(&self.project, console)?.project;
-        Folder::clean(project.root(), || console.note(WAITING)).map_err(Diagnostic::from)?;
+        Folder::clean(project.root(), || console.note(WAITING))?;
         Ok(Status::Success)
     }
 }

@@ -19,6 +19,7 @@ mod lsp;
 mod root;
 mod run;
 mod targets;
+mod test;
 mod uquery;
 
 use super::{Console, Outcome, Status};
@@ -40,6 +41,7 @@ pub enum Command {
     Aquery(aquery::Args),
     Build(build::Args),
     Run(run::Args),
+    Test(test::Args),
     Init(init::Args),
     Clean(clean::Args),
     Root(root::Args),
@@ -69,6 +71,7 @@ impl Command {
             Command::Aquery(args) => args.run(console),
             Command::Build(args) => args.run(console),
             Command::Run(args) => args.run(console),
+            Command::Test(args) => args.run(console),
             Command::Init(args) => args.run(console),
             Command::Clean(args) => args.run(console),
             Command::Root(args) => args.run(console),

@@ -1,16 +1,17 @@
 //! `sika run`: builds a program, and becomes it.
 
 use std::ffi::OsString;
-use std::io;
+use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::Command;
 
 use itertools::Itertools;
-use sika_core::{Diagnostic, Result};
-use sika_graph::Program;
+use sika_action::{PathStyle, Program, RenderedCommand};
+use sika_core::{Diagnostic, Prelude, Result};
+use sika_exec::Plan;
 
-use crate::building::{BuildFlags, Goal, Goals};
-use crate::{ConfigurationFlags, Console, Outcome, ProjectFlags, Session};
+use crate::building::{BuildFlags, Goal, Selection};
+use crate::{ConfigurationFlags, Console, Outcome, ProjectFlags, Session, Status};
 
 /// Build a program and run it in the current folder, with its exit status as sika's
 #[derive(clap::Args)]
@@ -20,8 +21,8 @@ Examples:
   sika run '//app:server?opt,asan' -- --port 8080")]
 pub struct Args {
     /// The program, or a pattern that matches only one [default: the current package]
-    #[arg(value_name = "TARGET", default_value = ":", hide_default_value = true)]
-    target: String,
+    #[arg(value_name = "TARGET")]
+    target: Option<String>,
     /// The program's arguments
     #[arg(value_name = "ARGUMENT")]
     words: Vec<OsString>,
@@ -31,6 +32,9 @@ pub struct Args {
     /// Run it in this folder
     #[arg(long, value_name = "DIR", value_hint = clap::ValueHint::DirPath)]
     chdir: Option<PathBuf>,
+    /// Build it, and print the command for a shell instead of running it
+    #[arg(long, conflicts_with = "chdir")]
+    emit_shell: bool,
     #[command(flatten)]
     build: BuildFlags,
     #[command(flatten)]
@@ -41,32 +45,66 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, console: &'static Console) -> Outcome {
+        let target = match self.target {
+            Some(target) => target,
+            None if console.has_read_empty_argfile() => {
+                return Err(Diagnostic::usage("the argument file names no program to run").into());
+            }
+            None => ":".to_owned(),
+        };
         let session = Session::open(&self.project, console)?;
         let engine = session.engine(&self.configuration)?;
-        let request = session.project.parse_request(&self.target)?;
-        let goals = Goals::new(session, engine, &[request], self.build.skip())?;
-        let (goal, program) = the_program(&goals.list, &self.target)?;
-        goals.build(goal.files(), &self.build)?;
+        let patterns = std::slice::from_ref(&target);
+        let goals = Selection::new(session, engine, patterns, &self.build)?.analyse(false)?;
+        let (goal, program) = the_program(&goals.list, &target)?;
+        let rendered = program.command.render(PathStyle::absolute(session.project.root()));
+        let RenderedCommand { mut arguments, env } = rendered
+            .map_err(|error| error.note(format_args!("in the `RunInfo` of `{}`", goal.label)))?;
 
-        let words = program.arguments.iter().map(OsString::from);
-        let mut words = words.chain(self.words).chain(self.escaped);
-        let name = words.next().ok_or_else(|| {
-            Diagnostic::error(format_args!("the `RunInfo` of `{}` is empty", goal.label))
-        })?;
-        let mut command = Command::new(&name);
-        command.args(words);
+        let mut plan = Plan::default();
+        plan.outputs.push(goal.run_files());
+        // Buck2 builds only what `RunInfo` names. Rules on the built-in prelude may count on their outputs too.
+        if session.project.dialect().prelude == Prelude::Builtin {
+            plan.outputs.push(goal.default_files());
+        }
+        plan.validations = goals.validations([goal], &self.build)?;
+        let builder = goals.builder(session, &self.build)?;
+        if self.build.compile_commands {
+            builder.write_compile_commands(&goals)?;
+        }
+        let report = builder.run(goals.planner(), &plan)?;
+        if !report.built {
+            builder.summarise(&report);
+            return Ok(Status::Failed);
+        }
+        // The program may well start a build of its own.
+        drop(builder);
+
+        let more = self.words.into_iter().chain(self.escaped);
+        if self.emit_shell {
+            arguments.extend(more.map(|word| word.to_string_lossy().into_owned()));
+            writeln!(console.out(), "{}", RenderedCommand { arguments, env }.shell_line())?;
+            return Ok(Status::Success);
+        }
+        let mut command = Command::new(&arguments[0]);
+        command.args(&arguments[1..]).args(more).envs(env);
         if let Some(folder) = &self.chdir {
             command.current_dir(folder);
         }
         console.finish()?;
         let error = hand_over(command);
-        Err(Diagnostic::error(format_args!("cannot run `{}`: {error}", name.display())).into())
+        Err(Diagnostic::error(format_args!("cannot run `{}`: {error}", arguments[0])).into())
     }
 }
 
 fn the_program<'g>(goals: &'g [Goal], pattern: &str) -> Result<(&'g Goal, &'g Program)> {
-    let programs = goals.iter().filter_map(|goal| Some((goal, goal.outputs.program.as_ref()?)));
-    match (programs.collect_vec().as_slice(), goals) {
+    let programs = goals.iter().filter_map(|goal| Some((goal, goal.outputs.run.as_ref()?)));
+    let mut programs = programs.collect_vec();
+    // A test can be run too, but beside another program it is not what was meant.
+    if programs.iter().any(|(goal, _)| goal.outputs.test.is_none()) {
+        programs.retain(|(goal, _)| goal.outputs.test.is_none());
+    }
+    match (programs.as_slice(), goals) {
         ([program], _) => Ok(*program),
         ([], [goal]) => Err(Diagnostic::error(format_args!("`{}` is not a program", goal.label))
             .note("its rule gives no `RunInfo`")

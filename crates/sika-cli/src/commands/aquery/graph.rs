@@ -11,7 +11,7 @@ use sika_core::{CellPath, ConfiguredLabel, Diagnostic, Result};
 use sika_graph::{Action, Artifact, Value, Work};
 use sika_query::{Attrs, Edges, Graph, Id, Lookup, NodeSet, Nodes, Scope};
 
-use crate::building::Goals;
+use super::goals::Goals;
 use crate::{Failure, Session};
 
 pub struct ActionGraph<'a> {
@@ -176,7 +176,15 @@ impl Nodes for ActionGraph<'_> {
             Work::Run(run) => {
                 let setting =
                     |(name, value): &(String, String)| (Value::string(name), Value::string(value));
-                add("cmd", &|| Value::string(&sika_build::shell_line(run)));
+                add("cmd", &|| {
+                    Value::string(
+                        &sika_action::RenderedCommand {
+                            arguments: run.arguments.clone(),
+                            env: run.env.clone(),
+                        }
+                        .shell_line(),
+                    )
+                });
                 add("arguments", &|| {
                     Value::List(run.arguments.iter().map(|word| Value::string(word)).collect())
                 });

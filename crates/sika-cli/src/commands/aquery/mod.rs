@@ -1,5 +1,6 @@
 //! `sika aquery`: questions about the actions that rules declare.
 
+mod goals;
 mod graph;
 
 use std::io::{self, Write};
