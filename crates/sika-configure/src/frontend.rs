@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
+pub use sika_action::ExecutorConfig as Executor;
 use sika_core::{
     CellPath, Configuration, Constraint, Diagnostic, Label, Name, Result, Setting, TargetLabel,
 };
@@ -108,16 +109,6 @@ pub struct ExecutionPlatformInfo {
     pub label: TargetLabel,
     pub values: Condition,
     pub executor: Executor,
-}
-
-/// The part of a `CommandExecutorConfig` that is handed to a back end.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Executor {
-    pub local_enabled: bool,
-    pub remote_enabled: bool,
-    pub use_limited_hybrid: bool,
-    pub remote_execution_use_case: Option<String>,
-    pub remote_execution_properties: Vec<(String, String)>,
 }
 
 /// What one run of a transition returned.

@@ -99,13 +99,13 @@ pub(crate) fn is_executable(metadata: &Metadata) -> bool {
 }
 
 #[cfg(unix)]
-pub(crate) fn set_executable(path: &Path, executable: bool) -> io::Result<()> {
+pub fn set_executable(path: &Path, executable: bool) -> io::Result<()> {
     let mode = if executable { 0o755 } else { 0o644 };
     fs::set_permissions(path, std::os::unix::fs::PermissionsExt::from_mode(mode))
 }
 
 #[cfg(unix)]
-pub(crate) fn symlink(target: &str, link: &Path) -> io::Result<()> {
+pub fn symlink(target: &str, link: &Path) -> io::Result<()> {
     std::os::unix::fs::symlink(target, link)
 }
 
@@ -122,12 +122,12 @@ pub(crate) fn is_executable(_: &Metadata) -> bool {
 }
 
 #[cfg(not(unix))]
-pub(crate) fn set_executable(_: &Path, _: bool) -> io::Result<()> {
+pub fn set_executable(_: &Path, _: bool) -> io::Result<()> {
     Ok(())
 }
 
 #[cfg(not(unix))]
-pub(crate) fn symlink(_: &str, _: &Path) -> io::Result<()> {
+pub fn symlink(_: &str, _: &Path) -> io::Result<()> {
     Err(ErrorKind::Unsupported.into())
 }
 

@@ -46,6 +46,7 @@ mod value;
 
 pub use build::{Options, Plan, Report, Services, build};
 pub use digest::{Digest, Fingerprint};
+pub use disk::{set_executable, symlink};
 pub use download::Downloads;
 pub use entry::{Directory, Entry};
 pub use executor::{

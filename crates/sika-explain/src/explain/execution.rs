@@ -1,7 +1,7 @@
 //! Each execution platform that a node tried, and why it lost.
 
 use serde_json::{Value as Json, json};
-use sika_configure::{ExecPlatformIncompatibleReason, ExecPlatformResolution, Execution, Node};
+use sika_configure::{ExecPlatformIncompatibleReason, ExecPlatformResolution, Execution, Executor, Node};
 use sika_core::{Name, Place, TargetLabel};
 use sika_graph::AsString;
 
@@ -105,6 +105,19 @@ impl<'e> Trial<'e> {
             }
             (None, what) => page.say(Mark::Plain, what, None),
         }
+        // That actions simply run here goes without saying.
+        if let Some(executor) = self.executor()
+            && (executor.remote_enabled || executor.remote_cache_enabled)
+        {
+            page.say(Mark::Plain, format!("its actions run {}", where_actions_run(executor)), None);
+        }
+    }
+
+    fn executor(&self) -> Option<&Executor> {
+        match &self.execution.resolution {
+            Some(ExecPlatformResolution::Platform(platform)) => Some(&platform.executor),
+            _ => None,
+        }
     }
 
     pub fn json(&self) -> Json {
@@ -130,7 +143,29 @@ impl<'e> Trial<'e> {
         json!({
             "group": self.execution.group.map(AsString),
             "platform": self.outcome().0.map(AsString),
+            "actions_run": self.executor().map(where_actions_run),
             "rejected": Json::from_iter(rejected),
         })
     }
+}
+
+/// What the platform alone says. An action's own preference, and the flags of a build, choose within that.
+fn where_actions_run(executor: &Executor) -> String {
+    let falls_back = !executor.use_limited_hybrid || executor.allow_limited_hybrid_fallbacks;
+    let mut text = match (executor.remote_enabled, executor.local_enabled) {
+        (true, false) => "remotely",
+        (true, true) if falls_back => "remotely, or here if they ask to or the server fails",
+        (true, true) => "remotely, or here if they ask to",
+        (false, true) if executor.remote_cache_enabled => "here, unless the remote cache has the result",
+        (false, true) => "here",
+        (false, false) => "nowhere",
+    }
+    .to_owned();
+    if executor.remote_enabled {
+        for (index, (name, value)) in executor.remote_execution_properties.iter().enumerate() {
+            text += if index == 0 { "; the worker needs " } else { ", " };
+            text += &format!("{name}={value}");
+        }
+    }
+    text
 }

@@ -4,6 +4,7 @@ use std::fmt;
 
 use allocative::Allocative;
 use itertools::Itertools;
+use sika_action::OutputPaths;
 use sika_configure::{ExecutionPlatformInfo, ExecutionPlatforms, Executor, Fallback};
 use sika_core::{Diagnostic, Result};
 use starlark::collections::SmallMap;
@@ -28,29 +29,38 @@ static REGISTRATION_INFO: Builtin<3> = Builtin::new(
     ["platforms", "fallback", "exec_marker_constraint"],
 );
 
-/// The options of `CommandExecutorConfig` that tune Buck2's own executor, and mean nothing to sika.
-const TUNING: [&str; 21] = [
+/// The options of `CommandExecutorConfig` that sika follows.
+const OPTIONS: [&str; 14] = [
     "allow_cache_uploads",
     "allow_hybrid_fallbacks_on_failure",
     "allow_limited_hybrid_fallbacks",
-    "experimental_low_pass_filter",
+    "local_enabled",
     "max_cache_upload_mebibytes",
+    "remote_cache_enabled",
+    "remote_enabled",
+    "remote_execution_max_input_files_mebibytes",
+    "remote_execution_properties",
+    "remote_execution_queue_time_threshold_s",
+    "remote_execution_use_case",
+    "remote_output_paths",
+    "use_limited_hybrid",
+    "use_windows_path_separators",
+];
+
+/// The options of `CommandExecutorConfig` that tune Buck2's own executor, and mean nothing to sika.
+const TUNING: [&str; 12] = [
+    "experimental_low_pass_filter",
     "meta_internal_extra_params",
     "network_access",
     "priority",
-    "remote_cache_enabled",
     "remote_dep_file_cache_enabled",
     "remote_execution_action_key",
     "remote_execution_dependencies",
     "remote_execution_dynamic_image",
     "remote_execution_gang_workers",
-    "remote_execution_max_input_files_mebibytes",
-    "remote_execution_queue_time_threshold_s",
     "remote_execution_resource_units",
-    "remote_output_paths",
     "use_bazel_protocol_remote_persistent_workers",
     "use_persistent_workers",
-    "use_windows_path_separators",
 ];
 
 #[derive(Debug, Allocative, NoSerialize, ProvidesStaticType)]
@@ -67,6 +77,11 @@ impl fmt::Display for ExecutorConfig {
 #[starlark_value(type = "CommandExecutorConfig")]
 impl<'v> StarlarkValue<'v> for ExecutorConfig {}
 
+/// The data of a `CommandExecutorConfig`.
+pub fn executor_config_of(value: Value) -> Option<Executor> {
+    Some(ExecutorConfig::from_value(value)?.0.clone())
+}
+
 fn execution_platform_of(value: Value) -> Result<ExecutionPlatformInfo> {
     let expected = || {
         Diagnostic::error(format_args!("expected an `ExecutionPlatformInfo`, but got `{value}`"))
@@ -80,7 +95,7 @@ fn execution_platform_of(value: Value) -> Result<ExecutionPlatformInfo> {
             format_args!("the execution platform `{label}` holds the buckconfig key `{key}`");
         return Err(Diagnostic::error(error).hint("a configuration holds constraint values only"));
     }
-    let executor = ExecutorConfig::from_value(executor).ok_or_else(expected)?.0.clone();
+    let executor = executor_config_of(executor).ok_or_else(expected)?;
     Ok(ExecutionPlatformInfo { label, values, executor })
 }
 
@@ -147,10 +162,20 @@ fn constructors(globals: &mut GlobalsBuilder) {
 fn executor_config(globals: &mut GlobalsBuilder) {
     /// Whether an execution platform runs actions on this machine, remotely, or both.
     #[starlark(as_type = ExecutorConfig)]
+    #[allow(clippy::too_many_arguments, reason = "the signature is Buck2's")]
     fn CommandExecutorConfig<'v>(
         #[starlark(require = named)] local_enabled: bool,
         #[starlark(require = named)] remote_enabled: bool,
         #[starlark(require = named, default = false)] use_limited_hybrid: bool,
+        #[starlark(require = named, default = false)] allow_limited_hybrid_fallbacks: bool,
+        #[starlark(require = named, default = false)] allow_hybrid_fallbacks_on_failure: bool,
+        #[starlark(require = named, default = NoneOr::None)] remote_cache_enabled: NoneOr<bool>,
+        #[starlark(require = named, default = false)] allow_cache_uploads: bool,
+        #[starlark(require = named, default = NoneOr::None)] max_cache_upload_mebibytes: NoneOr<u64>,
+        #[starlark(require = named, default = NoneOr::None)] remote_execution_max_input_files_mebibytes: NoneOr<u64>,
+        #[starlark(require = named, default = NoneOr::None)] remote_execution_queue_time_threshold_s: NoneOr<u64>,
+        #[starlark(require = named, default = NoneOr::None)] remote_output_paths: NoneOr<&str>,
+        #[starlark(require = named, default = false)] use_windows_path_separators: bool,
         #[starlark(require = named, default = NoneOr::None)] remote_execution_use_case: NoneOr<
             String,
         >,
@@ -161,14 +186,33 @@ fn executor_config(globals: &mut GlobalsBuilder) {
     ) -> starlark::Result<ExecutorConfig> {
         if let Some(name) = tuning.keys().find(|name| !TUNING.contains(name)) {
             let error = format_args!("`CommandExecutorConfig` has no option `{name}`");
-            return Err(raise(Diagnostic::error(error).suggest(name, TUNING)));
+            return Err(raise(Diagnostic::error(error).suggest(name, OPTIONS.into_iter().chain(TUNING))));
         }
+        let remote_output_paths = match remote_output_paths.into_option() {
+            None => None,
+            Some("strict") => Some(OutputPaths::Strict),
+            Some("compatibility") => Some(OutputPaths::Compatibility),
+            Some("output_paths") => Some(OutputPaths::OutputPaths),
+            Some(other) => {
+                let error = Diagnostic::error(format_args!("`{other}` is no `remote_output_paths`"));
+                return Err(raise(error.hint("give \"output_paths\", \"strict\" or \"compatibility\"")));
+            }
+        };
         let properties =
             remote_execution_properties.into_option().into_iter().flat_map(|it| it.entries);
         Ok(ExecutorConfig(Executor {
             local_enabled,
             remote_enabled,
+            remote_cache_enabled: remote_cache_enabled.into_option().unwrap_or(remote_enabled),
             use_limited_hybrid,
+            allow_limited_hybrid_fallbacks,
+            allow_hybrid_fallbacks_on_failure,
+            allow_cache_uploads,
+            max_cache_upload_mebibytes: max_cache_upload_mebibytes.into_option(),
+            remote_execution_max_input_files_mebibytes: remote_execution_max_input_files_mebibytes.into_option(),
+            remote_execution_queue_time_threshold_s: remote_execution_queue_time_threshold_s.into_option(),
+            remote_output_paths,
+            use_windows_path_separators,
             remote_execution_use_case: remote_execution_use_case.into_option(),
             remote_execution_properties: properties
                 .map(|(k, v)| (k.to_str(), v.to_str()))
