@@ -161,3 +161,214 @@ fn a_python_program_is_a_tool_and_a_file_to_run() {
     let output = Command::new(project.output("//:tool")).arg("a  b").output().unwrap();
     assert_eq!(output.stdout, b"hello a  b\n");
 }
+
+#[test]
+fn python_libraries_are_imported_by_their_path() {
+    if !have(&["python3"]) {
+        return;
+    }
+    let project = Fixture::native(
+        r#"
+        -- BUCK --
+        python_binary(name = "tool", main = "bin/tool.py", deps = ["//text/words:words"])
+        python_library(name = "one", srcs = {"x.py": "bin/tool.py"})
+        python_library(name = "two", srcs = {"x.py": "other.py"})
+        python_binary(name = "clash", main = "other.py", deps = [":one", ":two"])
+        -- other.py --
+        -- bin/tool.py --
+        from text.words import hello
+        print(hello.WORD)
+        -- text/words/BUCK --
+        python_library(name = "words", srcs = ["hello.py"], resources = ["word.txt"], deps = [":loud"], visibility = ["PUBLIC"])
+        python_library(name = "loud", srcs = ["loud.py"], base_module = "")
+        -- text/words/hello.py --
+        import loud, pathlib
+        WORD = loud.up(pathlib.Path(__file__).with_name("word.txt").read_text().strip())
+        -- text/words/loud.py --
+        up = str.upper
+        -- text/words/word.txt --
+        hello
+        "#,
+    );
+    assert_eq!(project.ok("run //:tool"), "HELLO\n");
+    assert!(project.fails("build //:clash").contains("two files of the program are `x.py`"));
+}
+
+#[test]
+fn a_python_program_among_the_resources_keeps_its_interpreter() {
+    if !have(&["python3", "bash"]) {
+        return;
+    }
+    let project = Fixture::initialised(
+        r#"
+        -- toolchains/BUCK --
+        sh_binary(name = "old", main = "old.sh")
+        system_python_toolchain(
+            name = "python",
+            interpreter = select({"prelude//settings:mode[opt]": ":old", "DEFAULT": "python3"}),
+            visibility = ["PUBLIC"],
+        )
+        -- toolchains/old.sh --
+        #!/bin/sh
+        echo old
+        exec python3 "$@"
+        -- BUCK --
+        platform(name = "old", constraint_values = ["prelude//settings:mode[opt]"])
+        python_binary(name = "inner", main = "inner.py")
+        configured_alias(name = "pinned", actual = ":inner", platform = ":old")
+        python_binary(name = "outer", main = "outer.py", resources = {"bin/inner": ":pinned"})
+        -- inner.py --
+        import sys
+        print(sys.argv[1:])
+        -- outer.py --
+        import pathlib, subprocess
+        subprocess.run([pathlib.Path(__file__).resolve().parent / "bin/inner", "a b"], cwd="/", check=True)
+        "#,
+    );
+    assert_eq!(project.ok("run //:outer"), "old\n['a b']\n");
+}
+
+#[test]
+fn rust_uses_macros_and_links_cxx() {
+    if !have(&["rustc", "c++", "ar"]) {
+        return;
+    }
+    let project = Fixture::initialised(
+        r#"
+        -- BUCK --
+        cxx_library(name = "parse", srcs = ["parse.cpp"])
+        rust_library(name = "one", srcs = ["one.rs"], proc_macro = True)
+        rust_library(name = "sum", srcs = ["sum.rs"], deps = [":one", ":parse"])
+        rust_binary(name = "app", srcs = ["main.rs"], deps = [":sum"])
+        -- parse.cpp --
+        #include <string>
+        extern "C" int parse() { return std::stoi(std::string("41")); }
+        -- one.rs --
+        use proc_macro::TokenStream;
+        #[proc_macro]
+        pub fn one(_: TokenStream) -> TokenStream { "1".parse().unwrap() }
+        -- sum.rs --
+        extern "C" { fn parse() -> i32; }
+        pub fn sum() -> i32 { one::one!() + unsafe { parse() } }
+        -- main.rs --
+        fn main() { println!("{}", sum::sum()) }
+        "#,
+    );
+    assert_eq!(project.ok("run //:app?static"), "42\n");
+    assert_eq!(project.ok("run //:app?shared"), "42\n");
+}
+
+#[test]
+fn a_prebuilt_library_comes_out_of_an_archive() {
+    if !have(&["cc", "c++", "ar", "tar", "sha256sum"]) {
+        return;
+    }
+    let project = Fixture::initialised(
+        r#"
+        -- BUCK --
+        http_archive(
+            name = "sdk",
+            urls = [read_config("sdk", "url")],
+            sha256 = read_config("sdk", "sha256"),
+            strip_prefix = read_config("sdk", "prefix", "sdk-1"),
+            sub_targets = ["include", "libn.a", "libn.so"],
+        )
+        prebuilt_cxx_library(name = "n", static_lib = ":sdk[libn.a]", shared_lib = ":sdk[libn.so]", header_dirs = [":sdk[include]"])
+        cxx_binary(name = "app", srcs = ["main.c"], deps = [":n"])
+        -- main.c --
+        #include <n.h>
+        int main(void) { return n(); }
+        -- sdk-1/include/n.h --
+        int n(void);
+        -- sdk-1/n.c --
+        int n(void) { return N; }
+        "#,
+    );
+    let script =
+        "cd sdk-1; cc -DN=1 -c n.c; ar rcs libn.a n.o; cc -DN=2 -shared -fPIC n.c -o libn.so; cd ..
+                  tar czf sdk.tgz sdk-1; rm -r sdk-1; sha256sum sdk.tgz";
+    let packed =
+        Command::new("sh").args(["-ec", script]).current_dir(project.root()).output().unwrap();
+    let (root, digest) = (project.root().display(), String::from_utf8_lossy(&packed.stdout[..64]));
+    project.write(
+        ".buckconfig.local",
+        format!("[sdk]\nurl = file://{root}/sdk.tgz\nsha256 = {digest}\n"),
+    );
+
+    assert_eq!(project.run("run //:app?static").status, 1);
+    assert_eq!(project.run("run //:app?shared --chdir /").status, 2);
+    let error = project.run("build //:sdk -c sdk.prefix=sdk-2").stderr;
+    assert!(
+        error.contains("no folder 'sdk-2', which is its strip_prefix. It has: sdk-1"),
+        "{error}"
+    );
+}
+
+#[test]
+fn a_compilation_database_has_commands_that_work() {
+    if !have(&["c++", "bash"]) {
+        return;
+    }
+    let project = Fixture::initialised(
+        r#"
+        -- BUCK --
+        genrule(name = "made", out = "made.h", cmd = "echo 'int made;' > $OUT")
+        cxx_library(name = "lib", srcs = ["lib.cpp"], headers = [":made"], preprocessor_flags = ["-DN=1"])
+        -- lib.cpp --
+        #include "made.h"
+        int f() { return made + N; }
+        "#,
+    );
+    let database: serde_json::Value =
+        serde_json::from_str(&project.built("//:lib[compilation-database]")).unwrap();
+    assert_eq!(database[0]["file"], project.root().join("lib.cpp").to_str().unwrap());
+    let arguments: Vec<String> = serde_json::from_value(database[0]["arguments"].clone()).unwrap();
+    let mut compile = Command::new(&arguments[0]);
+    compile.args(&arguments[1..]).current_dir(database[0]["directory"].as_str().unwrap());
+    assert!(compile.status().unwrap().success());
+}
+
+#[test]
+fn system_headers_and_files_of_flags_are_inputs() {
+    if !have(&["cc", "c++", "bash"]) {
+        return;
+    }
+    let project = Fixture::native(
+        r#"
+        -- BUCK --
+        genrule(name = "flags", srcs = ["flags.txt"], out = "flags", cmd = "cp flags.txt $OUT")
+        cxx_library(name = "lib", exported_headers = ["vendor/v.h"], exported_preprocessor_flags = ["-isystem", "vendor", "@$(location :flags)"])
+        cxx_binary(name = "app", srcs = ["main.c"], deps = [":lib"])
+        -- flags.txt --
+        -DF=10
+        -- vendor/v.h --
+        #define V 1
+        -- main.c --
+        #include <v.h>
+        int main(void) { return F + V; }
+        "#,
+    );
+    assert_eq!(project.run("run //:app").status, 11);
+    project.write("vendor/v.h", "#define V 2\n");
+    assert_eq!(project.run("run //:app").status, 12);
+    project.write("flags.txt", "-DF=20\n");
+    assert_eq!(project.run("run //:app").status, 22);
+}
+
+#[test]
+fn a_genrule_starts_in_a_clean_folder() {
+    if !have(&["bash"]) {
+        return;
+    }
+    let project = Fixture::native(
+        r#"
+        -- BUCK --
+        genrule(name = "x", srcs = ["in"], out = "out", cmd = "mkdir tmp; cp in tmp; rm in; cat tmp/in > $OUT")
+        -- in --
+        1
+        "#,
+    );
+    assert_eq!(project.built("//:x"), "1\n");
+    project.write("in", "2\n");
+    assert_eq!(project.built("//:x"), "2\n");
+}

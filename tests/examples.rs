@@ -121,7 +121,14 @@ fn transitions() {
 
 #[test]
 fn cross_compile() {
-    check_readme("cross-compile");
+    if cfg!(target_os = "linux") && have(&["g++", "aarch64-linux-gnu-g++", "qemu-aarch64"]) {
+        check_readme("cross-compile");
+    }
+}
+
+#[test]
+fn exec_groups() {
+    check_readme("exec-groups");
 }
 
 #[test]
@@ -152,8 +159,8 @@ fn python() {
 
 #[test]
 fn questions_and_the_picture_of_the_tour() {
-    let (tour, other) = (copy_of("tour"), copy_of("cross-compile"));
-    fs::rename(other.root(), tour.root().with_file_name("cross-compile")).unwrap();
+    let (tour, other) = (copy_of("tour"), copy_of("exec-groups"));
+    fs::rename(other.root(), tour.root().with_file_name("exec-groups")).unwrap();
     crate::diff::commit(tour.root());
     check_page(&examples().join("../docs/questions.md"), &tour);
 

@@ -16,6 +16,8 @@ mod command_line;
 #[cfg(unix)]
 mod compare;
 mod configure;
+#[cfg(all(target_os = "linux", target_arch = "x86_64"))]
+mod cross_compiling;
 mod diff;
 mod duplicates;
 mod examples;

@@ -14,11 +14,25 @@ use starlark::values::OwnedFrozenValue;
 use crate::fixture::Fixture;
 
 const PREFACE: &str = "\
-# The built-in prelude
+# The built-in rules
 
-The rules that a build file of a native project can call without a `load`. [Configuration](configuration.md) and
-[Rules](rules.md) say how they work together. This page is made from the doc comments in [`prelude/`](../prelude) by a
-test. To bring it up to date, run `UPDATE_DOCS=1 cargo test prelude_reference`.
+<!-- Generated from the doc comments in prelude/. Update it with `UPDATE_DOCS=1 cargo test prelude_reference`. -->
+
+With `prelude = builtin`, which `sika init` writes, a build file can call these rules without a `load`:
+
+```python
+cxx_library(name = \"text\", srcs = [\"text.cpp\"], exported_headers = [\"text.h\"])
+
+cxx_test(name = \"text_test\", srcs = [\"text_test.cpp\"], deps = [\":text\"], resources = [\"words.txt\"])
+```
+
+They cover an ordinary project in C, C++, Rust, Python and shell, and their [source](../prelude) is short enough to read
+and copy. The compilers come from the targets `toolchains//:cxx`, `toolchains//:rust` and `toolchains//:python`;
+[an example](../examples/cross-compile) shows how to choose them for another system.
+
+For other languages and more options, use Buck2's own rules, the *upstream prelude*, with sika's
+[configuration model](configuration.md): `sika init --prelude upstream` starts such a project. Or
+[write a rule](rules.md).
 ";
 
 fn load_path(file: &str) -> String {

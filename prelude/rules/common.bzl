@@ -17,3 +17,10 @@ def by_path(files: list[Artifact] | dict[str, Artifact]) -> dict[str, Artifact]:
         if found.setdefault(file.short_path, file) != file:
             reject("two files are called `{}`".format(file.short_path), "write a dict, to give them different paths")
     return found
+
+def program_info(program: Artifact, runtime: list, sub_targets: dict = {}) -> list[Provider]:
+    """The providers of a program that needs the files of `runtime` to run."""
+    return [
+        DefaultInfo(default_output = program, other_outputs = runtime, sub_targets = sub_targets),
+        RunInfo(args = cmd_args(program, hidden = runtime)),
+    ]

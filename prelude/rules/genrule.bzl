@@ -3,6 +3,9 @@
 load("//:errors.bzl", "reject")
 load(":common.bzl", "LABELS", "by_path", "files_attr")
 
+# Linux starts no program with a variable of more than 128 KiB.
+_LONGEST_VARIABLE = 120000
+
 def _genrule(ctx: AnalysisContext) -> list[Provider]:
     if (ctx.attrs.out == None) == (not ctx.attrs.outs):
         reject("a `genrule` needs either `out` or `outs`", "name its one output, as in `out = \"version.h\"`")
@@ -12,7 +15,8 @@ def _genrule(ctx: AnalysisContext) -> list[Provider]:
         if path not in listed:
             reject("`default_outs` has \"{}\", which is not in `outs`".format(path), "name a file that `outs` lists, and not its key")
 
-    setup = 'export TMP="$PWD/$BUCK_SCRATCH_PATH"; cd "$1";'
+    # The command works in a new copy of the folder of links, so that nothing is left of its last run.
+    setup = 'export TMP="$PWD/$BUCK_SCRATCH_PATH"; rm -rf "$1.work"; cp -RP "$1" "$1.work"; cd "$1.work";'
     sub_targets = {}
     if ctx.attrs.outs:
         declared = {path: ctx.actions.declare_output("out", path) for path in set(listed)}
@@ -31,12 +35,18 @@ def _genrule(ctx: AnalysisContext) -> list[Provider]:
     srcs = by_path(ctx.attrs.srcs)
     folder = ctx.actions.symlinked_dir("srcs", srcs)
     env = {"OUT": out, "SRCDIR": ".", "SRCS": " ".join(["./" + path for path in srcs])}
+    hidden = [file.as_output() for file in outputs]
+    if len(env["SRCS"]) > _LONGEST_VARIABLE:
+        # The shell itself can hold a longer one, as long as it does not pass it on.
+        hidden.append(ctx.actions.write("srcs.txt", env.pop("SRCS")))
+        setup += " SRCS=$(<../srcs.txt);"
     env |= {name: cmd_args(value, relative_to = folder) for name, value in ctx.attrs.env.items()}
     script = cmd_args(setup, ctx.attrs.cmd, delimiter = " ", relative_to = folder)
     ctx.actions.run(
-        cmd_args("bash", "-ec", script, ctx.label.name, folder, hidden = [file.as_output() for file in outputs]),
+        cmd_args("bash", "-ec", script, ctx.label.name, folder, hidden = hidden),
         env = env,
         category = "genrule",
+        allow_cache_upload = ctx.attrs.cacheable,
     )
 
     runnable = [RunInfo(args = cmd_args(shown[0], hidden = outputs))] if ctx.attrs.executable else []
@@ -58,6 +68,7 @@ genrule = rule(
         ),
         "default_outs": attrs.list(attrs.string(), default = [], doc = "Those of `outs` that the target itself stands for, if not all."),
         "env": attrs.dict(attrs.string(), attrs.arg(), default = {}, doc = "More variables. A path passed here needs no quoting."),
+        "cacheable": attrs.bool(default = True, doc = "Whether a result that was made on this machine may go to a shared cache."),
         "executable": attrs.bool(default = False, doc = "Whether the output is a program."),
         "labels": LABELS,
     },

@@ -1,4 +1,4 @@
-"""The toolchain of `python_binary`."""
+"""The toolchain of the Python rules."""
 
 load(":common.bzl", "tool", "tool_attr")
 

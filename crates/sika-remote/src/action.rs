@@ -25,7 +25,12 @@ pub(crate) struct RemoteAction<'a> {
 
 impl Client {
     /// Nothing in the result depends on where the project lies, or on sika's own environment.
-    pub fn prepare<'a>(&self, job: &'a Job<'a>, config: &'a ExecutorConfig, do_not_cache: bool) -> RemoteAction<'a> {
+    pub fn prepare<'a>(
+        &self,
+        job: &'a Job<'a>,
+        config: &'a ExecutorConfig,
+        do_not_cache: bool,
+    ) -> RemoteAction<'a> {
         let request = job.request;
         let mut inputs = InputTree::default();
         for input in job.inputs() {
@@ -39,14 +44,17 @@ impl Client {
 
         let mut properties = config.remote_execution_properties.clone();
         properties.sort();
-        let properties = properties.into_iter().map(|(name, value)| api::platform::Property { name, value });
+        let properties =
+            properties.into_iter().map(|(name, value)| api::platform::Property { name, value });
         let platform = api::Platform { properties: properties.collect() };
 
         let outputs: Vec<String> = request.outputs.iter().map(|output| output.path()).collect();
         let variables = request.command.env.iter().cloned();
         let mut command = api::Command {
             arguments: request.command.arguments.clone(),
-            environment_variables: variables.map(|(name, value)| api::command::EnvironmentVariable { name, value }).collect(),
+            environment_variables: variables
+                .map(|(name, value)| api::command::EnvironmentVariable { name, value })
+                .collect(),
             output_paths: outputs.clone(),
             working_directory: request.working_directory.clone(),
             ..Default::default()
@@ -78,17 +86,28 @@ impl Client {
             platform: Some(platform),
         };
         let action = Blob::of(action.encode_to_vec());
-        RemoteAction { job, config, digest: action.digest, inputs, outputs, messages: vec![command, action], directories }
+        RemoteAction {
+            job,
+            config,
+            digest: action.digest,
+            inputs,
+            outputs,
+            messages: vec![command, action],
+            directories,
+        }
     }
 
     /// All that the server must have to run an action. The files are listed only here, so a cache hit never pays for it.
     pub fn blobs_of(&self, action: &RemoteAction) -> Vec<Blob> {
-        let mut blobs: Vec<Blob> = action.messages.iter().chain(&action.directories).cloned().collect();
+        let mut blobs: Vec<Blob> =
+            action.messages.iter().chain(&action.directories).cloned().collect();
         for input in action.job.inputs() {
             add_files(&mut blobs, input.path(), input.entry(), input.is_on_disk());
             // A remote output has come as one `Tree`, so the server may lack even its directories.
             if let Entry::Directory(directory) = input.entry() {
-                blobs.extend(self.encoder.encode_all(directory).iter().map(|encoded| encoded.blob()));
+                blobs.extend(
+                    self.encoder.encode_all(directory).iter().map(|encoded| encoded.blob()),
+                );
             }
         }
         blobs

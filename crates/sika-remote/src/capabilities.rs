@@ -57,7 +57,8 @@ impl Capabilities {
             require_sha256(&server.cas, &cache.digest_functions)?;
             // In both, 0 means that there is no limit.
             if cache.max_batch_total_size_bytes > 0 {
-                found.max_batch_size = found.max_batch_size.min(cache.max_batch_total_size_bytes as usize);
+                found.max_batch_size =
+                    found.max_batch_size.min(cache.max_batch_total_size_bytes as usize);
             }
             if cache.max_cas_blob_size_bytes > 0 {
                 found.max_blob_size = Some(cache.max_cas_blob_size_bytes as u64);
@@ -67,7 +68,8 @@ impl Capabilities {
             {
                 found.can_update_action_cache = updates.update_enabled;
             }
-            found.allows_absolute_symlinks = cache.symlink_absolute_path_strategy() != api::symlink_absolute_path_strategy::Value::Disallowed;
+            found.allows_absolute_symlinks = cache.symlink_absolute_path_strategy()
+                != api::symlink_absolute_path_strategy::Value::Disallowed;
         }
         if let (Some(channels), Some(engine)) = (&server.engine, engine) {
             let execution = engine.execution_capabilities.unwrap_or_default();
@@ -90,7 +92,8 @@ fn ask(server: &Server, channels: &Channels) -> Result<Option<api::ServerCapabil
     let call = async |channel: Channel| -> Result<_, Status> {
         if server.config.capabilities {
             let request = api::GetCapabilitiesRequest { instance_name: server.instance_name() };
-            let answer = CapabilitiesClient::new(channel).get_capabilities(server.request(request)).await?;
+            let answer =
+                CapabilitiesClient::new(channel).get_capabilities(server.request(request)).await?;
             return Ok(Some(answer.into_inner()));
         }
         if channels.address() == server.cas.address() {
@@ -99,24 +102,38 @@ fn ask(server: &Server, channels: &Channels) -> Result<Option<api::ServerCapabil
                 blob_digests: vec![encode_digest(Digest::of(b""))],
                 digest_function: SHA256,
             };
-            ContentAddressableStorageClient::new(channel).find_missing_blobs(server.request(request)).await?;
+            ContentAddressableStorageClient::new(channel)
+                .find_missing_blobs(server.request(request))
+                .await?;
         }
         Ok(None)
     };
 
     let (start, mut retries) = (Instant::now(), Retries::brief());
     loop {
-        let status = match server.attempt(channels, async |channel| within(FIRST_ANSWER_LIMIT, call(channel)).await) {
+        let status = match server
+            .attempt(channels, async |channel| within(FIRST_ANSWER_LIMIT, call(channel)).await)
+        {
             Ok(answer) => {
                 check_version(channels, answer.as_ref())?;
                 return Ok(answer);
             }
-            Err(status) if status.code() == Code::Unimplemented && server.config.capabilities => return Ok(None),
+            Err(status) if status.code() == Code::Unimplemented && server.config.capabilities => {
+                return Ok(None);
+            }
             Err(status) => status,
         };
         match retries.pause_after(&status) {
-            Some(pause) if start.elapsed() + pause < FIRST_ANSWER_LIMIT / 2 => std::thread::sleep(pause),
-            _ => return Err(server.give_up(channels, "serve this project (is `instance_name` right?)", &status)),
+            Some(pause) if start.elapsed() + pause < FIRST_ANSWER_LIMIT / 2 => {
+                std::thread::sleep(pause)
+            }
+            _ => {
+                return Err(server.give_up(
+                    channels,
+                    "serve this project (is `instance_name` right?)",
+                    &status,
+                ));
+            }
         }
     }
 }
@@ -138,6 +155,10 @@ fn require_sha256(channels: &Channels, functions: &[i32]) -> Result<()> {
     if functions.is_empty() || functions.contains(&SHA256) {
         return Ok(());
     }
-    let error = format_args!("the remote server at {} does not take SHA-256 digests", channels.address());
-    Err(Error::Outage(Diagnostic::error(error).hint("sika uses no other: turn it on in the server's configuration")))
+    let error =
+        format_args!("the remote server at {} does not take SHA-256 digests", channels.address());
+    Err(Error::Outage(
+        Diagnostic::error(error)
+            .hint("sika uses no other: turn it on in the server's configuration"),
+    ))
 }

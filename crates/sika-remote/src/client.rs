@@ -63,7 +63,9 @@ impl Client {
             let response = self.run_operation(engine, action, skip_cache_lookup)?;
 
             let failure = match (check_status(response.status.as_ref()), response.result) {
-                (Ok(()), None) => return Err(Error::refused("it has neither a result nor an error")),
+                (Ok(()), None) => {
+                    return Err(Error::refused("it has neither a result nor an error"));
+                }
                 (Ok(()), Some(result)) => {
                     let ran_on = if response.cached_result { RanOn::Cache } else { RanOn::Remote };
                     match self.read_result(action, result, ran_on) {
@@ -84,11 +86,16 @@ impl Client {
             let is_for_a_blob = matches!(failure.code(), Code::FailedPrecondition | Code::NotFound);
             let retried = if is_for_a_blob { &Status::aborted("") } else { &failure };
             let Some(pause) = retries.pause_after(retried) else {
-                let mut error = Diagnostic::error(format_args!("the remote server cannot run the action: {}", self.server.describe(&failure)));
+                let mut error = Diagnostic::error(format_args!(
+                    "the remote server cannot run the action: {}",
+                    self.server.describe(&failure)
+                ));
                 if !response.message.is_empty() {
                     error = error.note(self.server.redact(&response.message));
                 }
-                return Err(error.note(format_args!("the action's digest is {}", action.digest)).into());
+                return Err(error
+                    .note(format_args!("the action's digest is {}", action.digest))
+                    .into());
             };
             std::thread::sleep(pause);
             self.cas.forget();
@@ -99,8 +106,13 @@ impl Client {
     fn engine(&self) -> Result<&Channels> {
         let error = match &self.server.engine {
             Some(engine) if self.capabilities.can_execute => return Ok(engine),
-            Some(engine) => Diagnostic::error(format_args!("the remote server at {} is only a cache, and runs no actions", engine.address())),
-            None => Diagnostic::error(format_args!("`{SECTION}.engine_address` is not set, so no action can run remotely")),
+            Some(engine) => Diagnostic::error(format_args!(
+                "the remote server at {} is only a cache, and runs no actions",
+                engine.address()
+            )),
+            None => Diagnostic::error(format_args!(
+                "`{SECTION}.engine_address` is not set, so no action can run remotely"
+            )),
         };
         Err(Error::Outage(error.hint("to use a cache alone, give the execution platform `remote_enabled = False, remote_cache_enabled = True`")))
     }
@@ -109,7 +121,10 @@ impl Client {
         let mut problem = None;
         for input in action.job.inputs() {
             if input.path().starts_with('/') || input.path().starts_with("../") {
-                problem = Some(format!("the input `{}` lies outside the project, so it cannot be sent", input.path()));
+                problem = Some(format!(
+                    "the input `{}` lies outside the project, so it cannot be sent",
+                    input.path()
+                ));
             } else if !self.capabilities.allows_absolute_symlinks {
                 input.entry().for_each_leaf(input.path(), |path, leaf| {
                     if matches!(leaf, Entry::Symlink { target } if target.starts_with('/')) {
@@ -119,22 +134,32 @@ impl Client {
             }
         }
         match problem {
-            Some(problem) => Err(Diagnostic::error(problem).hint("make the action `local_only`, or bring the file into the project").into()),
+            Some(problem) => Err(Diagnostic::error(problem)
+                .hint("make the action `local_only`, or bring the file into the project")
+                .into()),
             None => Ok(()),
         }
     }
 
     /// Checks a result, and that the server has its outputs. They stay there until something here needs them.
-    pub fn read_result(&self, action: &RemoteAction, result: api::ActionResult, ran_on: RanOn) -> Result<Execution> {
+    pub fn read_result(
+        &self,
+        action: &RemoteAction,
+        result: api::ActionResult,
+        ran_on: RanOn,
+    ) -> Result<Execution> {
         let read = |digest| self.cas.read(digest);
         let mut outputs = Vec::new();
         if result.exit_code == 0 {
             let declared = &action.outputs;
-            let checked = read_outputs(&result, declared, read)
-                .and_then(|outputs| check_symlinks(declared, &outputs, &action.inputs).map(|()| outputs));
+            let checked = read_outputs(&result, declared, read).and_then(|outputs| {
+                check_symlinks(declared, &outputs, &action.inputs).map(|()| outputs)
+            });
             outputs = checked.map_err(|error| match error {
                 // The error repeats paths that the server chose.
-                Error::Failed(refusal) => Diagnostic::error(self.server.redact(&refusal.message)).into(),
+                Error::Failed(refusal) => {
+                    Diagnostic::error(self.server.redact(&refusal.message)).into()
+                }
                 other => other,
             })?;
 
@@ -144,11 +169,15 @@ impl Client {
         }
 
         let text = |inlined: Vec<u8>, digest: Option<api::Digest>| match digest {
-            Some(digest) if inlined.is_empty() && digest.size_bytes != 0 => match read(decode_digest(Some(&digest))?) {
-                // A failure is not run again just for its words.
-                Err(Error::Evicted) if result.exit_code != 0 => Ok(b"(the remote server has lost this output)\n".to_vec()),
-                other => other,
-            },
+            Some(digest) if inlined.is_empty() && digest.size_bytes != 0 => {
+                match read(decode_digest(Some(&digest))?) {
+                    // A failure is not run again just for its words.
+                    Err(Error::Evicted) if result.exit_code != 0 => {
+                        Ok(b"(the remote server has lost this output)\n".to_vec())
+                    }
+                    other => other,
+                }
+            }
             _ => Ok(inlined),
         };
         Ok(Execution {
@@ -163,8 +192,10 @@ impl Client {
 
     /// A file or a directory that the project names by its digest.
     pub fn cas_artifact(&self, artifact: &CasArtifact) -> Result<Entry> {
-        let named = api::Digest { hash: artifact.hash.clone(), size_bytes: artifact.size_bytes as i64 };
-        let digest = decode_digest(Some(&named)).map_err(|_| Diagnostic::error("the digest of a `cas_artifact` must be a SHA-256"))?;
+        let named =
+            api::Digest { hash: artifact.hash.clone(), size_bytes: artifact.size_bytes as i64 };
+        let digest = decode_digest(Some(&named))
+            .map_err(|_| Diagnostic::error("the digest of a `cas_artifact` must be a SHA-256"))?;
         let find = || {
             let entry = match artifact.is_tree {
                 true => read_tree(&self.cas.read(digest)?)?,
@@ -174,14 +205,19 @@ impl Client {
             if self.cas.has_all([&entry])? { Ok(entry) } else { Err(Error::Evicted) }
         };
         find().map_err(|error| match error {
-            Error::Evicted => Diagnostic::error(format_args!("the remote server does not have all of {digest}")).into(),
+            Error::Evicted => {
+                Diagnostic::error(format_args!("the remote server does not have all of {digest}"))
+                    .into()
+            }
             other => other,
         })
     }
 }
 
 fn duration_of(metadata: api::ExecutedActionMetadata) -> Option<Duration> {
-    let (start, end) = (metadata.execution_start_timestamp?, metadata.execution_completed_timestamp?);
-    let seconds = (end.seconds as f64 - start.seconds as f64) + (end.nanos as f64 - start.nanos as f64) / 1e9;
+    let (start, end) =
+        (metadata.execution_start_timestamp?, metadata.execution_completed_timestamp?);
+    let seconds =
+        (end.seconds as f64 - start.seconds as f64) + (end.nanos as f64 - start.nanos as f64) / 1e9;
     Duration::try_from_secs_f64(seconds).ok()
 }

@@ -22,7 +22,8 @@ pub struct ConfigEntry {
     pub source: String,
 }
 
-const ADDRESS_KEYS: [&str; 4] = ["address", "cas_address", "action_cache_address", "engine_address"];
+const ADDRESS_KEYS: [&str; 4] =
+    ["address", "cas_address", "action_cache_address", "engine_address"];
 
 /// The section as text. It is parsed only when a server is needed, so that a build which stays on this machine needs
 /// none of the variables that it names.
@@ -69,11 +70,14 @@ impl Section {
         };
         let required = |key| {
             address(key)?.ok_or_else(|| {
-                Diagnostic::error(format_args!("`{SECTION}.{key}` is not set"))
-                    .hint(format_args!("set it, or `{SECTION}.address` if one server does everything"))
+                Diagnostic::error(format_args!("`{SECTION}.{key}` is not set")).hint(format_args!(
+                    "set it, or `{SECTION}.address` if one server does everything"
+                ))
             })
         };
-        let seconds = |key| Ok::<_, Diagnostic>(self.count(key)?.map(|count| Duration::from_secs(count as u64)));
+        let seconds = |key| {
+            Ok::<_, Diagnostic>(self.count(key)?.map(|count| Duration::from_secs(count as u64)))
+        };
         Ok(Config {
             cas_address: required("cas_address")?,
             action_cache_address: required("action_cache_address")?,
@@ -86,11 +90,17 @@ impl Section {
             capabilities: self.flag("capabilities")?.unwrap_or(true),
             max_decoding_message_size: self.count("max_decoding_message_size")?.unwrap_or(64 << 20),
             max_total_batch_size: self.count("max_total_batch_size")?,
-            max_concurrent_uploads_per_action: self.count("max_concurrent_uploads_per_action")?.unwrap_or(8),
-            find_missing_blobs_batch_size: self.count("find_missing_blobs_batch_size")?.unwrap_or(10_000),
+            max_concurrent_uploads_per_action: self
+                .count("max_concurrent_uploads_per_action")?
+                .unwrap_or(8),
+            find_missing_blobs_batch_size: self
+                .count("find_missing_blobs_batch_size")?
+                .unwrap_or(10_000),
             execution_concurrency_limit: self.count("execution_concurrency_limit")?.unwrap_or(400),
             max_connections: self.count("max_connections")?.unwrap_or(100),
-            max_concurrency_per_connection: self.count("max_concurrency_per_connection")?.unwrap_or(100),
+            max_concurrency_per_connection: self
+                .count("max_concurrency_per_connection")?
+                .unwrap_or(100),
             keepalive_time: seconds("grpc_keepalive_time_secs")?,
             keepalive_timeout: seconds("grpc_keepalive_timeout_secs")?,
             keepalive_while_idle: self.flag("grpc_keepalive_while_idle")?.unwrap_or(false),
@@ -145,7 +155,9 @@ impl ConfigEntry {
                 continue;
             };
             let Ok(value) = env::var(name) else {
-                return Err(self.error(format_args!("uses the environment variable `{name}`, which is not set")));
+                return Err(self.error(format_args!(
+                    "uses the environment variable `{name}`, which is not set"
+                )));
             };
             expanded += &value;
             rest = after;
@@ -158,7 +170,9 @@ impl ConfigEntry {
         let (scheme, authority) = text.split_once("://").unwrap_or(("grpc", &text));
         let authority = authority.trim_matches('/');
         if authority.contains('@') {
-            return Err(self.error("holds a user or a password").hint("pass credentials in `http_headers`"));
+            return Err(self
+                .error("holds a user or a password")
+                .hint("pass credentials in `http_headers`"));
         }
         match scheme {
             "grpc" | "dns" | "ipv4" | "ipv6" => {}
@@ -167,11 +181,14 @@ impl ConfigEntry {
             _ => {
                 return Err(self
                     .error(format_args!("starts with `{scheme}://`, and `tls` is {tls}"))
-                    .hint("write `grpc://HOST:PORT`, and add `tls = false` for a server without TLS"));
+                    .hint(
+                        "write `grpc://HOST:PORT`, and add `tls = false` for a server without TLS",
+                    ));
             }
         }
         let scheme = if tls { "https" } else { "http" };
-        if let Ok(uri) = Uri::builder().scheme(scheme).authority(authority).path_and_query("/").build()
+        if let Ok(uri) =
+            Uri::builder().scheme(scheme).authority(authority).path_and_query("/").build()
             && uri.host().is_some_and(|host| !host.is_empty())
             && (uri.port().is_some() || uri.host() == Some(authority))
         {
@@ -184,11 +201,15 @@ impl ConfigEntry {
 
     fn pem_file(&self, project_root: &Path) -> Result<Vec<u8>> {
         let path = project_root.join(self.expand(&self.value)?);
-        let bytes = std::fs::read(&path)
-            .map_err(|error| self.error(format_args!("names `{}`, which cannot be read: {error}", path.display())))?;
+        let bytes = std::fs::read(&path).map_err(|error| {
+            self.error(format_args!("names `{}`, which cannot be read: {error}", path.display()))
+        })?;
         let text = String::from_utf8_lossy(&bytes);
         if !text.contains("-----BEGIN CERTIFICATE-----") {
-            return Err(self.error(format_args!("names `{}`, which holds no PEM certificate", path.display())));
+            return Err(self.error(format_args!(
+                "names `{}`, which holds no PEM certificate",
+                path.display()
+            )));
         }
         if self.key == "tls_client_cert" && !text.contains("PRIVATE KEY-----") {
             return Err(self
@@ -261,7 +282,15 @@ mod tests {
 
     #[test]
     fn a_wrong_address_is_refused() {
-        for address in ["http://a.test", "a.test:99999", "a.test:x", ":1", "a.test # cache", "\"a.test\"", "a.test/b"] {
+        for address in [
+            "http://a.test",
+            "a.test:99999",
+            "a.test:x",
+            ":1",
+            "a.test # cache",
+            "\"a.test\"",
+            "a.test/b",
+        ] {
             let error = parse(&[("address", address)]).err().expect(address);
             assert!(error.contains("`buck2_re_client.address`"), "{error}");
         }
@@ -271,7 +300,11 @@ mod tests {
     fn variables_are_replaced_in_headers() {
         let written = "A: $CARGO_PKG_NAME/x, b:${CARGO_PKG_NAME}y:$1$,";
         let config = parse(&[("address", "a.test"), ("http_headers", written)]).unwrap();
-        let headers: Vec<_> = config.headers.iter().map(|(name, value)| (name.as_str(), value.to_str().unwrap())).collect();
+        let headers: Vec<_> = config
+            .headers
+            .iter()
+            .map(|(name, value)| (name.as_str(), value.to_str().unwrap()))
+            .collect();
         assert_eq!(headers, [("a", "sika-remote/x"), ("b", "sika-remotey:$1$")]);
     }
 

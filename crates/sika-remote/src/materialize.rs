@@ -13,7 +13,9 @@ use crate::server::uuid;
 pub(crate) fn materialize(cas: &Cas, destination: &Path, entry: &Entry) -> Result<()> {
     // Beside the destination, so that it is on the same file system.
     let draft = destination.with_file_name(format!(".download-{}", uuid()));
-    let written = write(cas, &draft, entry).and_then(|()| fs::rename(&draft, destination).map_err(|error| unwritable(destination, &error)));
+    let written = write(cas, &draft, entry).and_then(|()| {
+        fs::rename(&draft, destination).map_err(|error| unwritable(destination, &error))
+    });
     if written.is_err() {
         let _ = fs::remove_file(&draft).or_else(|_| fs::remove_dir_all(&draft));
     }
@@ -29,7 +31,9 @@ fn write(cas: &Cas, top: &Path, entry: &Entry) -> Result<()> {
             Entry::Symlink { target } => symlinks.push((path, target)),
             Entry::Directory(directory) => {
                 fs::create_dir(&path).map_err(|error| unwritable(&path, &error))?;
-                pending.extend(directory.entries().iter().map(|(name, entry)| (path.join(name), entry)));
+                pending.extend(
+                    directory.entries().iter().map(|(name, entry)| (path.join(name), entry)),
+                );
             }
         }
     }
@@ -47,7 +51,10 @@ fn write(cas: &Cas, top: &Path, entry: &Entry) -> Result<()> {
     for (digest, path, executable) in &files {
         let finish = || {
             if first_copies[digest] != path {
-                io::copy(&mut fs::File::open(first_copies[digest])?, &mut fs::File::create_new(path)?)?;
+                io::copy(
+                    &mut fs::File::open(first_copies[digest])?,
+                    &mut fs::File::create_new(path)?,
+                )?;
             }
             set_executable(path, *executable)
         };

@@ -56,7 +56,11 @@ impl<'a> InputTree<'a> {
     pub fn add_directory(&mut self, path: &'a str) -> Option<&mut InputTree<'a>> {
         let mut directory = self;
         for name in path.split('/').filter(|name| !name.is_empty()) {
-            match directory.children.entry(name).or_insert_with(|| Child::Path(InputTree::default())) {
+            match directory
+                .children
+                .entry(name)
+                .or_insert_with(|| Child::Path(InputTree::default()))
+            {
                 Child::Path(below) => directory = below,
                 Child::Artifact(_) => return None,
             }
@@ -86,7 +90,9 @@ impl Encoder {
         for (name, child) in &tree.children {
             match child {
                 Child::Artifact(entry) => self.add_entry(&mut message, name, entry),
-                Child::Path(below) => add_subdirectory(&mut message, name, self.encode_inputs(below, blobs)),
+                Child::Path(below) => {
+                    add_subdirectory(&mut message, name, self.encode_inputs(below, blobs))
+                }
             }
         }
         let blob = Blob::of(message.encode_to_vec());
@@ -122,7 +128,9 @@ impl Encoder {
                 target: target.to_string(),
                 node_properties: None,
             }),
-            Entry::Directory(directory) => add_subdirectory(message, name, self.encode(directory).digest),
+            Entry::Directory(directory) => {
+                add_subdirectory(message, name, self.encode(directory).digest)
+            }
         }
     }
 
@@ -145,7 +153,9 @@ impl Encoder {
 }
 
 fn add_subdirectory(message: &mut api::Directory, name: &str, digest: Digest) {
-    message.directories.push(api::DirectoryNode { name: name.to_owned(), digest: Some(encode_digest(digest)) });
+    message
+        .directories
+        .push(api::DirectoryNode { name: name.to_owned(), digest: Some(encode_digest(digest)) });
 }
 
 /// The API's `Tree`, with its directories left encoded. Their digests are those of the bytes that were sent, which

@@ -49,14 +49,28 @@ impl Drop for Accepted<'_> {
 
 impl Client {
     /// The action's blobs must be on the server. The response may hold a failure of the worker.
-    pub fn run_operation(&self, engine: &Channels, action: &RemoteAction, skip_cache_lookup: bool) -> Result<api::ExecuteResponse> {
+    pub fn run_operation(
+        &self,
+        engine: &Channels,
+        action: &RemoteAction,
+        skip_cache_lookup: bool,
+    ) -> Result<api::ExecuteResponse> {
         let _permit = self.server.block_on(self.executions.acquire());
-        let mut watch = Watch { client: self, action, skip_cache_lookup, name: None, queued_since: Some(Instant::now()) };
+        let mut watch = Watch {
+            client: self,
+            action,
+            skip_cache_lookup,
+            name: None,
+            queued_since: Some(Instant::now()),
+        };
         let (mut retries, mut lost) = (Retries::patient(), 0);
         loop {
             watch.check()?;
             let start = Instant::now();
-            let status = match self.server.attempt(engine, async |channel| watch.follow_while_wanted(channel).await) {
+            let status = match self
+                .server
+                .attempt(engine, async |channel| watch.follow_while_wanted(channel).await)
+            {
                 Ok(outcome) => return outcome,
                 Err(status) => status,
             };
@@ -98,14 +112,29 @@ impl Watch<'_> {
     }
 
     /// The outer error is the stream's, and may be retried.
-    async fn follow_while_wanted(&mut self, channel: Channel) -> Result<Result<api::ExecuteResponse>, Status> {
+    async fn follow_while_wanted(
+        &mut self,
+        channel: Channel,
+    ) -> Result<Result<api::ExecuteResponse>, Status> {
         let server = &self.client.server;
-        let mut client = ExecutionClient::new(channel).max_decoding_message_size(server.config.max_decoding_message_size);
+        let mut client = ExecutionClient::new(channel)
+            .max_decoding_message_size(server.config.max_decoding_message_size);
         let open = async {
             let action_id = self.action.digest.hex();
             match self.name.clone() {
-                Some(name) => client.wait_execution(server.request_for_action(api::WaitExecutionRequest { name }, action_id)).await,
-                None => client.execute(server.request_for_action(self.execute_request(), action_id)).await,
+                Some(name) => {
+                    client
+                        .wait_execution(
+                            server
+                                .request_for_action(api::WaitExecutionRequest { name }, action_id),
+                        )
+                        .await
+                }
+                None => {
+                    client
+                        .execute(server.request_for_action(self.execute_request(), action_id))
+                        .await
+                }
             }
         };
         let mut stream = match self.wait(open).await {
@@ -116,7 +145,9 @@ impl Watch<'_> {
         let mut accepted = None;
         loop {
             let operation = match self.wait(stream.message()).await {
-                Ok(message) => message?.ok_or_else(|| Status::aborted("the stream ended before the action"))?,
+                Ok(message) => {
+                    message?.ok_or_else(|| Status::aborted("the stream ended before the action"))?
+                }
                 Err(error) => return Ok(Err(error)),
             };
             if operation.done {
@@ -184,8 +215,10 @@ impl Watch<'_> {
 
 fn response_of(operation: Operation) -> Result<api::ExecuteResponse> {
     match operation.result {
-        Some(operation::Result::Response(response)) => api::ExecuteResponse::decode(&*response.value)
-            .map_err(|_| Error::refused("the operation's result is no `ExecuteResponse`")),
+        Some(operation::Result::Response(response)) => {
+            api::ExecuteResponse::decode(&*response.value)
+                .map_err(|_| Error::refused("the operation's result is no `ExecuteResponse`"))
+        }
         // The API forbids this field, but servers use it.
         Some(operation::Result::Error(status)) => match check_status(Some(&status)) {
             Err(status) => Ok(response_with(&status)),

@@ -28,20 +28,33 @@ pub(crate) fn read_outputs(
 ) -> Result<Vec<Option<Entry>>> {
     let indexes: FxHashMap<&str, usize> = declared.iter().map(String::as_str).zip(0..).collect();
     let index_of = |path: &str| {
-        let error = || Error::refused(format_args!("it has the output {path:?}, which the action does not declare"));
+        let error = || {
+            Error::refused(format_args!(
+                "it has the output {path:?}, which the action does not declare"
+            ))
+        };
         indexes.get(path).copied().ok_or_else(error)
     };
     let mut outputs = vec![None; declared.len()];
     let mut set = |index: usize, entry: Entry| match outputs[index].replace(entry.dupe()) {
-        Some(earlier) if earlier != entry => Err(Error::refused(format_args!("it has two outputs at `{}`", declared[index]))),
+        Some(earlier) if earlier != entry => {
+            Err(Error::refused(format_args!("it has two outputs at `{}`", declared[index])))
+        }
         _ => Ok(()),
     };
 
     for file in &result.output_files {
-        let entry = Entry::File { digest: decode_digest(file.digest.as_ref())?, executable: file.is_executable };
+        let entry = Entry::File {
+            digest: decode_digest(file.digest.as_ref())?,
+            executable: file.is_executable,
+        };
         set(index_of(&file.path)?, entry)?;
     }
-    for link in [&result.output_symlinks, &result.output_file_symlinks, &result.output_directory_symlinks].into_iter().flatten() {
+    for link in
+        [&result.output_symlinks, &result.output_file_symlinks, &result.output_directory_symlinks]
+            .into_iter()
+            .flatten()
+    {
         set(index_of(&link.path)?, Entry::Symlink { target: link.target.as_str().into() })?;
     }
     for directory in &result.output_directories {
@@ -52,7 +65,8 @@ pub(crate) fn read_outputs(
 }
 
 pub(crate) fn read_tree(bytes: &[u8]) -> Result<Entry> {
-    let tree = RawTree::decode(bytes).map_err(|_| Error::refused("an output directory is no `Tree`"))?;
+    let tree =
+        RawTree::decode(bytes).map_err(|_| Error::refused("an output directory is no `Tree`"))?;
     let mut reader = TreeReader {
         children: tree.children.iter().map(|bytes| (Digest::of(bytes), &**bytes)).collect(),
         done: FxHashMap::default(),
@@ -78,21 +92,33 @@ impl TreeReader<'_> {
         if depth > MAX_DEPTH {
             return Err(too_large());
         }
-        let message = api::Directory::decode(bytes).map_err(|_| Error::refused("a `Tree` holds what is no `Directory`"))?;
+        let message = api::Directory::decode(bytes)
+            .map_err(|_| Error::refused("a `Tree` holds what is no `Directory`"))?;
         let mut entries = BTreeMap::new();
         let mut add = |name: String, entry| {
             if matches!(&*name, "" | "." | "..") || name.contains(['/', '\0']) {
-                return Err(Error::refused(format_args!("an output directory holds the name {name:?}")));
+                return Err(Error::refused(format_args!(
+                    "an output directory holds the name {name:?}"
+                )));
             }
             match entries.insert(name.clone(), entry) {
-                Some(_) => Err(Error::refused(format_args!("an output directory holds the name {name:?} twice"))),
+                Some(_) => Err(Error::refused(format_args!(
+                    "an output directory holds the name {name:?} twice"
+                ))),
                 None => Ok(()),
             }
         };
 
-        let (mut count, mut height) = (1 + (message.files.len() + message.symlinks.len()) as u64, 1);
+        let (mut count, mut height) =
+            (1 + (message.files.len() + message.symlinks.len()) as u64, 1);
         for file in message.files {
-            add(file.name, Entry::File { digest: decode_digest(file.digest.as_ref())?, executable: file.is_executable })?;
+            add(
+                file.name,
+                Entry::File {
+                    digest: decode_digest(file.digest.as_ref())?,
+                    executable: file.is_executable,
+                },
+            )?;
         }
         for link in message.symlinks {
             add(link.name, Entry::Symlink { target: link.target.into() })?;
@@ -116,7 +142,9 @@ impl TreeReader<'_> {
         let bytes = match self.children.get(&digest) {
             Some(bytes) => *bytes,
             None if digest.size == 0 => &[],
-            None => return Err(Error::refused(format_args!("a `Tree` lacks its directory {digest}"))),
+            None => {
+                return Err(Error::refused(format_args!("a `Tree` lacks its directory {digest}")));
+            }
         };
         let subtree = self.directory(bytes, depth)?;
         self.done.insert(digest, subtree.dupe());
@@ -127,9 +155,15 @@ impl TreeReader<'_> {
 /// Refuses a symlink that leads anywhere but into the action's own outputs and inputs.
 ///
 /// Rules make trees of links to their inputs. Any other link could hand a file of this machine to a later action.
-pub(crate) fn check_symlinks(declared: &[String], outputs: &[Option<Entry>], inputs: &InputTree) -> Result<()> {
+pub(crate) fn check_symlinks(
+    declared: &[String],
+    outputs: &[Option<Entry>],
+    inputs: &InputTree,
+) -> Result<()> {
     let is_allowed = |path: &str| {
-        let is_in = |output: &String| path.strip_prefix(output).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'));
+        let is_in = |output: &String| {
+            path.strip_prefix(output).is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+        };
         inputs.covers(path) || declared.iter().any(is_in)
     };
     let mut stray = None;
@@ -175,8 +209,12 @@ mod tests {
     use crate::proto::encode_digest;
 
     fn holding(names: &[&str], child: &[u8]) -> Vec<u8> {
-        let node = |name: &&str| api::DirectoryNode { name: name.to_string(), digest: Some(encode_digest(Digest::of(child))) };
-        api::Directory { directories: names.iter().map(node).collect(), ..Default::default() }.encode_to_vec()
+        let node = |name: &&str| api::DirectoryNode {
+            name: name.to_string(),
+            digest: Some(encode_digest(Digest::of(child))),
+        };
+        api::Directory { directories: names.iter().map(node).collect(), ..Default::default() }
+            .encode_to_vec()
     }
 
     /// Each level holds the next under all of `names`.
@@ -208,13 +246,22 @@ mod tests {
         let mut inputs = InputTree::default();
         inputs.add("src/a", &source);
         let is_accepted = |target: &str| {
-            let output = Entry::directory([("link".to_owned(), Entry::Symlink { target: target.into() })].into());
-            check_symlinks(&["out/d".to_owned(), "out/e".to_owned()], &[Some(output), None], &inputs).is_ok()
+            let output = Entry::directory(
+                [("link".to_owned(), Entry::Symlink { target: target.into() })].into(),
+            );
+            check_symlinks(
+                &["out/d".to_owned(), "out/e".to_owned()],
+                &[Some(output), None],
+                &inputs,
+            )
+            .is_ok()
         };
         for target in ["x", "./x/y", ".", "../e", "../../src/a"] {
             assert!(is_accepted(target), "{target}");
         }
-        for target in ["", "/src/a", "..", "../dd", "../../src", "../../src/b", "../../../out/d", "x/../y"] {
+        for target in
+            ["", "/src/a", "..", "../dd", "../../src", "../../src/b", "../../../out/d", "x/../y"]
+        {
             assert!(!is_accepted(target), "{target}");
         }
     }

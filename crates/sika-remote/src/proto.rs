@@ -35,9 +35,11 @@ pub(crate) fn decode_digest(digest: Option<&api::Digest>) -> Result<Digest> {
 /// A status that is a field of a message, as the error of a call would be. An absent one is `OK`.
 pub(crate) fn check_status(status: Option<&rpc::Status>) -> Result<(), Status> {
     match status {
-        Some(status) if status.code != Code::Ok as i32 => {
-            Err(Status::with_details(status.code.into(), &status.message, status.encode_to_vec().into()))
-        }
+        Some(status) if status.code != Code::Ok as i32 => Err(Status::with_details(
+            status.code.into(),
+            &status.message,
+            status.encode_to_vec().into(),
+        )),
         _ => Ok(()),
     }
 }

@@ -47,7 +47,16 @@ pub(crate) fn jitter(pause: Duration) -> Duration {
 /// A broken connection shows as any of the last four codes, according to the moment when it broke.
 pub(crate) fn is_transient(status: &Status) -> bool {
     use Code::*;
-    matches!(status.code(), ResourceExhausted | Aborted | DeadlineExceeded | Unavailable | Internal | Unknown | Cancelled)
+    matches!(
+        status.code(),
+        ResourceExhausted
+            | Aborted
+            | DeadlineExceeded
+            | Unavailable
+            | Internal
+            | Unknown
+            | Cancelled
+    )
 }
 
 /// `google.rpc.RetryInfo`
@@ -81,8 +90,15 @@ mod tests {
     #[test]
     fn a_server_may_ask_for_a_longer_pause() {
         let info = RetryInfo { retry_delay: Some(protobuf::Duration { seconds: 7, nanos: 0 }) };
-        let detail = protobuf::Any { type_url: "type.googleapis.com/google.rpc.RetryInfo".to_owned(), value: info.encode_to_vec() };
-        let status = rpc::Status { code: Code::ResourceExhausted as i32, message: String::new(), details: vec![detail] };
+        let detail = protobuf::Any {
+            type_url: "type.googleapis.com/google.rpc.RetryInfo".to_owned(),
+            value: info.encode_to_vec(),
+        };
+        let status = rpc::Status {
+            code: Code::ResourceExhausted as i32,
+            message: String::new(),
+            details: vec![detail],
+        };
         let status = crate::proto::check_status(Some(&status)).unwrap_err();
         assert_eq!(Retries::patient().pause_after(&status), Some(Duration::from_secs(7)));
     }

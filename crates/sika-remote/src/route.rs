@@ -62,8 +62,10 @@ impl Routing {
         let platform = &policy.platform;
         let Some(config) = platform.executor() else {
             if self.strategy == Strategy::RemoteOnly {
-                return Err(Diagnostic::error("`--remote-only` is given, but the project has no execution platforms")
-                    .hint("name one that is `remote_enabled` in `[build] execution_platforms`"));
+                return Err(Diagnostic::error(
+                    "`--remote-only` is given, but the project has no execution platforms",
+                )
+                .hint("name one that is `remote_enabled` in `[build] execution_platforms`"));
             }
             return Ok(LOCAL);
         };
@@ -83,7 +85,9 @@ impl Routing {
         } else if self.strategy == Strategy::LocalOnly {
             Some("`--local-only` is given".to_owned())
         } else if !self.has_server {
-            hint = format!("name the server in `.buckconfig`, with `address = grpc://HOST:PORT` in `[{SECTION}]`");
+            hint = format!(
+                "name the server in `.buckconfig`, with `address = grpc://HOST:PORT` in `[{SECTION}]`"
+            );
             Some("the project names no server".to_owned())
         } else {
             None
@@ -91,20 +95,30 @@ impl Routing {
 
         let uses_cache = self.has_server && config.remote_cache_enabled && !self.no_remote_cache;
         match (not_local, not_remote) {
-            (Some(not_local), Some(not_remote)) => Err(Diagnostic::error("this command can run neither here nor remotely")
-                .note(format_args!("not here, since {not_local}"))
-                .note(format_args!("not remotely, since {not_remote}"))
-                .hint(hint)),
+            (Some(not_local), Some(not_remote)) => {
+                Err(Diagnostic::error("this command can run neither here nor remotely")
+                    .note(format_args!("not here, since {not_local}"))
+                    .note(format_args!("not remotely, since {not_remote}"))
+                    .hint(hint))
+            }
             (None, Some(_)) => Ok(Route { uses_cache, ..LOCAL }),
-            (Some(_), None) => Ok(Route { first: Place::Remote, fallback: Fallback::Never, uses_cache }),
-            (None, None) => Ok(Route { first: self.preferred_place(policy), fallback: fallback_of(config), uses_cache }),
+            (Some(_), None) => {
+                Ok(Route { first: Place::Remote, fallback: Fallback::Never, uses_cache })
+            }
+            (None, None) => Ok(Route {
+                first: self.preferred_place(policy),
+                fallback: fallback_of(config),
+                uses_cache,
+            }),
         }
     }
 
     /// The command line's preference beats the action's.
     fn preferred_place(self, policy: &ExecutionPolicy) -> Place {
         match (self.strategy, policy.preference) {
-            (Strategy::PreferLocal, _) | (Strategy::Default, ExecutorPreference::PreferLocal) => Place::Local,
+            (Strategy::PreferLocal, _) | (Strategy::Default, ExecutorPreference::PreferLocal) => {
+                Place::Local
+            }
             _ => Place::Remote,
         }
     }

@@ -41,7 +41,11 @@ impl Router {
     pub fn new(options: Options) -> Router {
         let section = Section { entries: options.config, project_root: options.project_root };
         Router {
-            routing: Routing { strategy: options.strategy, no_remote_cache: options.no_remote_cache, has_server: section.has_address() },
+            routing: Routing {
+                strategy: options.strategy,
+                no_remote_cache: options.no_remote_cache,
+                has_server: section.has_address(),
+            },
             section,
             default_allow_cache_upload: options.default_allow_cache_upload,
             client: OnceLock::new(),
@@ -54,7 +58,11 @@ impl Router {
     }
 
     fn client(&self) -> Result<&Client> {
-        let client = self.client.get_or_init(|| Client::connect(&self.section)).as_ref().map_err(Dupe::dupe)?;
+        let client = self
+            .client
+            .get_or_init(|| Client::connect(&self.section))
+            .as_ref()
+            .map_err(Dupe::dupe)?;
         client.server.check_for_outage()?;
         Ok(client)
     }
@@ -62,7 +70,11 @@ impl Router {
 
 impl Executor for Router {
     fn route(&self, policy: &ExecutionPolicy) -> Result<Lane, Diagnostic> {
-        Ok(if self.routing.route(policy)?.may_contact_server() { Lane::Remote } else { Lane::Local })
+        Ok(if self.routing.route(policy)?.may_contact_server() {
+            Lane::Remote
+        } else {
+            Lane::Local
+        })
     }
 
     fn execute(&self, job: &Job) -> Result<Execution, ExecError> {
@@ -78,7 +90,8 @@ impl Executor for Router {
     fn materialize(&self, destination: &Path, entry: &Entry) -> Result<(), ExecError> {
         // An output on a server that is out of reach is as good as lost. The build then runs its action again: here if
         // the platform allows that, and otherwise into the error that says what is wrong with the server.
-        let is_offline = self.routing.strategy == Strategy::LocalOnly && self.routing.no_remote_cache;
+        let is_offline =
+            self.routing.strategy == Strategy::LocalOnly && self.routing.no_remote_cache;
         if is_offline || !self.routing.has_server {
             return Err(ExecError::Evicted);
         }
@@ -90,7 +103,9 @@ impl Executor for Router {
 
     fn cas_artifact(&self, artifact: &CasArtifact) -> Result<Entry, ExecError> {
         if !self.routing.has_server {
-            let error = Diagnostic::error("`cas_artifact` needs a remote server, and the project names none");
+            let error = Diagnostic::error(
+                "`cas_artifact` needs a remote server, and the project names none",
+            );
             return Err(error.hint("fetch the file with `ctx.actions.download_file()`").into());
         }
         Ok(self.client()?.cas_artifact(artifact)?)
@@ -117,18 +132,25 @@ impl<'a> Dispatch<'a> {
                 Ok(Lookup::Unusable) | Err(Error::Evicted | Error::Cancelled) => {}
                 // If the command cannot do without the server, running it gives the error.
                 Err(Error::Outage(_)) if self.route.first == Place::Remote => {}
-                Err(Error::Outage(error)) => self.warn(&error, "the build goes on without the server"),
+                Err(Error::Outage(error)) => {
+                    self.warn(&error, "the build goes on without the server")
+                }
                 Err(Error::Failed(error)) => self.warn(&error, "the command is run again"),
             }
         }
-        if self.config.local_enabled && self.router.routing.strategy != Strategy::RemoteOnly && self.is_too_large_to_send() {
+        if self.config.local_enabled
+            && self.router.routing.strategy != Strategy::RemoteOnly
+            && self.is_too_large_to_send()
+        {
             self.route = Route { first: Place::Local, fallback: Fallback::Never, ..self.route };
         }
 
         let first = self.run_at(self.route.first, skip_cache_lookup);
         let falls_back = match &first {
             Ok(execution) => self.route.fallback == Fallback::OnFailure && has_failed(execution),
-            Err(ExecError::Outage(_) | ExecError::Failed(_)) => self.route.fallback != Fallback::Never,
+            Err(ExecError::Outage(_) | ExecError::Failed(_)) => {
+                self.route.fallback != Fallback::Never
+            }
             Err(ExecError::Evicted | ExecError::Cancelled) => false,
         };
         if !falls_back {
@@ -136,8 +158,12 @@ impl<'a> Dispatch<'a> {
         }
         if self.route.first == Place::Remote {
             match &first {
-                Err(ExecError::Outage(error)) => self.warn(error, "the build goes on without the server"),
-                Err(ExecError::Failed(error)) => self.warn(error, "the command runs on this machine instead"),
+                Err(ExecError::Outage(error)) => {
+                    self.warn(error, "the build goes on without the server")
+                }
+                Err(ExecError::Failed(error)) => {
+                    self.warn(error, "the command runs on this machine instead")
+                }
                 _ => {}
             }
             return self.run_at(Place::Local, skip_cache_lookup);
@@ -154,7 +180,10 @@ impl<'a> Dispatch<'a> {
         let (client, request) = (self.router.client()?, self.job.request);
         // The server would otherwise answer the next run of a test with this one's result.
         let do_not_cache = !self.route.uses_cache || (request.is_test && !request.may_use_cache);
-        Ok((client, self.action.get_or_init(|| client.prepare(self.job, self.config, do_not_cache))))
+        Ok((
+            client,
+            self.action.get_or_init(|| client.prepare(self.job, self.config, do_not_cache)),
+        ))
     }
 
     fn look_up(&self) -> Result<Lookup> {
@@ -178,7 +207,9 @@ impl<'a> Dispatch<'a> {
     }
 
     fn is_too_large_to_send(&self) -> bool {
-        let Some(limit) = self.config.remote_execution_max_input_files_mebibytes else { return false };
+        let Some(limit) = self.config.remote_execution_max_input_files_mebibytes else {
+            return false;
+        };
         let mut size = 0;
         for input in self.job.inputs() {
             input.entry().for_each_leaf(input.path(), |_, leaf| {
@@ -193,7 +224,12 @@ impl<'a> Dispatch<'a> {
     fn may_upload(&self) -> bool {
         self.route.uses_cache
             && self.config.allow_cache_uploads
-            && self.job.request.policy.allow_cache_upload.unwrap_or(self.router.default_allow_cache_upload)
+            && self
+                .job
+                .request
+                .policy
+                .allow_cache_upload
+                .unwrap_or(self.router.default_allow_cache_upload)
             && !self.router.uploads_refused.load(Ordering::Relaxed)
             && self.job.may_share_result()
     }
@@ -213,9 +249,12 @@ impl<'a> Dispatch<'a> {
     }
 
     fn add_advice(&self, error: ExecError) -> ExecError {
-        let could_run_here = self.config.local_enabled && self.router.routing.strategy != Strategy::RemoteOnly;
+        let could_run_here =
+            self.config.local_enabled && self.router.routing.strategy != Strategy::RemoteOnly;
         match error {
-            ExecError::Outage(error) if could_run_here => ExecError::Outage(error.hint("`--local-only` builds without the server")),
+            ExecError::Outage(error) if could_run_here => {
+                ExecError::Outage(error.hint("`--local-only` builds without the server"))
+            }
             other => other,
         }
     }

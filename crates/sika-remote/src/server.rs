@@ -40,8 +40,11 @@ impl Server {
     pub fn new(config: Config) -> Result<Server, Diagnostic> {
         let channels = |address| {
             Channels::new(address, &config).map_err(|error| {
-                Diagnostic::error(format_args!("cannot set up TLS for the remote server: {}", root_cause(&error)))
-                    .hint(format_args!("check `tls_ca_certs` and `tls_client_cert` in `[{SECTION}]`"))
+                Diagnostic::error(format_args!(
+                    "cannot set up TLS for the remote server: {}",
+                    root_cause(&error)
+                ))
+                .hint(format_args!("check `tls_ca_certs` and `tls_client_cert` in `[{SECTION}]`"))
             })
         };
         // Its threads only move bytes. Files are read, hashed and written by the threads that make the calls.
@@ -50,7 +53,11 @@ impl Server {
             .thread_name("remote-io")
             .enable_all()
             .build()
-            .map_err(|error| Diagnostic::error(format_args!("cannot start the threads for remote calls: {error}")))?;
+            .map_err(|error| {
+                Diagnostic::error(format_args!(
+                    "cannot start the threads for remote calls: {error}"
+                ))
+            })?;
         Ok(Server {
             cas: channels(&config.cas_address)?,
             action_cache: channels(&config.action_cache_address)?,
@@ -77,13 +84,17 @@ impl Server {
 
     pub fn request_for_action<T>(&self, message: T, action_id: String) -> Request<T> {
         let about = api::RequestMetadata {
-            tool_details: Some(api::ToolDetails { tool_name: "sika".to_owned(), tool_version: env!("CARGO_PKG_VERSION").to_owned() }),
+            tool_details: Some(api::ToolDetails {
+                tool_name: "sika".to_owned(),
+                tool_version: env!("CARGO_PKG_VERSION").to_owned(),
+            }),
             tool_invocation_id: self.invocation_id.clone(),
             action_id,
             ..Default::default()
         };
         let mut headers = MetadataMap::new();
-        headers.insert_bin(REQUEST_METADATA, BinaryMetadataValue::from_bytes(&about.encode_to_vec()));
+        headers
+            .insert_bin(REQUEST_METADATA, BinaryMetadataValue::from_bytes(&about.encode_to_vec()));
         for (name, value) in &self.config.headers {
             headers.append(name.clone(), value.clone());
         }
@@ -135,17 +146,21 @@ impl Server {
         let (address, reason) = (channels.address(), self.describe(status));
         if matches!(status.code(), Code::Unauthenticated | Code::PermissionDenied) {
             // It is not remembered as an outage, since credentials may allow reading and not writing.
-            let error = format_args!("the remote server at {address} refuses the credentials: {reason}");
+            let error =
+                format_args!("the remote server at {address} refuses the credentials: {reason}");
             let hint = format_args!("check `http_headers` and `tls_client_cert` in `[{SECTION}]`");
             return Error::Outage(Diagnostic::error(error).hint(hint));
         }
         // Only a failure of the connection itself has a source.
         if status.code() == Code::Unavailable || status.source().is_some() {
             let error = format_args!("cannot reach the remote server at {address}: {reason}");
-            let outage = self.outage.get_or_init(|| Diagnostic::error(error).hint(self.connection_hint(&reason)));
+            let outage = self
+                .outage
+                .get_or_init(|| Diagnostic::error(error).hint(self.connection_hint(&reason)));
             return Error::Outage(outage.dupe());
         }
-        Diagnostic::error(format_args!("the remote server at {address} cannot {purpose}: {reason}")).into()
+        Diagnostic::error(format_args!("the remote server at {address} cannot {purpose}: {reason}"))
+            .into()
     }
 
     fn connection_hint(&self, reason: &str) -> String {
@@ -187,11 +202,16 @@ impl Server {
 }
 
 /// Fails if a part of a call takes too long, so that a server which hangs does not hang the build.
-pub(crate) async fn promptly<T>(step: impl Future<Output = Result<T, Status>>) -> Result<T, Status> {
+pub(crate) async fn promptly<T>(
+    step: impl Future<Output = Result<T, Status>>,
+) -> Result<T, Status> {
     within(SILENCE_LIMIT, step).await
 }
 
-pub(crate) async fn within<T>(limit: Duration, step: impl Future<Output = Result<T, Status>>) -> Result<T, Status> {
+pub(crate) async fn within<T>(
+    limit: Duration,
+    step: impl Future<Output = Result<T, Status>>,
+) -> Result<T, Status> {
     match tokio::time::timeout(limit, step).await {
         Ok(result) => result,
         Err(_) => Err(Status::unavailable(format!("no answer in {} s", limit.as_secs()))),
@@ -210,5 +230,12 @@ pub(crate) fn uuid() -> String {
     // `fastrand` seeds itself from the clock, on which two machines may agree. The standard library asks the system.
     let seed = std::hash::BuildHasher::hash_one(&std::hash::RandomState::new(), ());
     let digits = format!("{:032x}", fastrand::Rng::with_seed(seed).u128(..));
-    format!("{}-{}-4{}-a{}-{}", &digits[..8], &digits[8..12], &digits[13..16], &digits[17..20], &digits[20..])
+    format!(
+        "{}-{}-4{}-a{}-{}",
+        &digits[..8],
+        &digits[8..12],
+        &digits[13..16],
+        &digits[17..20],
+        &digits[20..]
+    )
 }

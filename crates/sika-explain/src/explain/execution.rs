@@ -1,7 +1,9 @@
 //! Each execution platform that a node tried, and why it lost.
 
 use serde_json::{Value as Json, json};
-use sika_configure::{ExecPlatformIncompatibleReason, ExecPlatformResolution, Execution, Executor, Node};
+use sika_configure::{
+    ExecPlatformIncompatibleReason, ExecPlatformResolution, Execution, Executor, Node,
+};
 use sika_core::{Name, Place, TargetLabel};
 use sika_graph::AsString;
 
@@ -156,7 +158,9 @@ fn where_actions_run(executor: &Executor) -> String {
         (true, false) => "remotely",
         (true, true) if falls_back => "remotely, or here if they ask to or the server fails",
         (true, true) => "remotely, or here if they ask to",
-        (false, true) if executor.remote_cache_enabled => "here, unless the remote cache has the result",
+        (false, true) if executor.remote_cache_enabled => {
+            "here, unless the remote cache has the result"
+        }
         (false, true) => "here",
         (false, false) => "nowhere",
     }

@@ -23,7 +23,10 @@ const LARGEST_IN_MEMORY: u64 = 1 << 30;
 impl Cas {
     pub fn read(&self, digest: Digest) -> Result<Vec<u8>> {
         if digest.size > LARGEST_IN_MEMORY {
-            return Err(Error::refused(format_args!("a directory's listing or a command's output has {} bytes", digest.size)));
+            return Err(Error::refused(format_args!(
+                "a directory's listing or a command's output has {} bytes",
+                digest.size
+            )));
         }
         let mut bytes = Vec::new();
         if digest.size > 0 {
@@ -35,13 +38,18 @@ impl Cas {
 
     /// Writes each blob to a new file. No two may have the same digest. After an error the files must not be used.
     pub fn download(&self, files: Vec<(Digest, PathBuf)>) -> Result<()> {
-        let (empty, files): (Vec<_>, Vec<_>) = files.into_iter().partition(|(digest, _)| digest.size == 0);
+        let (empty, files): (Vec<_>, Vec<_>) =
+            files.into_iter().partition(|(digest, _)| digest.size == 0);
         for (_, path) in empty {
             create(&path)?;
         }
-        self.run_transfers(self.plan_transfers(files, |(digest, _)| *digest), |transfer| match transfer {
-            Transfer::Batch(files) => self.download_batch(&files),
-            Transfer::Stream((digest, path)) => self.download_stream(digest, &mut create(&path)?, &path),
+        self.run_transfers(self.plan_transfers(files, |(digest, _)| *digest), |transfer| {
+            match transfer {
+                Transfer::Batch(files) => self.download_batch(&files),
+                Transfer::Stream((digest, path)) => {
+                    self.download_stream(digest, &mut create(&path)?, &path)
+                }
+            }
         })
     }
 
@@ -53,7 +61,10 @@ impl Cas {
                 acceptable_compressors: Vec::new(),
                 digest_function: SHA256,
             });
-            let responses = promptly(self.client(channel).batch_read_blobs(request)).await?.into_inner().responses;
+            let responses = promptly(self.client(channel).batch_read_blobs(request))
+                .await?
+                .into_inner()
+                .responses;
             // Each blob has a status of its own.
             for response in &responses {
                 match check_status(response.status.as_ref()) {
@@ -70,7 +81,9 @@ impl Cas {
             by_digest.insert(decode_digest(response.digest.as_ref())?, response.data);
         }
         for (digest, path) in files {
-            let data = by_digest.get(digest).ok_or_else(|| Error::refused(format_args!("it leaves out the blob {digest}")))?;
+            let data = by_digest
+                .get(digest)
+                .ok_or_else(|| Error::refused(format_args!("it leaves out the blob {digest}")))?;
             check(*digest, Digest::of(data))?;
             create(path)?.write_all(data).map_err(|error| unwritable(path, &error))?;
         }
@@ -82,12 +95,20 @@ impl Cas {
         let (mut hasher, mut size) = (Sha256::new(), 0);
         self.server.call(&self.server.cas, "send a blob", async |channel| {
             let read = async {
-                let request = ReadRequest { resource_name: self.resource_name("blobs", digest), read_offset: size as i64, read_limit: 0 };
-                let mut client = ByteStreamClient::new(channel).max_decoding_message_size(self.server.config.max_decoding_message_size);
-                let mut chunks = promptly(client.read(self.server.request(request))).await?.into_inner();
+                let request = ReadRequest {
+                    resource_name: self.resource_name("blobs", digest),
+                    read_offset: size as i64,
+                    read_limit: 0,
+                };
+                let mut client = ByteStreamClient::new(channel)
+                    .max_decoding_message_size(self.server.config.max_decoding_message_size);
+                let mut chunks =
+                    promptly(client.read(self.server.request(request))).await?.into_inner();
                 while size < digest.size {
                     let Some(chunk) = promptly(chunks.message()).await? else {
-                        return Err(Status::aborted(format!("the blob {digest} ends after {size} bytes")));
+                        return Err(Status::aborted(format!(
+                            "the blob {digest} ends after {size} bytes"
+                        )));
                     };
                     hasher.update(&chunk.data);
                     size += chunk.data.len() as u64;
@@ -117,7 +138,9 @@ fn check(expected: Digest, found: Digest) -> Result<()> {
     if expected == found {
         return Ok(());
     }
-    Err(Error::refused(format_args!("asked for the blob {expected}, it sent bytes with the digest {found}")))
+    Err(Error::refused(format_args!(
+        "asked for the blob {expected}, it sent bytes with the digest {found}"
+    )))
 }
 
 fn create(path: &Path) -> Result<File> {

@@ -14,8 +14,8 @@ use sika_exec::{Digest, Entry};
 use tokio::sync::Semaphore;
 use tonic::transport::Channel;
 
-use self::presence::Presence;
 pub(crate) use self::download::unwritable;
+use self::presence::Presence;
 pub(crate) use self::upload::{Blob, Source};
 use crate::capabilities::Capabilities;
 use crate::error::Result;
@@ -49,7 +49,9 @@ enum Transfer<T> {
 impl Cas {
     pub fn new(server: Arc<Server>, capabilities: &Capabilities) -> Cas {
         Cas {
-            max_batch_size: capabilities.max_batch_size.saturating_sub(server.config.instance_name.len() + BLOB_OVERHEAD),
+            max_batch_size: capabilities
+                .max_batch_size
+                .saturating_sub(server.config.instance_name.len() + BLOB_OVERHEAD),
             max_blob_size: capabilities.max_blob_size,
             server,
             transfers: Semaphore::new(TRANSFERS),
@@ -58,7 +60,8 @@ impl Cas {
     }
 
     fn client(&self, channel: Channel) -> ContentAddressableStorageClient<Channel> {
-        ContentAddressableStorageClient::new(channel).max_decoding_message_size(self.server.config.max_decoding_message_size)
+        ContentAddressableStorageClient::new(channel)
+            .max_decoding_message_size(self.server.config.max_decoding_message_size)
     }
 
     /// Asks the server, whatever it has said before. That also tells it to keep the blobs that it has.
@@ -127,7 +130,11 @@ impl Cas {
     }
 
     /// Does several transfers at a time, and starts no more once one has failed.
-    fn run_transfers<T: Send>(&self, transfers: Vec<T>, transfer: impl Fn(T) -> Result<()> + Sync) -> Result<()> {
+    fn run_transfers<T: Send>(
+        &self,
+        transfers: Vec<T>,
+        transfer: impl Fn(T) -> Result<()> + Sync,
+    ) -> Result<()> {
         let threads = transfers.len().min(self.server.config.max_concurrent_uploads_per_action);
         let queue = Mutex::new(transfers);
         let failure = Mutex::new(None);

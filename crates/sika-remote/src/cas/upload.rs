@@ -52,7 +52,9 @@ impl Blob {
     fn open(&self, root: &Path) -> Result<Box<dyn Read + '_>> {
         match &self.source {
             Source::Bytes(bytes) => Ok(Box::new(&**bytes)),
-            Source::File(path) => Ok(Box::new(File::open(root.join(path)).map_err(|error| self.unreadable(&error))?)),
+            Source::File(path) => {
+                Ok(Box::new(File::open(root.join(path)).map_err(|error| self.unreadable(&error))?))
+            }
             Source::Server => Err(Error::Evicted),
         }
     }
@@ -66,7 +68,9 @@ impl Blob {
         if found == self.digest {
             return Ok(());
         }
-        Err(Diagnostic::error(format_args!("`{}` changed during the build", self.name())).hint("build again").into())
+        Err(Diagnostic::error(format_args!("`{}` changed during the build", self.name()))
+            .hint("build again")
+            .into())
     }
 }
 
@@ -91,13 +95,17 @@ impl Cas {
                 return Ok(());
             }
             let missing = self.find_missing(&claim.digests)?;
-            let (missing, present): (Vec<_>, Vec<_>) = claim.digests.iter().partition(|digest| missing.contains(digest));
+            let (missing, present): (Vec<_>, Vec<_>) =
+                claim.digests.iter().partition(|digest| missing.contains(digest));
             self.presence.add(present);
             let missing = missing.iter().map(|digest| by_digest[digest]).collect();
-            self.run_transfers(self.plan_transfers(missing, |blob: &&Blob| blob.digest), |transfer| match transfer {
-                Transfer::Batch(blobs) => self.upload_batch(root, &blobs),
-                Transfer::Stream(blob) => self.upload_stream(root, blob),
-            })?;
+            self.run_transfers(
+                self.plan_transfers(missing, |blob: &&Blob| blob.digest),
+                |transfer| match transfer {
+                    Transfer::Batch(blobs) => self.upload_batch(root, &blobs),
+                    Transfer::Stream(blob) => self.upload_stream(root, blob),
+                },
+            )?;
 
             // What this thread has seen to is not looked at again, even if another makes all forget it.
             let done: FxHashSet<_> = claim.digests.iter().collect();
@@ -112,7 +120,11 @@ impl Cas {
             let mut reader = blob.open(root)?.take(blob.digest.size + 1);
             reader.read_to_end(&mut data).map_err(|error| blob.unreadable(&error))?;
             blob.check(Digest::of(&data))?;
-            requests.push(api::batch_update_blobs_request::Request { digest: Some(encode_digest(blob.digest)), data, ..Default::default() });
+            requests.push(api::batch_update_blobs_request::Request {
+                digest: Some(encode_digest(blob.digest)),
+                data,
+                ..Default::default()
+            });
         }
         self.server.call(&self.server.cas, "store blobs", async |channel| {
             let request = self.server.request(api::BatchUpdateBlobsRequest {
@@ -120,7 +132,8 @@ impl Cas {
                 requests: requests.clone(),
                 digest_function: SHA256,
             });
-            let answer = promptly(self.client(channel).batch_update_blobs(request)).await?.into_inner();
+            let answer =
+                promptly(self.client(channel).batch_update_blobs(request)).await?.into_inner();
             // Each blob has a status of its own.
             answer.responses.iter().try_for_each(|response| check_status(response.status.as_ref()))
         })?;
@@ -134,15 +147,18 @@ impl Cas {
             && blob.digest.size > limit
         {
             let (name, size) = (blob.name(), blob.digest.size);
-            return Err(Diagnostic::error(format_args!("`{name}` has {size} bytes, and the remote server takes at most {limit}"))
-                .hint("make the action `local_only`, or raise the server's limit")
-                .into());
+            return Err(Diagnostic::error(format_args!(
+                "`{name}` has {size} bytes, and the remote server takes at most {limit}"
+            ))
+            .hint("make the action `local_only`, or raise the server's limit")
+            .into());
         }
         let purpose = format!("store `{}`", blob.name());
         self.server.call(&self.server.cas, &purpose, async |channel| {
             let (sender, receiver) = mpsc::channel(2);
             let mut client = ByteStreamClient::new(channel);
-            let mut answer = std::pin::pin!(client.write(self.server.request(ReceiverStream::new(receiver))));
+            let mut answer =
+                std::pin::pin!(client.write(self.server.request(ReceiverStream::new(receiver))));
             let answer = tokio::select! {
                 // A server that has the blob by now answers before the end.
                 answer = &mut answer => answer?,
@@ -153,7 +169,10 @@ impl Cas {
             };
             let committed = answer.get_ref().committed_size;
             if committed != blob.digest.size as i64 {
-                return Err(Status::aborted(format!("it kept {committed} of {} bytes", blob.digest.size)));
+                return Err(Status::aborted(format!(
+                    "it kept {committed} of {} bytes",
+                    blob.digest.size
+                )));
             }
             Ok(Ok(()))
         })??;
@@ -162,7 +181,12 @@ impl Cas {
     }
 
     /// The outer error is the server's, and may be retried. The inner one is this machine's.
-    async fn send_chunks(&self, root: &Path, blob: &Blob, sender: mpsc::Sender<WriteRequest>) -> Result<Result<()>, Status> {
+    async fn send_chunks(
+        &self,
+        root: &Path,
+        blob: &Blob,
+        sender: mpsc::Sender<WriteRequest>,
+    ) -> Result<Result<()>, Status> {
         let mut chunks = match blob.open(root) {
             Ok(reader) => Chunks { blob, reader, hasher: Sha256::new(), offset: 0 },
             Err(error) => return Ok(Err(error)),
@@ -201,7 +225,8 @@ impl Chunks<'_> {
         self.offset += data.len() as u64;
         let finish_write = data.len() < CHUNK_SIZE || self.offset >= self.blob.digest.size;
         if finish_write {
-            self.blob.check(Digest { hash: self.hasher.finalize_reset().into(), size: self.offset })?;
+            self.blob
+                .check(Digest { hash: self.hasher.finalize_reset().into(), size: self.offset })?;
         }
         Ok(WriteRequest { resource_name, write_offset, finish_write, data })
     }

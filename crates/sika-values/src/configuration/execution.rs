@@ -171,9 +171,13 @@ fn executor_config(globals: &mut GlobalsBuilder) {
         #[starlark(require = named, default = false)] allow_hybrid_fallbacks_on_failure: bool,
         #[starlark(require = named, default = NoneOr::None)] remote_cache_enabled: NoneOr<bool>,
         #[starlark(require = named, default = false)] allow_cache_uploads: bool,
-        #[starlark(require = named, default = NoneOr::None)] max_cache_upload_mebibytes: NoneOr<u64>,
-        #[starlark(require = named, default = NoneOr::None)] remote_execution_max_input_files_mebibytes: NoneOr<u64>,
-        #[starlark(require = named, default = NoneOr::None)] remote_execution_queue_time_threshold_s: NoneOr<u64>,
+        #[starlark(require = named, default = NoneOr::None)] max_cache_upload_mebibytes: NoneOr<
+            u64,
+        >,
+        #[starlark(require = named, default = NoneOr::None)]
+        remote_execution_max_input_files_mebibytes: NoneOr<u64>,
+        #[starlark(require = named, default = NoneOr::None)]
+        remote_execution_queue_time_threshold_s: NoneOr<u64>,
         #[starlark(require = named, default = NoneOr::None)] remote_output_paths: NoneOr<&str>,
         #[starlark(require = named, default = false)] use_windows_path_separators: bool,
         #[starlark(require = named, default = NoneOr::None)] remote_execution_use_case: NoneOr<
@@ -186,7 +190,9 @@ fn executor_config(globals: &mut GlobalsBuilder) {
     ) -> starlark::Result<ExecutorConfig> {
         if let Some(name) = tuning.keys().find(|name| !TUNING.contains(name)) {
             let error = format_args!("`CommandExecutorConfig` has no option `{name}`");
-            return Err(raise(Diagnostic::error(error).suggest(name, OPTIONS.into_iter().chain(TUNING))));
+            return Err(raise(
+                Diagnostic::error(error).suggest(name, OPTIONS.into_iter().chain(TUNING)),
+            ));
         }
         let remote_output_paths = match remote_output_paths.into_option() {
             None => None,
@@ -194,8 +200,11 @@ fn executor_config(globals: &mut GlobalsBuilder) {
             Some("compatibility") => Some(OutputPaths::Compatibility),
             Some("output_paths") => Some(OutputPaths::OutputPaths),
             Some(other) => {
-                let error = Diagnostic::error(format_args!("`{other}` is no `remote_output_paths`"));
-                return Err(raise(error.hint("give \"output_paths\", \"strict\" or \"compatibility\"")));
+                let error =
+                    Diagnostic::error(format_args!("`{other}` is no `remote_output_paths`"));
+                return Err(raise(
+                    error.hint("give \"output_paths\", \"strict\" or \"compatibility\""),
+                ));
             }
         };
         let properties =
@@ -209,8 +218,10 @@ fn executor_config(globals: &mut GlobalsBuilder) {
             allow_hybrid_fallbacks_on_failure,
             allow_cache_uploads,
             max_cache_upload_mebibytes: max_cache_upload_mebibytes.into_option(),
-            remote_execution_max_input_files_mebibytes: remote_execution_max_input_files_mebibytes.into_option(),
-            remote_execution_queue_time_threshold_s: remote_execution_queue_time_threshold_s.into_option(),
+            remote_execution_max_input_files_mebibytes: remote_execution_max_input_files_mebibytes
+                .into_option(),
+            remote_execution_queue_time_threshold_s: remote_execution_queue_time_threshold_s
+                .into_option(),
             remote_output_paths,
             use_windows_path_separators,
             remote_execution_use_case: remote_execution_use_case.into_option(),

@@ -228,6 +228,17 @@ fn configuration_methods(builder: &mut MethodsBuilder) {
     fn hash(this: &ConfigurationName) -> starlark::Result<&'static str> {
         Ok(this.0.hash_text())
     }
+
+    /// The label of the value that a setting has, given the setting's full label. `None` if it is unset or has its
+    /// default. Unlike a `select()`, it can tell a value that the rule has never heard of from none. Buck2 lacks it.
+    fn value_of(
+        this: &ConfigurationName,
+        #[starlark(require = pos)] setting: &str,
+    ) -> starlark::Result<NoneOr<String>> {
+        let held =
+            this.0.constraints().iter().find(|held| held.setting.label.to_string() == setting);
+        Ok(NoneOr::from_option(held.map(|held| held.value.to_string())))
+    }
 }
 
 #[starlark_module]
