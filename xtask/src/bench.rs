@@ -8,17 +8,19 @@ use std::{env, fs, io, thread};
 use anyhow::{Context, Result, ensure};
 use tempfile::TempDir;
 
-use crate::editor;
 use crate::report::{self, Figures, Results};
 use crate::tool::{Answer, Measurement, Tool};
-use crate::workload::{self, EDITED_FILE, Inputs, Shape, Workload};
+use crate::workload::{self, Inputs, Shape, Workload};
+use crate::{editor, ninja, watch};
 
 const USUAL_WORKLOADS: &[(Shape, usize)] = &[
     (Shape::Monorepo, 100),
     (Shape::Monorepo, 10_000),
     (Shape::Monorepo, 100_000),
     (Shape::Native, 100_000),
+    (Shape::Actions, 3_000),
     (Shape::Upstream, 1_000),
+    (Shape::Analysis, 1_000),
 ];
 
 /// Long enough for a daemon's file watcher to hear of an edit.
@@ -26,11 +28,11 @@ const AFTER_EDIT: Duration = Duration::from_millis(300);
 /// Long enough that no cache must doubt the files' times, as it would not in a real checkout.
 const AFTER_WRITING: Duration = Duration::from_secs(3);
 
-/// Measure `cquery 'deps(//src/...)'` on generated repositories, and print medians as Markdown
+/// Measure queries, analysis and builds on generated repositories, and print medians as Markdown
 #[derive(clap::Args)]
 pub struct Args {
-    /// SHAPE:TARGETS [default: monorepo:100 monorepo:10000 monorepo:100000 native:100000, and upstream:1000 if
-    /// there is a prelude]
+    /// SHAPE:TARGETS [default: monorepo:100 monorepo:10000 monorepo:100000 native:100000 actions:3000, and
+    /// upstream:1000 and analysis:1000 if there is a prelude]
     workloads: Vec<Workload>,
     /// A `buck2` to run beside sika. The answers must be equal
     #[arg(long, value_name = "PATH")]
@@ -46,6 +48,12 @@ pub struct Args {
     /// Also measure how soon `sika lsp` reports a mistake after it is typed
     #[arg(long)]
     editor: bool,
+    /// Also measure how soon the command answers an edit under `--watch`
+    #[arg(long)]
+    watch: bool,
+    /// Also measure Ninja on the actions shape, as the floor for a build with nothing to do
+    #[arg(long)]
+    ninja: bool,
     #[command(flatten)]
     inputs: Inputs,
 }
@@ -55,7 +63,7 @@ impl Args {
         if self.workloads.is_empty() {
             let usual = USUAL_WORKLOADS.iter().map(|&(shape, targets)| Workload { shape, targets });
             self.workloads.extend(
-                usual.filter(|it| it.shape != Shape::Upstream || self.inputs.prelude.is_some()),
+                usual.filter(|it| !it.shape.needs_prelude() || self.inputs.prelude.is_some()),
             );
         }
         let sika = self.sika.as_deref().map_or_else(build_sika, program)?;
@@ -73,6 +81,13 @@ impl Args {
             for (trial, workload) in trials.iter_mut().zip(&self.workloads) {
                 eprintln!("{workload}: round {round} of {}", self.rounds);
                 trial.round(&self).with_context(|| format!("in {workload}"))?;
+            }
+        }
+        // Last, since reading all the actions makes this process large, and a child's peak memory starts from that.
+        for (trial, workload) in trials.iter_mut().zip(&self.workloads) {
+            if self.ninja && workload.shape == Shape::Actions {
+                eprintln!("{workload}: beside Ninja");
+                trial.run_beside_ninja(self.rounds).with_context(|| format!("in {workload}"))?;
             }
         }
         let results: Vec<Results> = trials.into_iter().map(|trial| trial.results).collect();
@@ -97,11 +112,14 @@ impl Trial {
         let scratch = tempfile::tempdir()?;
         let root = scratch.path().join("repository");
         workload.write(&root, &args.inputs)?;
-        let original = fs::read_to_string(root.join(EDITED_FILE))?;
+        let build_file = root.join(workload.edited_package()).join("BUCK");
+        let original = fs::read_to_string(&build_file)?;
+        let source =
+            (workload.shape == Shape::Actions).then(|| build_file.with_file_name("lib7.c"));
         Ok(Trial {
-            sika: Tool::new(sika, false, &root, scratch.path()),
-            peer: peer.map(|peer| Tool::new(peer, true, &root, scratch.path())),
-            repository: Repository { root, original, answer: None },
+            sika: Tool::new(sika, false, workload, &root, scratch.path()),
+            peer: peer.map(|peer| Tool::new(peer, true, workload, &root, scratch.path())),
+            repository: Repository { root, build_file, original, source, answers: [None; 2] },
             results: Results::new(workload, args.threads.len()),
             _scratch: scratch,
         })
@@ -110,28 +128,53 @@ impl Trial {
     fn round(&mut self, args: &Args) -> Result<()> {
         let Trial { sika, peer, repository, results, .. } = self;
         repository.measure(sika, &mut results.sika)?;
+        if args.watch {
+            let edit = |number| repository.add_label(&format!("watched{number}"));
+            results.watch.push(watch::seconds_to_answer(sika, edit)?);
+        }
+        repository.restore(sika)?;
         if let Some(peer) = peer {
             repository.measure(peer, &mut results.peer).context("with the peer")?;
+            repository.restore(peer)?;
         }
         for (threads, seconds) in args.threads.iter().zip(&mut results.by_threads) {
             seconds.push(repository.ask_cold(sika, &["-j", &threads.to_string()])?.seconds);
         }
         if args.editor {
             sika.forget()?;
-            let file = repository.root.join(EDITED_FILE);
-            results.editor.push(editor::seconds_to_diagnostics(sika, &file)?);
+            results.editor.push(editor::seconds_to_diagnostics(sika, &repository.build_file)?);
         }
-        results.lines = repository.answer.map_or(0, |answer| answer.lines);
+        results.lines = repository.answers[AS_WRITTEN].map_or(0, |answer| answer.lines);
+        Ok(())
+    }
+
+    fn run_beside_ninja(&mut self, rounds: u16) -> Result<()> {
+        let Trial { sika, repository, results, .. } = self;
+        repository.ask_cold(sika, &[])?;
+        ninja::prepare(sika, &repository.root)?;
+        repository.ask(sika, &[], AS_WRITTEN)?;
+        let [own, floor] = &mut results.beside_ninja;
+        for _ in 0..rounds {
+            own.push(repository.ask(sika, &[], AS_WRITTEN)?.seconds);
+            floor.push(ninja::seconds_with_nothing_to_do(&repository.root)?);
+        }
         Ok(())
     }
 }
 
-/// The runs on one repository must all give one answer.
+/// The two states of a repository that have different answers. A label in a build file changes no answer.
+const AS_WRITTEN: usize = 0;
+const SOURCE_EDITED: usize = 1;
+
+/// The runs on one state of a repository must all give one answer.
 struct Repository {
     root: PathBuf,
-    /// The text of [`EDITED_FILE`].
+    /// The build file that is edited, and its text before that.
+    build_file: PathBuf,
     original: String,
-    answer: Option<Answer>,
+    /// The source that is edited, which starts empty. Only a build reads one.
+    source: Option<PathBuf>,
+    answers: [Option<Answer>; 2],
 }
 
 impl Repository {
@@ -141,25 +184,54 @@ impl Repository {
         if let Some(bytes) = cold.peak_bytes {
             figures.peak_bytes.push(bytes as f64);
         }
-        figures.again.push(self.ask(tool, &[])?.seconds);
+        // The second run of a build still hashes the outputs whose times were too recent to trust.
+        if self.source.is_some() {
+            self.ask(tool, &[], AS_WRITTEN)?;
+        }
+        let again = self.ask(tool, &[], AS_WRITTEN)?;
+        figures.again.push(again.seconds);
+        if let Some(bytes) = again.peak_bytes {
+            figures.peak_bytes_again.push(bytes as f64);
+        }
 
-        let file = self.root.join(EDITED_FILE);
-        fs::write(&file, workload::edit(&self.original, r#"labels = ["edited"]"#))?;
+        let mut state = AS_WRITTEN;
+        if let Some(source) = &self.source {
+            fs::write(source, "edited")?;
+            thread::sleep(AFTER_EDIT);
+            state = SOURCE_EDITED;
+            figures.source_edited.push(self.ask(tool, &[], state)?.seconds);
+            ensure!(self.answers[state] != self.answers[AS_WRITTEN], "the edit rebuilt nothing");
+        }
+        self.add_label("edited")?;
         thread::sleep(AFTER_EDIT);
-        figures.edited.push(self.ask(tool, &[])?.seconds);
-        fs::write(&file, &self.original)?;
+        figures.build_file_edited.push(self.ask(tool, &[], state)?.seconds);
+        Ok(())
+    }
+
+    fn add_label(&self, label: &str) -> Result<()> {
+        let text = workload::edit(&self.original, &format!("labels = [{label:?}]"));
+        Ok(fs::write(&self.build_file, text)?)
+    }
+
+    /// Undoes the edits, and removes what `tool` left.
+    fn restore(&self, tool: &Tool) -> Result<()> {
+        fs::write(&self.build_file, &self.original)?;
+        if let Some(source) = &self.source {
+            fs::write(source, "")?;
+        }
         tool.forget()
     }
 
     fn ask_cold(&mut self, tool: &Tool, flags: &[&str]) -> Result<Measurement> {
         tool.forget()?;
         read_through(&self.root)?;
-        self.ask(tool, flags)
+        self.ask(tool, flags, AS_WRITTEN)
     }
 
-    fn ask(&mut self, tool: &Tool, flags: &[&str]) -> Result<Measurement> {
+    fn ask(&mut self, tool: &Tool, flags: &[&str], state: usize) -> Result<Measurement> {
         let measurement = tool.ask(flags)?;
-        let (first, this) = (*self.answer.get_or_insert(measurement.answer), measurement.answer);
+        let this = measurement.answer;
+        let first = *self.answers[state].get_or_insert(this);
         ensure!(this.lines > 0, "the answer is empty");
         ensure!(
             this == first,

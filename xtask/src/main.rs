@@ -2,8 +2,10 @@
 
 mod bench;
 mod editor;
+mod ninja;
 mod report;
 mod tool;
+mod watch;
 mod workload;
 
 use std::path::PathBuf;
@@ -20,7 +22,7 @@ enum Chore {
     Bench(bench::Args),
     /// Write one of the benchmark's repositories
     Generate {
-        /// SHAPE:TARGETS, where the shape is monorepo, native, chain or upstream
+        /// SHAPE:TARGETS, where the shape is monorepo, native, chain, actions, upstream or analysis
         workload: Workload,
         /// A folder that does not exist yet
         folder: PathBuf,

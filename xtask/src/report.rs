@@ -11,8 +11,11 @@ pub struct Samples(Vec<f64>);
 pub struct Figures {
     pub cold: Samples,
     pub again: Samples,
-    pub edited: Samples,
+    pub source_edited: Samples,
+    pub build_file_edited: Samples,
+    /// In the cold run.
     pub peak_bytes: Samples,
+    pub peak_bytes_again: Samples,
 }
 
 pub struct Results {
@@ -23,6 +26,9 @@ pub struct Results {
     /// sika's cold time for each number of threads.
     pub by_threads: Vec<Samples>,
     pub editor: Samples,
+    pub watch: Samples,
+    /// With nothing to do: sika's times and Ninja's, measured in turn.
+    pub beside_ninja: [Samples; 2],
 }
 
 impl Results {
@@ -34,6 +40,8 @@ impl Results {
             peer: Figures::default(),
             by_threads: vec![Samples::default(); thread_counts],
             editor: Samples::default(),
+            watch: Samples::default(),
+            beside_ninja: Default::default(),
         }
     }
 }
@@ -68,25 +76,33 @@ impl Samples {
 }
 
 impl Figures {
-    fn cells(&self) -> [String; 4] {
-        [self.cold.time(), self.again.time(), self.edited.time(), self.peak_bytes.size()]
+    fn times(&self) -> [&Samples; 4] {
+        [&self.cold, &self.again, &self.source_edited, &self.build_file_edited]
     }
 
-    fn over(&self, other: &Figures) -> [String; 4] {
-        [
-            self.cold.over(&other.cold),
-            self.again.over(&other.again),
-            self.edited.over(&other.edited),
-            self.peak_bytes.over(&other.peak_bytes),
-        ]
+    fn sizes(&self) -> [&Samples; 2] {
+        [&self.peak_bytes, &self.peak_bytes_again]
+    }
+
+    fn cells(&self) -> Vec<String> {
+        let mut cells = Vec::from(self.times().map(Samples::time));
+        cells.extend(self.sizes().map(Samples::size));
+        cells
+    }
+
+    fn over(&self, other: &Figures) -> Vec<String> {
+        let own = self.times().into_iter().chain(self.sizes());
+        let others = other.times().into_iter().chain(other.sizes());
+        own.zip(others).map(|(own, other)| own.over(other)).collect()
     }
 }
 
 pub fn markdown(all: &[Results], threads: &[u16]) -> String {
     let (mut main, mut scaling, mut editor) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut watch, mut ninja) = (Vec::new(), Vec::new());
     for (index, results) in all.iter().enumerate() {
         let Results { workload, lines, sika, peer, .. } = results;
-        let mut row = |what: &str, cells: [String; 4]| {
+        let mut row = |what: &str, cells: Vec<String>| {
             main.push(
                 [workload.to_string(), lines.to_string(), what.to_owned()]
                     .into_iter()
@@ -115,11 +131,31 @@ pub fn markdown(all: &[Results], threads: &[u16]) -> String {
         if results.editor.median().is_some() {
             editor.push(vec![workload.to_string(), results.editor.time()]);
         }
+        if results.watch.median().is_some() {
+            watch.push(vec![workload.to_string(), results.watch.time()]);
+        }
+        let [own, floor] = &results.beside_ninja;
+        if floor.median().is_some() {
+            ninja.push(vec![workload.to_string(), own.time(), floor.time(), own.over(floor)]);
+        }
     }
+    let columns = [
+        "workload",
+        "lines",
+        "figure",
+        "cold",
+        "again",
+        "source edited",
+        "build file edited",
+        "memory",
+        "memory again",
+    ];
     let tables = [
-        table(&["workload", "lines", "figure", "cold", "again", "edited", "memory"], &main),
+        table(&columns, &main),
         table(&["workload", "threads", "cold", "speed"], &scaling),
         table(&["workload", "edit to diagnostic"], &editor),
+        table(&["workload", "build file edited, under `--watch`"], &watch),
+        table(&["nothing to do", "sika", "Ninja", "sika / Ninja"], &ninja),
     ];
     tables.into_iter().flatten().collect::<Vec<_>>().join("\n")
 }

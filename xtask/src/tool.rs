@@ -9,12 +9,13 @@ use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
 
-const QUESTION: [&str; 2] = ["cquery", "deps(//src/...)"];
+use crate::workload::{Shape, Workload};
 
 /// One program with one repository.
 pub struct Tool {
     program: PathBuf,
     has_daemon: bool,
+    workload: Workload,
     repository: PathBuf,
     /// Holds the home folder and the output.
     scratch: PathBuf,
@@ -35,10 +36,17 @@ pub struct Measurement {
 }
 
 impl Tool {
-    pub fn new(program: &Path, has_daemon: bool, repository: &Path, scratch: &Path) -> Tool {
+    pub fn new(
+        program: &Path,
+        has_daemon: bool,
+        workload: Workload,
+        repository: &Path,
+        scratch: &Path,
+    ) -> Tool {
         Tool {
             program: program.into(),
             has_daemon,
+            workload,
             repository: repository.into(),
             scratch: scratch.into(),
         }
@@ -48,6 +56,12 @@ impl Tool {
         let mut command = Command::new(&self.program);
         command.current_dir(&self.repository).stdin(Stdio::null());
         command.env("HOME", self.scratch.join("home")).env_remove("XDG_CACHE_HOME");
+        command
+    }
+
+    pub fn question(&self) -> Command {
+        let mut command = self.command();
+        command.args(self.workload.shape.question());
         command
     }
 
@@ -72,12 +86,8 @@ impl Tool {
 
     pub fn ask(&self, flags: &[&str]) -> Result<Measurement> {
         let (stdout, stderr) = (self.scratch.join("stdout"), self.scratch.join("stderr"));
-        let mut command = self.command();
-        command
-            .args(QUESTION)
-            .args(flags)
-            .stdout(File::create(&stdout)?)
-            .stderr(File::create(&stderr)?);
+        let mut command = self.question();
+        command.args(flags).stdout(File::create(&stdout)?).stderr(File::create(&stderr)?);
         let start = Instant::now();
         let child =
             command.spawn().with_context(|| format!("cannot start {}", self.program.display()))?;
@@ -85,7 +95,20 @@ impl Tool {
         let seconds = start.elapsed().as_secs_f64();
         ensure!(succeeded, "{command:?} failed:\n{}", fs::read_to_string(stderr)?);
         let peak_bytes = if self.has_daemon { self.peak_of_daemon() } else { own_peak };
-        Ok(Measurement { answer: Answer::read(&stdout)?, seconds, peak_bytes })
+        let answer =
+            if self.workload.shape == Shape::Actions { self.built_file()? } else { stdout };
+        Ok(Measurement { answer: Answer::read(&answer)?, seconds, peak_bytes })
+    }
+
+    /// A build prints nothing, so its answer is what it made of the edited package's `top`.
+    fn built_file(&self) -> Result<PathBuf> {
+        let top = format!("//{}:top", self.workload.edited_package());
+        // `targets` gives the path without building, which would fix what the timed run had left stale.
+        let output = self.command().args(["targets", &top, "--show-output"]).output()?;
+        let line = String::from_utf8(output.stdout)?;
+        let path =
+            line.split_whitespace().nth(1).with_context(|| format!("{top} has no output"))?;
+        Ok(self.repository.join(path))
     }
 
     fn peak_of_daemon(&self) -> Option<u64> {

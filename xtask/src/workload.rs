@@ -15,9 +15,6 @@ const TARGETS_PER_PACKAGE: usize = 10;
 const LIBRARIES: usize = 8;
 const FEATURES: usize = 40;
 
-/// The build file that the benchmark edits. Most other packages depend on this one.
-pub const EDITED_FILE: &str = "src/team0/pkg0/BUCK";
-
 #[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
 pub enum Shape {
     /// Macros, selects, globs, a toolchain, a tool and a transition, on a small prelude.
@@ -26,8 +23,27 @@ pub enum Shape {
     Native,
     /// Each target depends on the one before.
     Chain,
+    /// The monorepo with rules that run commands. The benchmark builds it.
+    Actions,
     /// C++, Rust and Python targets on Buck2's prelude.
     Upstream,
+    /// The same targets as `Upstream`. The benchmark runs their rules.
+    Analysis,
+}
+
+impl Shape {
+    pub fn needs_prelude(self) -> bool {
+        matches!(self, Shape::Upstream | Shape::Analysis)
+    }
+
+    /// The command that the benchmark times.
+    pub fn question(self) -> &'static [&'static str] {
+        match self {
+            Shape::Actions => &["build", "//src/..."],
+            Shape::Analysis => &["audit", "providers", "--quiet", "//src/..."],
+            _ => &["cquery", "deps(//src/...)"],
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -38,7 +54,7 @@ pub struct Workload {
 
 #[derive(clap::Args)]
 pub struct Inputs {
-    /// Buck2's prelude, for the upstream shape
+    /// Buck2's prelude, for the shapes upstream and analysis
     #[arg(long, value_name = "DIR", env = "SIKA_BUNDLED_PRELUDE")]
     pub prelude: Option<PathBuf>,
     #[arg(long, default_value_t = 1)]
@@ -50,8 +66,9 @@ impl FromStr for Workload {
 
     fn from_str(text: &str) -> Result<Workload> {
         let (shape, targets) = text.split_once(':').context("write it as SHAPE:TARGETS")?;
-        let shape = Shape::from_str(shape, false)
-            .map_err(|_| anyhow!("the shapes are monorepo, native, chain and upstream"))?;
+        let shape = Shape::from_str(shape, false).map_err(|_| {
+            anyhow!("the shapes are monorepo, native, chain, actions, upstream and analysis")
+        })?;
         let targets = targets.replace('_', "").parse()?;
         ensure!(targets >= TARGETS_PER_PACKAGE, "one package holds {TARGETS_PER_PACKAGE} targets");
         Ok(Workload { shape, targets })
@@ -71,25 +88,43 @@ impl Workload {
         let mut repository = Repository { root, rng: Rng::with_seed(inputs.seed) };
         repository.file(".buckroot", "")?;
         match self.shape {
-            Shape::Monorepo | Shape::Chain => repository.on_own_prelude()?,
+            Shape::Monorepo | Shape::Chain | Shape::Actions => repository.on_own_prelude()?,
             Shape::Native => repository.on_builtin_prelude()?,
-            Shape::Upstream => repository.on_upstream_prelude(
-                inputs.prelude.as_deref().context("the upstream shape needs `--prelude`")?,
+            Shape::Upstream | Shape::Analysis => repository.on_upstream_prelude(
+                inputs.prelude.as_deref().context("this shape needs `--prelude`")?,
             )?,
+        }
+        if !self.shape.needs_prelude() {
+            let implementations = match self.shape {
+                Shape::Actions => include_str!("../workloads/actions.bzl"),
+                _ => include_str!("../workloads/no-actions.bzl"),
+            };
+            repository.file("tools/implementations.bzl", implementations)?;
         }
         for index in 0..self.targets / TARGETS_PER_PACKAGE {
             let build_file = match self.shape {
-                Shape::Monorepo | Shape::Native => repository.team_package(index)?,
+                Shape::Monorepo | Shape::Native | Shape::Actions => {
+                    repository.team_package(index)?
+                }
                 Shape::Chain => chain_package(index)?,
-                Shape::Upstream => repository.upstream_package(index)?,
+                Shape::Upstream | Shape::Analysis => repository.upstream_package(index)?,
             };
             repository.file(&format!("{}/BUCK", folder(index)), &build_file)?;
         }
         Ok(())
     }
+
+    /// The package that the benchmark edits. Most others depend on the first. For a build it is the last, since
+    /// otherwise the time would be that of the commands.
+    pub fn edited_package(self) -> String {
+        match self.shape {
+            Shape::Actions => folder(self.targets / TARGETS_PER_PACKAGE - 1),
+            _ => folder(0),
+        }
+    }
 }
 
-/// The text of [`EDITED_FILE`] with one more argument in the call of its first library.
+/// The text of a build file with one more argument in the call of its first library.
 pub fn edit(build_file: &str, argument: &str) -> String {
     build_file.replacen("\"lib0\",", &format!("\"lib0\", {argument},"), 1)
 }

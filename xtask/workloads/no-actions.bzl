@@ -1,0 +1,3 @@
+"""No rule builds anything."""
+
+IMPLEMENTATIONS = {}
