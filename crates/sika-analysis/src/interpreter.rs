@@ -28,9 +28,20 @@ pub struct Interpreter {
 impl Interpreter {
     /// Threads that call it need [`STACK_BYTES`](crate::STACK_BYTES) of stack for the deepest files.
     pub fn new(project: Arc<Project>, options: Options) -> Interpreter {
-        let dialect = project.dialect();
-        let loader = Loader::new(project.dupe(), globals::build(dialect), options);
-        Interpreter { project, dialect, loader, unbound: Unbound::default() }
+        let loader = Loader::new(project.dupe(), globals::build(project.dialect()), options);
+        Interpreter::with_loader(project, loader)
+    }
+
+    /// An interpreter for the same project after an edit. It keeps the `.bzl` files that the edit does not reach.
+    pub fn after_edit(&self, project: Arc<Project>, options: Options) -> Interpreter {
+        match self.loader.after_edit(&project, options.clone()) {
+            Some(loader) => Interpreter::with_loader(project, loader),
+            None => Interpreter::new(project, options),
+        }
+    }
+
+    fn with_loader(project: Arc<Project>, loader: Loader) -> Interpreter {
+        Interpreter { dialect: project.dialect(), project, loader, unbound: Unbound::default() }
     }
 
     pub fn loader(&self) -> &Loader {

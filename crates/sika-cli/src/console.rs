@@ -16,6 +16,7 @@ use sika_project::Project;
 use super::Status;
 use super::profile::{Phase, Profile};
 use super::progress::Progress;
+use super::transcript::{Stream, Transcript};
 
 const BUFFER_BYTES: usize = 128 << 10;
 /// More would scroll the first, which is most often the cause of the rest, off the screen.
@@ -23,7 +24,11 @@ const MOST_ERRORS: usize = 5;
 
 pub struct Console {
     /// Where a diagnostic's source line comes from.
-    project: OnceLock<Arc<Project>>,
+    project: Mutex<Option<Arc<Project>>>,
+    /// The command line, with each `@file` replaced by its lines.
+    arguments: OnceLock<Vec<String>>,
+    /// Set while [`Console::record`] runs, unless the transcript has been given up.
+    transcript: Mutex<Option<Transcript>>,
     /// The first error of an [`Out`] that was flushed by being dropped.
     unflushed: Mutex<Option<io::Error>>,
     last_chores: Mutex<Vec<Box<dyn FnOnce() + Send>>>,
@@ -36,14 +41,16 @@ pub struct Console {
 
 /// Buffered stdout. Dropping it flushes it, and the command fails if that does.
 pub struct Out {
-    buffer: BufWriter<Stdout>,
+    buffer: BufWriter<RecordedStdout>,
     console: &'static Console,
 }
 
 impl Console {
     pub fn new() -> Console {
         Console {
-            project: OnceLock::new(),
+            project: Mutex::new(None),
+            arguments: OnceLock::new(),
+            transcript: Mutex::new(None),
             unflushed: Mutex::new(None),
             last_chores: Mutex::default(),
             progress: Progress::new(),
@@ -55,7 +62,34 @@ impl Console {
 
     /// From now on, diagnostics show lines of this project's files.
     pub fn show_sources_of(&self, project: &Arc<Project>) {
-        self.project.get_or_init(|| project.clone());
+        *self.project.lock() = Some(project.clone());
+    }
+
+    pub fn set_arguments(&self, arguments: Vec<String>) {
+        self.arguments.get_or_init(|| arguments);
+    }
+
+    pub fn arguments(&self) -> &[String] {
+        self.arguments.get().map_or(&[], Vec::as_slice)
+    }
+
+    /// Calls `run`, and gives all that it wrote to both streams, unless that cannot be said again.
+    pub fn record<T>(&self, run: impl FnOnce() -> T) -> (T, Option<Transcript>) {
+        *self.transcript.lock() = Some(Transcript::default());
+        let result = run();
+        (result, self.transcript.lock().take())
+    }
+
+    /// For when what is written tells of this run alone, and would be untrue of the next.
+    pub fn give_up_transcript(&self) {
+        *self.transcript.lock() = None;
+    }
+
+    fn add_to_transcript(&self, stream: Stream, text: &[u8]) {
+        let mut transcript = self.transcript.lock();
+        if transcript.as_mut().is_some_and(|transcript| !transcript.add(stream, text)) {
+            *transcript = None;
+        }
     }
 
     pub fn note_empty_argfile(&self) {
@@ -86,7 +120,8 @@ impl Console {
     }
 
     pub fn report_profile(&self) {
-        if let Some((profile, project)) = self.profile().zip(self.project.get()) {
+        let project = self.project.lock().clone();
+        if let Some((profile, project)) = self.profile().zip(project) {
             self.note(profile.report(|file| project.display_path(file)));
         }
     }
@@ -95,19 +130,24 @@ impl Console {
     pub fn out(&'static self) -> Out {
         self.progress.finish();
         self.begin(Phase::Print);
-        Out { buffer: BufWriter::with_capacity(BUFFER_BYTES, io::stdout()), console: self }
+        Out { buffer: BufWriter::with_capacity(BUFFER_BYTES, RecordedStdout(self)), console: self }
     }
 
     /// A line on stderr, whose styles are kept only on a terminal.
     pub fn note(&self, line: impl Display) {
-        let text = format!("{line}\n");
+        self.write_stderr(format!("{line}\n").as_bytes());
+    }
+
+    pub fn write_stderr(&self, text: &[u8]) {
+        self.add_to_transcript(Stream::Stderr, text);
         // With stderr gone there is nowhere to say so.
-        let _ = self.progress.suspend(|| anstream::stderr().write_all(text.as_bytes()));
+        let _ = self.progress.suspend(|| anstream::stderr().write_all(text));
     }
 
     pub fn report(&self, diagnostic: &Diagnostic) {
         let colour = AutoStream::choice(&io::stderr()) != ColorChoice::Never;
-        self.note(sika_project::render(self.project.get().map(Arc::as_ref), diagnostic, colour));
+        let project = self.project.lock().clone();
+        self.note(sika_project::render(project.as_deref(), diagnostic, colour));
     }
 
     /// Reports the errors that end a command.
@@ -133,6 +173,21 @@ impl Console {
         self.progress.finish();
         self.last_chores.lock().drain(..).for_each(|chore| chore());
         self.unflushed.lock().take().map_or(Ok(()), Err)
+    }
+}
+
+/// Stdout, with a copy for the transcript.
+struct RecordedStdout(&'static Console);
+
+impl Write for RecordedStdout {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let written = io::stdout().write(bytes).inspect_err(|_| self.0.give_up_transcript())?;
+        self.0.add_to_transcript(Stream::Stdout, &bytes[..written]);
+        Ok(written)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        io::stdout().flush()
     }
 }
 

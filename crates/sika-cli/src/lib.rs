@@ -12,9 +12,12 @@ mod outcome;
 mod profile;
 mod progress;
 mod reach;
+mod recall;
 mod records;
 mod session;
 mod threads;
+mod transcript;
+mod watch;
 
 use clap::Parser;
 use clap::builder::Styles;
@@ -27,6 +30,7 @@ use self::flags::{ConfigurationFlags, GlobalFlags, ProjectFlags};
 pub use self::heap::{ALLOCATOR, Allocator};
 use self::outcome::{Failure, Outcome, Status};
 use self::session::Session;
+use self::watch::WatchFlag;
 
 const STYLES: Styles = Styles::styled()
     .header(AnsiColor::Green.on_default().bold())
@@ -97,6 +101,7 @@ fn run(console: &'static Console) -> Outcome {
             return Ok(if error.use_stderr() { Status::Usage } else { Status::Success });
         }
     };
+    console.set_arguments(arguments);
     if cli.flags.profile {
         console.start_profile();
     }

@@ -39,6 +39,10 @@ impl Progress {
 
     /// Does nothing unless stderr is a terminal.
     pub fn start(&'static self) {
+        // Under `--watch` each round starts anew.
+        *self.spinner.lock() = Spinner::NotYet;
+        self.files.store(0, Ordering::Relaxed);
+        self.show_bar(0, 0);
         if io::stderr().is_terminal() {
             // The command can do without it.
             let _ = thread::Builder::new().spawn(move || {

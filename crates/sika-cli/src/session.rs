@@ -8,10 +8,11 @@ use itertools::Itertools;
 use sika_configure::{Engine, NodeId, Selection, Skip};
 use sika_core::{Diagnostic, Modifiers, Pattern, Request, Result};
 use sika_graph::RuleKind;
-use sika_project::{ConfigOverride, OpenOptions, Project};
+use sika_project::{ConfigOverride, Digest, Observed, OpenOptions, Project};
 
 use super::follow_up::FollowUp;
 use super::profile::{Phase, Profiled};
+use super::watch::Round;
 use super::{ConfigurationFlags, Console, Failure, ProjectFlags};
 
 /// Adds to a [`sika_session::Session`] what only a terminal needs: warnings, progress and hints with commands in them.
@@ -20,6 +21,12 @@ pub struct Session {
     pub project: Arc<Project>,
     pub console: &'static Console,
     follow_up: FollowUp,
+    /// All that was read from the file system to load the project.
+    pub files: Arc<Observed>,
+    /// Under `--watch`, the sources that actions read.
+    pub sources: Option<Arc<Observed>>,
+    /// What the environment had to say in opening the project. `None` if the cache is off.
+    pub opened_with: Option<Digest>,
 }
 
 impl Deref for Session {
@@ -33,9 +40,37 @@ impl Deref for Session {
 impl Session {
     /// A session is never freed: the system takes a large graph back far sooner than its destructors would.
     pub fn open(flags: &ProjectFlags, console: &'static Console) -> Result<&'static Session> {
-        let session = Session::start(flags, flags.options(), console)?;
-        console.show_sources_of(&session.project);
-        for warning in session.project.warnings().iter() {
+        let session = Session::start(flags, flags.options(), console, None)?;
+        session.announce(flags);
+        Ok(session.keep_to_the_end())
+    }
+
+    /// A session for one round of `--watch`, which its caller saves and frees.
+    pub fn open_round(
+        flags: &ProjectFlags,
+        console: &'static Console,
+        round: Round,
+    ) -> Result<Session> {
+        let session = Session::start(flags, flags.options(), console, Some(round))?;
+        session.announce(flags);
+        Ok(session)
+    }
+
+    pub fn is_watching(&self) -> bool {
+        self.sources.is_some()
+    }
+
+    fn keep_to_the_end(self) -> &'static Session {
+        let session: &'static Session = Box::leak(Box::new(self));
+        session.console.at_finish(|| session.save());
+        session
+    }
+
+    /// Reports what was wrong with the flags, and starts the display of progress.
+    fn announce(&self, flags: &ProjectFlags) {
+        let console = self.console;
+        console.show_sources_of(&self.project);
+        for warning in self.project.warnings().iter() {
             console.report(warning);
         }
         if flags.reuse_current_config {
@@ -46,7 +81,6 @@ impl Session {
         }
         console.begin(Phase::Find);
         console.progress.start();
-        Ok(session)
     }
 
     /// A second session on the same project, with one more `-c section.key=value`.
@@ -54,33 +88,46 @@ impl Session {
     pub fn reopen(&self, flags: &ProjectFlags, config: &str) -> Result<&'static Session> {
         let mut options = flags.options();
         options.config_overrides.push(ConfigOverride::Value(config.to_owned()));
-        Session::start(flags, options, self.console)
+        Ok(Session::start(flags, options, self.console, None)?.keep_to_the_end())
     }
 
     fn start(
         flags: &ProjectFlags,
         mut project: OpenOptions,
         console: &'static Console,
-    ) -> Result<&'static Session> {
-        project.on_fetch = Arc::new(|line| console.note(line));
+        round: Option<Round>,
+    ) -> Result<Session> {
+        let (files, sources, earlier) = match round {
+            Some(round) => (round.files, Some(round.sources), round.earlier),
+            None => (Arc::new(Observed::new(project.files)), None, Default::default()),
+        };
+        project.files = Arc::<Observed>::clone(&files);
+        project.on_fetch = Arc::new(|line| {
+            console.give_up_transcript();
+            console.note(line);
+        });
         let mut options = sika_session::Options {
             cache: !flags.no_cache,
             on_print: Arc::new(|line| console.note(line)),
             on_file: Some(Arc::new(|file, time| console.add_file(file, time))),
             wrap_frontend: None,
+            earlier,
         };
         if let Some(profile) = console.profile() {
             options.wrap_frontend = Some(Box::new(|inner| Arc::new(Profiled { inner, profile })));
         }
         let inner = sika_session::Session::open(&project, options)?;
-        let session: &'static Session = Box::leak(Box::new(Session {
+        let OpenOptions { bundled_prelude, buck2_origin, home, user_cache, .. } = project;
+        let environment = format!("{:?}", (bundled_prelude, buck2_origin, home, user_cache));
+        Ok(Session {
             project: inner.project().dupe(),
             inner,
             console,
             follow_up: FollowUp::new(flags, &console.started_in),
-        }));
-        console.at_finish(|| session.save());
-        Ok(session)
+            files,
+            sources,
+            opened_with: if flags.no_cache { None } else { Some(Digest::of(&environment)) },
+        })
     }
 
     pub fn query_sources(&self) -> sika_query::Sources {
@@ -90,10 +137,22 @@ impl Session {
 
     /// An empty configured graph, which is never freed either.
     pub fn engine(&self, flags: &ConfigurationFlags) -> Result<&'static mut Engine> {
+        Ok(Box::leak(Box::new(self.owned_engine(flags)?)))
+    }
+
+    /// An empty configured graph for a command that has `--watch`. Give it to [`Session::release`] at the end.
+    pub fn owned_engine(&self, flags: &ConfigurationFlags) -> Result<Engine> {
         let mut engine = self.new_engine(flags.target_platforms.as_deref(), &flags.modifiers)?;
         let follow_up = self.follow_up.clone();
         engine.advise_with(move |target, required| follow_up.advice(target, required));
-        Ok(Box::leak(Box::new(engine)))
+        Ok(engine)
+    }
+
+    /// Frees something large only if the process goes on. Otherwise the system takes it back far sooner.
+    pub fn release<T>(&self, value: T) {
+        if !self.is_watching() {
+            std::mem::forget(value);
+        }
     }
 
     /// Configures what the requests match, and reports the warnings and the targets that were skipped.

@@ -26,6 +26,7 @@ mod render;
 mod root;
 mod text;
 pub mod trace;
+mod unchanged;
 
 pub use config::{Config, ConfigOverride, ConfigSource, ConfigValue};
 pub use digest::Digest;
@@ -43,3 +44,4 @@ pub use project::Project;
 pub use relative::is_normal_path;
 pub use render::render;
 pub use text::{TextError, decode_text, read_text};
+pub use unchanged::Unchanged;

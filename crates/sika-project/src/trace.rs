@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use crate::{Digest, Input, Stamp};
 
 /// What an input was when it was read.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Reading {
     pub digest: Digest,
     /// That of the file that gave the digest, if it can be trusted.

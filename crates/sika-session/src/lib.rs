@@ -5,10 +5,12 @@
 //! library each open one, so they cannot come to differ. A session never prints: it calls what its [`Options`] name.
 
 mod check;
+mod evaluated;
 mod options;
 mod session;
 
 pub use check::{CheckRequest, Checked};
+pub use evaluated::Evaluated;
 pub use options::Options;
 pub use session::Session;
 pub use sika_analysis::{Interpreter, STACK_BYTES};

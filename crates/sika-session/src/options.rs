@@ -6,6 +6,8 @@ use std::time::Duration;
 use sika_configure::Frontend;
 use sika_core::CellPath;
 
+use crate::Evaluated;
+
 type WrapFrontend = dyn FnOnce(Arc<dyn Frontend>) -> Arc<dyn Frontend>;
 
 /// The default session is silent, and leaves nothing on disk.
@@ -18,10 +20,18 @@ pub struct Options {
     pub on_file: Option<Arc<dyn Fn(CellPath, Duration) + Send + Sync>>,
     /// Puts another frontend in front of the cache and the interpreter, such as one that times them.
     pub wrap_frontend: Option<Box<WrapFrontend>>,
+    /// What a session on the same project evaluated before an edit.
+    pub earlier: Evaluated,
 }
 
 impl Default for Options {
     fn default() -> Options {
-        Options { cache: false, on_print: Arc::new(|_| {}), on_file: None, wrap_frontend: None }
+        Options {
+            cache: false,
+            on_print: Arc::new(|_| {}),
+            on_file: None,
+            wrap_frontend: None,
+            earlier: Evaluated::default(),
+        }
     }
 }

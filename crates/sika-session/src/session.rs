@@ -10,7 +10,7 @@ use sika_configure::{Engine, Frontend, Semantics};
 use sika_core::{Diagnostic, Pattern, Request, Result};
 use sika_project::{OpenOptions, Project};
 
-use crate::Options;
+use crate::{Evaluated, Options};
 
 /// Setting up Starlark's globals takes longer than a small run that the cache answers, so it waits for the first miss.
 type LazyInterpreter = LazyLock<Arc<Interpreter>, Box<dyn FnOnce() -> Arc<Interpreter> + Send>>;
@@ -23,6 +23,7 @@ pub struct Session {
     cache: Option<Arc<Cache>>,
     frontend: Arc<dyn Frontend>,
     semantics: Arc<Semantics>,
+    earlier: Evaluated,
 }
 
 impl Session {
@@ -32,7 +33,7 @@ impl Session {
 
     /// Evaluates nothing yet.
     pub fn new(project: Arc<Project>, options: Options) -> Session {
-        let Options { cache, on_print, on_file, wrap_frontend } = options;
+        let Options { cache, on_print, on_file, wrap_frontend, earlier } = options;
         // A file may be evaluated for one answer and replayed from the cache for another. One printer for both says
         // each line once.
         let printer = Arc::new(Printer::new(move |line| on_print(line)));
@@ -44,7 +45,11 @@ impl Session {
                 profile: on_file,
                 ..Default::default()
             };
-            Arc::new(LazyLock::new(Box::new(|| Arc::new(Interpreter::new(project, options)))))
+            let earlier = earlier.interpreter.dupe();
+            Arc::new(LazyLock::new(Box::new(move || match earlier {
+                Some(earlier) => Arc::new(earlier.after_edit(project, options)),
+                None => Arc::new(Interpreter::new(project, options)),
+            })))
         };
         let start_interpreter = {
             let interpreter = interpreter.dupe();
@@ -61,7 +66,7 @@ impl Session {
             frontend = wrap(frontend);
         }
         let semantics = Arc::new(Semantics::new(project.dupe(), frontend.dupe()));
-        Session { project, interpreter, cache, frontend, semantics }
+        Session { project, interpreter, cache, frontend, semantics, earlier }
     }
 
     pub fn project(&self) -> &Arc<Project> {
@@ -132,6 +137,16 @@ impl Session {
             }
             Ok(pattern)
         })
+    }
+
+    /// What the next session may take over, as its [`Options::earlier`].
+    pub fn evaluated(&self) -> Evaluated {
+        let mut evaluated = self.earlier.dupe();
+        // If the cache answered everything, what was handed to this session is still the latest.
+        if let Some(interpreter) = LazyLock::get(&self.interpreter) {
+            evaluated.interpreter = Some(interpreter.dupe());
+        }
+        evaluated
     }
 
     /// Adds what was evaluated to the cache, if there is one. Without this call it is forgotten.

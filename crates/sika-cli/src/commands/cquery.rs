@@ -1,9 +1,10 @@
 //! `sika cquery`: questions about configured targets.
 
+use sika_configure::Engine;
 use sika_query::Configured;
 
 use crate::flags::QueryFlags;
-use crate::{ConfigurationFlags, Console, Outcome, ProjectFlags, Session};
+use crate::{ConfigurationFlags, Console, Outcome, ProjectFlags, Session, WatchFlag};
 
 /// Query the configured graph, in which selects are resolved
 #[derive(clap::Args)]
@@ -25,6 +26,8 @@ pub struct Args {
     )]
     target_universe: Vec<String>,
     #[command(flatten)]
+    watch: WatchFlag,
+    #[command(flatten)]
     configuration: ConfigurationFlags,
     #[command(flatten)]
     project: ProjectFlags,
@@ -32,9 +35,18 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, console: &'static Console) -> Outcome {
-        let session = Session::open(&self.project, console)?;
-        let mut graph =
-            Configured::new(session.query_sources(), session.engine(&self.configuration)?);
+        self.watch.run(&self.project, console, |session| {
+            session.recall_or(|| {
+                let mut engine = session.owned_engine(&self.configuration)?;
+                let outcome = self.answer(session, &mut engine);
+                session.release(engine);
+                outcome
+            })
+        })
+    }
+
+    fn answer(&self, session: &Session, engine: &mut Engine) -> Outcome {
+        let mut graph = Configured::new(session.query_sources(), engine);
         if !self.target_universe.is_empty() {
             graph.set_universe(&self.target_universe)?;
         }

@@ -27,8 +27,10 @@ pub struct Args {
 impl Args {
     pub fn run(self, console: &'static Console) -> Outcome {
         let session = Session::open(&self.project, console)?;
-        let graph = Unconfigured::new(session.query_sources(), self.allow_partial_graph);
-        // Like the session, it is left for the system to free.
-        self.query.answer(session, Box::leak(Box::new(graph)), |_| ())
+        session.recall_or(|| {
+            let graph = Unconfigured::new(session.query_sources(), self.allow_partial_graph);
+            // Like the session, it is left for the system to free.
+            self.query.answer(session, Box::leak(Box::new(graph)), |_| ())
+        })
     }
 }

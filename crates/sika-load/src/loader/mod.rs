@@ -21,7 +21,7 @@ use dupe::Dupe;
 use sika_configure::Frontend;
 use sika_core::{Cell, CellPath, Diagnostic, Dialect, Result};
 use sika_graph::{AttrId, Package, Rule, Symbol, Target};
-use sika_project::{Project, trace};
+use sika_project::{Project, Unchanged, trace};
 use sika_values::limits::{self, Runaways, product};
 use starlark::environment::{FrozenModule, Globals, GlobalsBuilder};
 use starlark::values::{OwnedFrozenValue, ValueLike};
@@ -93,6 +93,23 @@ impl Loader {
             folders: Memo::default(),
             packages: Memo::default(),
         }
+    }
+
+    /// A loader for the same project after an edit, which starts with the `.bzl` files that the edit does not reach.
+    ///
+    /// `None` if the cells, the host or the dialect differ, since any evaluation may depend on those without reading
+    /// them.
+    pub fn after_edit(&self, project: &Arc<Project>, options: Options) -> Option<Loader> {
+        let is_same = project.identity() == self.project.identity()
+            && project.root() == self.project.root()
+            && std::ptr::eq(project.dialect(), self.dialect);
+        if !is_same {
+            return None;
+        }
+        // The modules hold these very globals, some of which compare by identity.
+        let mut loader = Loader::new(project.dupe(), self.globals.dupe(), options);
+        loader.modules = self.modules.unchanged(&mut Unchanged::new(project));
+        Some(loader)
     }
 
     pub fn package(&self, package: CellPath) -> Result<Arc<Package>> {

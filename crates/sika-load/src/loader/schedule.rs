@@ -8,13 +8,14 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 use std::thread;
 
+use dupe::Dupe;
 use indexmap::IndexMap;
 use itertools::Itertools;
 use parking_lot::{Condvar, Mutex, MutexGuard};
 use rustc_hash::FxHashMap;
 use sika_core::{Diagnostic, Result};
-use sika_project::Digest;
 use sika_project::trace::{self, Trace};
+use sika_project::{Digest, Unchanged};
 use starlark::environment::FrozenModule;
 
 use super::module::Prepared;
@@ -140,6 +141,23 @@ impl Loader {
         }));
         let crashed = || Diagnostic::error(format_args!("the interpreter crashed on {}", id.file));
         progress.unwrap_or_else(|_| Progress::Done(Err(crashed())))
+    }
+}
+
+impl Modules {
+    /// The modules that were evaluated without an error, and whose traces still hold.
+    pub(super) fn unchanged(&self, unchanged: &mut Unchanged) -> Modules {
+        let mut state = State::default();
+        #[expect(clippy::iter_over_hash_type, reason = "this fills another table")]
+        for (&id, node) in &self.state.lock().nodes {
+            if let Some(Ok(module)) = &node.result
+                && unchanged.holds(&node.trace)
+            {
+                let (result, trace) = (Some(Ok(module.dupe())), node.trace.dupe());
+                state.nodes.insert(id, Node { result, trace, ..Node::default() });
+            }
+        }
+        Modules { state: Mutex::new(state), changed: Condvar::new() }
     }
 }
 

@@ -7,15 +7,17 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use indexmap::IndexSet;
 use parking_lot::Mutex;
 use rayon::prelude::*;
+use rustc_hash::FxBuildHasher;
 use serde::{Deserialize, Serialize};
 
 use super::{Contents, Entry, FileSystem, Stamp};
 use crate::Digest;
 
 /// One thing that was true of a path.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Observation {
     pub path: PathBuf,
     seen: Seen,
@@ -23,7 +25,7 @@ pub struct Observation {
 
 /// A stamp stands for a file's contents or a folder's entries. The digests are for paths that had none: those that
 /// are absent, and those that changed too lately for their times to be trusted.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 enum Seen {
     Stamp(Stamp),
     Contents(Digest),
@@ -72,7 +74,7 @@ impl Observation {
 /// A file system that notes each answer that it gives.
 pub struct Observed {
     files: Arc<dyn FileSystem>,
-    observations: Mutex<Vec<Observation>>,
+    observations: Mutex<IndexSet<Observation, FxBuildHasher>>,
 }
 
 impl Observed {
@@ -82,8 +84,8 @@ impl Observed {
 
     /// All that was seen so far, in no fixed order. A path that changed meanwhile has observations that contradict
     /// each other, and so never all hold.
-    pub fn with_observations<T>(&self, look: impl FnOnce(&[Observation]) -> T) -> T {
-        look(&self.observations.lock())
+    pub fn observations(&self) -> Vec<Observation> {
+        self.observations.lock().iter().cloned().collect()
     }
 
     /// Whether the files are still as `observations` say. This notes nothing.
@@ -93,33 +95,12 @@ impl Observed {
 
     /// Notes an earlier run's observations, when this run relies on what that one found.
     pub fn adopt(&self, observations: Vec<Observation>) {
-        let mut all = self.observations.lock();
-        // This run has opened the project too. Keeping both would grow the list each time that it is stored.
-        let own = std::mem::replace(&mut *all, observations);
-        for observation in own {
-            if !all.contains(&observation) {
-                all.push(observation);
-            }
-        }
+        self.observations.lock().extend(observations);
     }
 
     fn note(&self, path: &Path, seen: Seen) {
         let observation = Observation { path: path.to_owned(), seen };
-        self.observations.lock().push(observation);
-    }
-
-    /// Whether one of the latest observations is this stamp. The cache asks for a stamp just before it has a file read
-    /// or a folder listed, and a few other threads may have come between.
-    fn has_just_noted(&self, path: &Path, stamp: Stamp) -> bool {
-        let observations = self.observations.lock();
-        let mut latest = observations.iter().rev().take(64);
-        latest.any(|other| other.seen == Seen::Stamp(stamp) && other.path == path)
-    }
-
-    fn note_stamp(&self, path: &Path, stamp: Stamp) {
-        if !self.has_just_noted(path, stamp) {
-            self.note(path, Seen::Stamp(stamp));
-        }
+        self.observations.lock().insert(observation);
     }
 }
 
@@ -127,7 +108,7 @@ impl FileSystem for Observed {
     fn read(&self, path: &Path) -> io::Result<Option<Contents>> {
         let read = self.files.read(path);
         match &read {
-            Ok(Some(Contents { stamp: Some(stamp), .. })) => self.note_stamp(path, *stamp),
+            Ok(Some(Contents { stamp: Some(stamp), .. })) => self.note(path, Seen::Stamp(*stamp)),
             _ => self.note(path, Seen::contents(&read)),
         }
         read
@@ -136,7 +117,7 @@ impl FileSystem for Observed {
     fn stamp(&self, path: &Path) -> Option<Stamp> {
         // A caller that gets no stamp has learnt nothing, and goes on to read the path.
         let stamp = self.files.stamp(path)?;
-        self.note_stamp(path, stamp);
+        self.note(path, Seen::Stamp(stamp));
         Some(stamp)
     }
 
@@ -146,7 +127,7 @@ impl FileSystem for Observed {
         let stamp = if cfg!(unix) { self.files.stamp(path) } else { None };
         let listed = self.files.list(path);
         match stamp {
-            Some(stamp) if listed.is_ok() => self.note_stamp(path, stamp),
+            Some(stamp) if listed.is_ok() => self.note(path, Seen::Stamp(stamp)),
             _ => self.note(path, Seen::entries(&listed)),
         }
         listed
@@ -192,7 +173,7 @@ mod tests {
             files.read(&root.join("absent")).unwrap();
             files.list(&root.join("listed")).unwrap();
             files.exists(&root.join("probed"));
-            let observations = files.with_observations(<[_]>::to_vec);
+            let observations = files.observations();
 
             fs::write(root.join("unrelated"), "").unwrap();
             assert!(files.all_hold(&observations));

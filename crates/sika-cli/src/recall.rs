@@ -1,0 +1,51 @@
+//! Answers a command that was asked before, at the cost of looking at the files that it read.
+
+use std::io::{self, IsTerminal};
+
+use anstream::{AutoStream, ColorChoice};
+use sika_cache::ResultFile;
+
+use super::transcript::Transcript;
+use super::{Outcome, Session, Status};
+
+impl Session {
+    /// The file for this very command's result, unless the cache is off.
+    ///
+    /// Call it before anything is loaded. The key holds all that a result depends on apart from files: the arguments,
+    /// the working folder, the environment's part in opening the project, and how the two streams are shown.
+    pub fn result_file(&self) -> Option<ResultFile> {
+        let opened_with = self.opened_with.as_ref()?;
+        let arguments = self.console.arguments();
+        let folders = (self.project.working_dir(), self.console.started_in.to_string_lossy());
+        let streams = [
+            io::stdout().is_terminal(),
+            AutoStream::choice(&io::stdout()) == ColorChoice::Never,
+            AutoStream::choice(&io::stderr()) == ColorChoice::Never,
+        ];
+        Some(ResultFile::new(&self.project, &(arguments, folders, opened_with, streams)))
+    }
+
+    /// Says what the same command said last time, if no file that it looked at has changed. Otherwise calls `answer`.
+    ///
+    /// `answer` must read only through the project, and do nothing but write to the console.
+    pub fn recall_or(&self, answer: impl FnOnce() -> Outcome) -> Outcome {
+        let Some(file) = self.result_file() else { return answer() };
+        if let Some(mut stored) = file.read()
+            && self.files.all_hold(&stored.observations)
+            && let Some(transcript) = stored.body()
+        {
+            if self.is_watching() {
+                self.files.adopt(stored.observations);
+            }
+            Transcript(transcript).replay(self.console)?;
+            return Ok(Status::Success);
+        }
+
+        let (outcome, transcript) = self.console.record(answer);
+        // An error is found afresh each time, since it may come from the machine and not from the files.
+        if let (Ok(Status::Success), Some(transcript)) = (&outcome, transcript) {
+            file.write(&self.files.observations(), &transcript.0);
+        }
+        outcome
+    }
+}

@@ -1,0 +1,51 @@
+//! What a command wrote, kept so that the same command can say it again without working it out.
+
+use std::io::{self, Write};
+
+use super::Console;
+
+/// Reading more than this back would save little over working it out, and would fill the cache.
+const MOST_BYTES: usize = 64 << 20;
+/// Before each piece of text stand its stream and its length.
+const HEAD_BYTES: usize = 5;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Stream {
+    Stdout,
+    Stderr,
+}
+
+/// The pieces of both streams, in the order in which they were written.
+#[derive(Default)]
+pub struct Transcript(pub Vec<u8>);
+
+impl Transcript {
+    /// Returns `false` if the transcript has grown too long to keep.
+    pub fn add(&mut self, stream: Stream, text: &[u8]) -> bool {
+        if self.0.len() + text.len() > MOST_BYTES {
+            return false;
+        }
+        self.0.push(stream as u8);
+        self.0.extend((text.len() as u32).to_le_bytes());
+        self.0.extend(text);
+        true
+    }
+
+    pub fn replay(&self, console: &'static Console) -> io::Result<()> {
+        let mut rest = self.0.as_slice();
+        while let Some((&[stream, ref length @ ..], after)) = rest.split_first_chunk::<HEAD_BYTES>()
+            && let Some((text, after)) =
+                after.split_at_checked(u32::from_le_bytes(*length) as usize)
+        {
+            if stream == Stream::Stdout as u8 {
+                let mut out = console.out();
+                out.write_all(text)?;
+                out.flush()?;
+            } else {
+                console.write_stderr(text);
+            }
+            rest = after;
+        }
+        Ok(())
+    }
+}
