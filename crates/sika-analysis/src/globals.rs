@@ -47,7 +47,6 @@ fn register(globals: &mut GlobalsBuilder, dialect: &'static Dialect) {
         Prepr,
         Print,
         Pstr,
-        RecordType,
         SetType,
         StructType,
         Typing,

@@ -18,6 +18,7 @@ pub mod export;
 pub mod limits;
 pub mod plugins;
 pub mod providers;
+mod string_types;
 pub mod text;
 
 use sika_core::Dialect;
@@ -25,6 +26,7 @@ use starlark::environment::GlobalsBuilder;
 
 /// Adds the functions that make these values, and the names of their types.
 pub fn register(globals: &mut GlobalsBuilder, dialect: &Dialect) {
+    string_types::register(globals);
     text::register(globals);
     globals.namespace("plugins", plugins::register);
     providers::register(globals);

@@ -8,6 +8,8 @@ use crate::{Project, is_normal_path, relative};
 impl Project {
     /// The file that `load(text, …)` names in the file `from`.
     pub fn resolve_load(&self, from: CellPath, text: &str) -> Result<CellPath> {
+        // Preludes up to 2024 mark the loads that Buck1 was to pass over.
+        let text = text.strip_suffix("?v2_only").unwrap_or(text);
         let folder = from.parent().unwrap_or(from);
         let scope = self.scope(folder)?;
         let file = match text.split_once(':') {

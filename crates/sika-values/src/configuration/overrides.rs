@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use allocative::Allocative;
 use parking_lot::Mutex;
-use sika_configure::{ConfigurationBuilder, Frontend};
+use sika_configure::ConfigurationBuilder;
 use sika_core::{Diagnostic, Label, Result, Setting};
 use starlark::collections::SmallMap;
 use starlark::environment::{GlobalsBuilder, Methods, MethodsBuilder};

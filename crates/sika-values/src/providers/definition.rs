@@ -33,6 +33,7 @@ use super::instance::{Instance, Shape, builtin_symbol, symbol_of};
 use crate::error::{fail, raise};
 use crate::evaluation;
 use crate::export::Export;
+use crate::string_types::without_strings;
 
 /// The provider that `value` is, as in `dep[RunInfo]` and `attrs.dep(providers = [RunInfo])`.
 pub fn provider_key(value: Value) -> Result<Symbol> {
@@ -112,7 +113,8 @@ impl Field {
     }
 
     fn required<'v>(ty: Value<'v>, eval: &Evaluator<'v, '_, '_>) -> starlark::Result<Field> {
-        let ty = TypeCompiled::new(ty, eval.heap())?.to_frozen(eval.frozen_heap());
+        let ty = TypeCompiled::new(without_strings(ty, eval.heap()), eval.heap())?
+            .to_frozen(eval.frozen_heap());
         Ok(Field { ty, default: None })
     }
 }
