@@ -7,7 +7,6 @@ use sika_values::configuration::overrides::{Configuration, OVERRIDE_INFO, call};
 use sika_values::configuration::subject::diagnose_opaque;
 use sika_values::providers::Collection;
 use starlark::environment::Module;
-use starlark::values::StarlarkValue;
 use std::sync::Arc;
 
 use crate::Interpreter;

@@ -15,7 +15,7 @@ use starlark::environment::Module;
 use starlark::values::dict::DictRef;
 use starlark::values::list_or_tuple::UnpackListOrTuple;
 use starlark::values::structs::AllocStruct;
-use starlark::values::{Heap, OwnedFrozenValue, StarlarkValue, UnpackValue, Value};
+use starlark::values::{Heap, OwnedFrozenValue, UnpackValue, Value};
 
 use crate::Interpreter;
 use crate::attrs::inert_value;
