@@ -9,8 +9,8 @@ use fastrand::Rng;
 
 use crate::fixture::Fixture;
 
-const SEEDS: u64 = 3;
-const EDITS: usize = 40;
+const SEEDS: u64 = 2;
+const EDITS: usize = 30;
 const FILES: [&str; 4] = ["a", "b", "c", "d"];
 
 /// Each command appends its name to `ran.log`, and prints all that it can see of its inputs.

@@ -38,4 +38,6 @@ mod promises;
 mod providers;
 mod query;
 mod saved_files;
+#[cfg(unix)]
+mod scheduler;
 mod targets;

@@ -1,12 +1,10 @@
 //! One action's way through a build: its key, whether it is up to date, and the record of a new run.
 
-use std::path::Path;
 use std::sync::Arc;
 use std::time::SystemTime;
 
 use dupe::Dupe;
-use rustc_hash::FxHashSet;
-use sika_action::{Action, RenderedCommand, Work};
+use sika_action::{Action, RenderedCommand, Transfer, Work};
 use sika_core::{Diagnostic, Result};
 
 use crate::build::{Build, TaskError};
@@ -18,9 +16,10 @@ use crate::journal::{Output, Success};
 use crate::lanes::LaneKind;
 use crate::observer::FinishedAction;
 use crate::progress::Phase;
+use crate::reads::NamedFiles;
 use crate::task::{self, Step, Task, Value};
 use crate::value::{ArtifactValue, InputFiles, InputValues};
-use crate::{command, in_process, paths, reads};
+use crate::{command, in_process, links, paths, reads};
 
 /// An action whose inputs are all built.
 pub(crate) struct ReadyAction {
@@ -100,14 +99,22 @@ fn lane_of(build: &Build, action: &Action) -> Result<LaneKind> {
     }
 }
 
+/// A symlink is the same whatever it leads to. Its value carries a change there to those who read it.
+pub(crate) fn reads_its_inputs(action: &Action) -> bool {
+    match &action.work {
+        Work::Run(_) => true,
+        Work::Assemble(entries) => entries.iter().any(|entry| entry.transfer != Transfer::Link),
+        Work::Write(_) | Work::Download(_) | Work::CasArtifact(_) => false,
+    }
+}
+
 impl ReadyAction {
     fn new(build: &Build, action: &Arc<Action>, inputs: Vec<Arc<InputValues>>) -> ReadyAction {
         let all = inputs[0].dupe();
         let untagged = inputs.get(1).unwrap_or(&all).dupe();
         let mut key = Fingerprinter::new();
         key.bytes(&action.fingerprint(build.machine.scanner.root).0);
-        // A symlink is the same whatever it leads to. Its value carries the change to those who read it.
-        if !in_process::only_links(action) {
+        if reads_its_inputs(action) {
             key.part(untagged.fingerprint);
         }
         ReadyAction {
@@ -226,34 +233,24 @@ impl ReadyAction {
         start: SystemTime,
     ) -> Result<(), TaskError> {
         let scanner = build.machine.scanner;
-        let untagged = self.untagged.flatten();
-        let mut details =
-            Details::new(self.key, request.map(|request| &request.command), &untagged);
         let mut reads = None;
         if let Some(request) = request
             && !request.dep_files.is_empty()
         {
-            for output in outputs {
-                if request.dep_files.iter().any(|file| paths::inside(file, output.path()).is_some())
-                {
-                    build.machine.materialize(std::slice::from_ref(output))?;
-                }
-            }
-            let named = reads::named_files(scanner.root, request, inputs)?;
-            for path in &named.undeclared {
-                if reads::is_in_project(path) {
-                    build.machine.warn(self.undeclared_warning(path));
-                }
-            }
+            let named = self.read_dep_files(build, request, inputs, outputs)?;
             let Some(record) = reads::record(scanner, &named, &self.all, inputs, start) else {
                 return Ok(());
             };
-            details.add_reads(scanner, &record, inputs);
             reads = Some(Box::new(record));
         }
-        if !in_process::only_links(&self.action) && !self.all.is_empty() || request.is_some() {
+        if reads_its_inputs(&self.action) {
+            let untagged = self.untagged.flatten();
             if !untagged.values().iter().all(|input| scanner.is_unchanged(input)) {
                 return Ok(());
+            }
+            let mut details = Details::new(self.key, request.map(|it| &it.command), &untagged);
+            if let Some(reads) = &reads {
+                details.add_reads(scanner, reads, inputs);
             }
             details.save(scanner, self.id);
         }
@@ -267,12 +264,28 @@ impl ReadyAction {
         Ok(())
     }
 
-    fn undeclared_warning(&self, path: &str) -> Diagnostic {
+    /// Warns of each file of the project that the command read though it is no input.
+    fn read_dep_files(
+        &self,
+        build: &Build,
+        request: &Request,
+        inputs: &InputFiles,
+        outputs: &[Arc<ArtifactValue>],
+    ) -> Result<NamedFiles, TaskError> {
+        for output in outputs {
+            if request.dep_files.iter().any(|file| paths::inside(file, output.path()).is_some()) {
+                build.machine.materialize(std::slice::from_ref(output))?;
+            }
+        }
+        let named = reads::named_files(build.machine.scanner.root, request, inputs)?;
         let target = self.action.owner.label().target;
-        Diagnostic::warning(format_args!("`{target}` read `{path}`, which no attribute declares"))
-            .hint(
+        for path in named.undeclared.iter().filter(|path| reads::is_in_project(path)) {
+            let message = format!("`{target}` read `{path}`, which no attribute declares");
+            build.machine.warn(Diagnostic::warning(message).hint(
                 "list it in `headers` or `srcs`: `diff --base` and remote execution do not see it",
-            )
+            ));
+        }
+        Ok(named)
     }
 
     fn explain(
@@ -303,42 +316,8 @@ impl ReadyAction {
         if reasons.is_empty() { vec![otherwise] } else { reasons }
     }
 
-    /// Ties each output to the inputs and the other outputs that its symlinks lead to.
     fn value(&self, build: &Build, mut outputs: Vec<Arc<ArtifactValue>>) -> Value {
-        if outputs.iter().any(|output| output.entry().has_symlinks()) {
-            let root = build.machine.scanner.root;
-            let inputs = self.all.flatten();
-            for output in &mut outputs {
-                *output = output.linking_to(linked_from(output, &inputs, root));
-            }
-            let siblings = InputFiles::without_links(outputs.clone());
-            let unlinked = outputs.clone();
-            for output in &mut outputs {
-                // A sibling's own symlinks may lead on to any of the others.
-                if unlinked.len() > 1 && !linked_from(output, &siblings, root).is_empty() {
-                    *output = output.linking_to(unlinked.clone());
-                }
-            }
-        }
+        links::attach_targets(&mut outputs, &self.all, build.machine.scanner.root);
         Value::Action(self.action.dupe(), outputs)
     }
-}
-
-/// Those of `candidates` that the symlinks in `output` lead to.
-fn linked_from(
-    output: &ArtifactValue,
-    candidates: &InputFiles,
-    root: &Path,
-) -> Vec<Arc<ArtifactValue>> {
-    let mut seen = FxHashSet::default();
-    let mut linked = Vec::new();
-    output.entry().for_each_leaf(output.path(), |link, leaf| {
-        let Entry::Symlink { target } = leaf else { return };
-        for candidate in candidates.overlapping(&paths::destination(link, target, root)) {
-            if candidate.path() != output.path() && seen.insert(candidate.fingerprint()) {
-                linked.push(candidate.dupe());
-            }
-        }
-    });
-    linked
 }

@@ -1,9 +1,11 @@
 //! The way in: what to build, with what, and what came of it.
 
+use std::sync::Arc;
+
 use dashmap::DashMap;
 use parking_lot::Mutex;
 use rustc_hash::FxBuildHasher;
-use sika_action::{InputSet, Planner, Validation};
+use sika_action::{DynamicAction, InputSet, Planner, Validation};
 use sika_core::{Diagnostic, Name, Result};
 
 use crate::digest::Fingerprint;
@@ -29,6 +31,8 @@ pub struct Plan {
     pub outputs: Vec<InputSet>,
     pub validations: Vec<Validation>,
     pub tests: Vec<TestRun>,
+    /// Callbacks to run though nothing needs their outputs, with all that they read.
+    pub expansions: Vec<Arc<DynamicAction>>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -107,6 +111,7 @@ pub fn build(plan: &Plan, options: Options, services: Services) -> Result<Report
         goals.extend((0..plan.outputs.len()).map(Task::Outputs));
         goals.extend((0..plan.validations.len()).map(Task::Validation));
         goals.extend((0..plan.tests.len()).map(Task::Test));
+        goals.extend(plan.expansions.iter().cloned().map(Task::Dynamic));
         let ending = scheduler::run(&build, goals);
         if let Err(error) = journal.finish() {
             let warning = Diagnostic::warning(&error.message);

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
+use std::sync::Arc;
 
 use dupe::Dupe;
 use serde_json::json;
@@ -203,7 +204,7 @@ fn write_metadata(
     root: &Path,
     metadata: &Metadata,
     listed: &InputValues,
-) -> Result<std::sync::Arc<ArtifactValue>> {
+) -> Result<Arc<ArtifactValue>> {
     let mut files = Vec::new();
     for input in listed.flatten().values() {
         input.entry().for_each_leaf(input.path(), |path, leaf| {

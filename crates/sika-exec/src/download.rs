@@ -81,6 +81,7 @@ impl Downloads {
             && fs::create_dir_all(store).is_ok()
             && let Ok(draft) = NamedTempFile::new_in(store)
         {
+            remove_abandoned_drafts(store);
             return Ok(draft);
         }
         NamedTempFile::new_in(output.parent().unwrap_or(output))
@@ -146,6 +147,18 @@ impl Downloads {
                 .timeout_recv_body(Some(Duration::from_secs(3600)));
             config.build().into()
         })
+    }
+}
+
+/// A build that is killed leaves its drafts behind. A younger one may belong to a build of another project.
+fn remove_abandoned_drafts(store: &Path) {
+    for entry in fs::read_dir(store).into_iter().flatten().flatten() {
+        if entry.file_name().to_string_lossy().starts_with(".tmp")
+            && let Ok(modified) = entry.metadata().and_then(|metadata| metadata.modified())
+            && modified.elapsed().is_ok_and(|age| age > Duration::from_hours(24))
+        {
+            let _ = fs::remove_file(entry.path());
+        }
     }
 }
 

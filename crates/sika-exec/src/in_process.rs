@@ -6,7 +6,7 @@ use std::path::Path;
 use sika_action::{Action, Artifact, Download, Transfer, Work};
 use sika_core::{Diagnostic, Result};
 
-use crate::action::Made;
+use crate::action::{Made, reads_its_inputs};
 use crate::build::{Build, TaskError};
 use crate::disk::{self, IoContext};
 use crate::download::Checksum;
@@ -15,14 +15,6 @@ use crate::executor::RanOn;
 use crate::scanner::Scanner;
 use crate::value::InputFiles;
 use crate::{paths, process};
-
-/// Whether all that the action does is to make symlinks, for which it reads none of its inputs.
-pub(crate) fn only_links(action: &Action) -> bool {
-    match &action.work {
-        Work::Assemble(entries) => entries.iter().all(|entry| entry.transfer == Transfer::Link),
-        _ => false,
-    }
-}
 
 pub(crate) fn make(build: &Build, action: &Action, inputs: &InputFiles) -> Result<Made, TaskError> {
     let scanner = build.machine.scanner;
@@ -41,7 +33,7 @@ pub(crate) fn make(build: &Build, action: &Action, inputs: &InputFiles) -> Resul
             }
         }
         Work::Assemble(entries) => {
-            if !only_links(action) {
+            if reads_its_inputs(action) {
                 build.machine.materialize(inputs.values())?;
             }
             assemble(scanner, output, entries)?;

@@ -10,7 +10,7 @@
 //! | `action`, `reads`, `history` | whether an action is up to date, what its dep files said, and why it ran |
 //! | `command`, `in_process`, `download`, `test_run`, `validation` | the kinds of work |
 //! | `executor`, `local`, `process` | the interface that remote execution plugs into, and this machine behind it |
-//! | `journal`, `scanner`, `value` | what earlier builds did, what is on disk, and what each artifact turned out to be |
+//! | `journal`, `scanner`, `value`, `links` | what earlier builds did, what is on disk, and what each artifact turned out to be |
 //!
 //! An action is up to date if the journal has a success with its present key, and its outputs still have the
 //! contents that were recorded. Nothing else is trusted, so a build may be killed at any moment.
@@ -29,6 +29,7 @@ mod history;
 mod in_process;
 mod journal;
 mod lanes;
+mod links;
 mod local;
 mod observer;
 mod paths;

@@ -3,7 +3,7 @@
 use std::env;
 use std::fs;
 use std::io::{self, ErrorKind};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -147,8 +147,8 @@ impl<'a> Machine<'a> {
 
     fn spawn(&self, request: &Request) -> io::Result<Finished> {
         let root = self.scanner.root;
-        let directory =
-            root.join(&request.working_directory).components().collect::<std::path::PathBuf>();
+        // Without the slash that joining an empty path leaves.
+        let directory: PathBuf = root.join(&request.working_directory).components().collect();
         let (program, arguments) = (&request.command.arguments[0], &request.command.arguments[1..]);
         // As in Buck2, so that a script can find its own folder after it has changed to another.
         let program = if program.contains('/') { directory.join(program) } else { program.into() };

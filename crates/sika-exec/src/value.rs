@@ -155,10 +155,6 @@ impl InputValues {
         InputValues { artifacts, children, fingerprint: all.finish(), all_local }
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.artifacts.is_empty() && self.children.is_empty()
-    }
-
     pub fn flatten(&self) -> InputFiles {
         let mut visited = FxHashSet::default();
         let mut artifacts = Vec::new();

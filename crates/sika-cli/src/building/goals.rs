@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 use sika_action::{InputSet, Planner, TargetOutputs, Validation};
 use sika_configure::{Engine, Node, NodeId, Skip, Status};
-use sika_core::{ConfiguredLabel, Diagnostic, Label, Name, Pattern, Request, Result};
+use sika_core::{ConfiguredLabel, Diagnostic, Label, Name, Pattern, Prelude, Request, Result};
 use sika_graph::{AttrId, RuleKind, Value};
 
 use super::old_analysis::OldAnalysis;
@@ -61,7 +61,10 @@ impl<'a> Selection<'a> {
         flags: &BuildFlags,
     ) -> Result<Selection<'a>, Failure> {
         let skip = if flags.skip_incompatible_targets { Skip::All } else { Skip::Wildcards };
-        let (wants_closure, matches, errors) = (flags.compile_commands, Vec::new(), Vec::new());
+        // The built-in rules' compile commands are read off their actions, which takes no build.
+        let is_builtin = session.project.dialect().prelude == Prelude::Builtin;
+        let wants_closure = flags.compile_commands && !is_builtin;
+        let (matches, errors) = (Vec::new(), Vec::new());
         let mut selection = Selection { session, engine, skip, wants_closure, matches, errors };
         let (patterns, subtargets): (Vec<_>, Vec<_>) =
             patterns.iter().map(|pattern| split_wildcard_subtarget(pattern)).unzip();

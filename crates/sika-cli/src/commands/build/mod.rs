@@ -88,7 +88,7 @@ impl Args {
         let plan = Plan {
             outputs: goals.list.iter().map(|goal| self.files_of(goal)).collect(),
             validations: goals.validations(&goals.list, &self.build)?,
-            tests: Vec::new(),
+            ..Plan::default()
         };
         let copied = match &self.out {
             Some(destination) if !has_errors => out::outputs(&goals.list, destination)?,
