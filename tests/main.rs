@@ -40,4 +40,5 @@ mod query;
 mod saved_files;
 #[cfg(unix)]
 mod scheduler;
+mod source;
 mod targets;

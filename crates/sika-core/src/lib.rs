@@ -6,6 +6,7 @@
 mod configuration;
 mod diagnostic;
 mod dialect;
+pub mod escape;
 mod hash;
 pub mod intern;
 mod label;

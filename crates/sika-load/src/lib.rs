@@ -11,4 +11,4 @@ mod loader;
 pub mod memo;
 
 pub use api::package_file::PackageSettings;
-pub use loader::{Loader, Options, register_rewrites};
+pub use loader::{Loader, Options, check_nesting, drop_loose_annotations, register_rewrites};

@@ -47,7 +47,7 @@ pub struct Args {
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum Format {
+pub enum Format {
     Text,
     Json,
     Sarif,
@@ -151,7 +151,7 @@ impl Args {
 }
 
 /// The folders from the top of a git repository down to a project in it, each with a slash after it.
-fn way_from_repository(root: &Path) -> String {
+pub fn way_from_repository(root: &Path) -> String {
     let top = root.ancestors().find(|folder| folder.join(".git").exists());
     let way = top.and_then(|top| root.strip_prefix(top).ok()).into_iter().flatten();
     way.map(|name| format!("{}/", name.display())).collect()

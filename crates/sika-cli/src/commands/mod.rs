@@ -13,11 +13,16 @@ mod ctargets;
 mod diff;
 mod duplicates;
 mod explain;
+mod fmt;
 mod graph;
 mod init;
+mod lint;
 mod lsp;
+mod migrate;
+mod rename;
 mod root;
 mod run;
+mod starlark;
 mod targets;
 mod test;
 mod uquery;
@@ -42,6 +47,13 @@ pub enum Command {
     Build(build::Args),
     Run(run::Args),
     Test(test::Args),
+    Fmt(fmt::Args),
+    Lint(lint::Args),
+    #[command(subcommand)]
+    Starlark(starlark::Command),
+    Rename(rename::Args),
+    #[command(subcommand)]
+    Migrate(migrate::Command),
     Init(init::Args),
     Clean(clean::Args),
     Root(root::Args),
@@ -72,6 +84,11 @@ impl Command {
             Command::Build(args) => args.run(console),
             Command::Run(args) => args.run(console),
             Command::Test(args) => args.run(console),
+            Command::Fmt(args) => args.run(console),
+            Command::Lint(args) => args.run(console),
+            Command::Starlark(command) => command.run(console),
+            Command::Rename(args) => args.run(console),
+            Command::Migrate(command) => command.run(console),
             Command::Init(args) => args.run(console),
             Command::Clean(args) => args.run(console),
             Command::Root(args) => args.run(console),

@@ -8,8 +8,8 @@ use starlark_syntax::lexer::{Lexer, Token};
 
 type Lexeme = (usize, Token, usize);
 
-/// Spaces take their place, so that every other character stays where it was.
-pub(super) fn drop_loose(mut text: String) -> String {
+/// Spaces take their place, so that every other byte stays where it was.
+pub fn drop_loose(mut text: String) -> String {
     // Most build files define no function, and need not be lexed twice.
     if !text.contains("def ") {
         return text;
@@ -24,7 +24,7 @@ pub(super) fn drop_loose(mut text: String) -> String {
         if is_loose(annotation) {
             for &(start, _, end) in annotation.iter().rev() {
                 let blank: String =
-                    text[start..end].chars().map(|c| if c == '\n' { c } else { ' ' }).collect();
+                    text[start..end].bytes().map(|b| if b == b'\n' { '\n' } else { ' ' }).collect();
                 text.replace_range(start..end, &blank);
             }
         }
@@ -77,7 +77,7 @@ mod tests {
     fn strings_and_dot_type_go_and_all_else_keeps_its_place() {
         assert_eq!(
             blanked(r#"def f(a: "É", b: int, c: [str.type, None] = {1: "x"}) -> str.type: pass"#),
-            r#"def f(a     , b: int, c                   = {1: "x"})            : pass"#
+            r#"def f(a      , b: int, c                   = {1: "x"})            : pass"#
         );
     }
 

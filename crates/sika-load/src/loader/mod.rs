@@ -26,6 +26,8 @@ use sika_values::limits::{self, Runaways, product};
 use starlark::environment::{FrozenModule, Globals, GlobalsBuilder};
 use starlark::values::{OwnedFrozenValue, ValueLike};
 
+pub use self::annotations::drop_loose as drop_loose_annotations;
+pub use self::nesting::check as check_nesting;
 use self::schedule::Modules;
 use crate::api::build_file::LoadedPackage;
 use crate::api::context::{Activity, Environment, Running};

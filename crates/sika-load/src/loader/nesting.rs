@@ -6,8 +6,8 @@ use sika_values::limits::NESTING;
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 #[error("this is nested more than {NESTING} deep, counting brackets, operators and `elif`s")]
-pub(super) struct TooDeep {
-    pub(super) offset: usize,
+pub struct TooDeep {
+    pub offset: usize,
 }
 
 /// The inside of one pair of brackets, or of one statement.
@@ -31,7 +31,7 @@ impl Level {
 }
 
 /// Also says whether the text may multiply, having seen every operator.
-pub(super) fn check(text: &str) -> Result<bool, TooDeep> {
+pub fn check(text: &str) -> Result<bool, TooDeep> {
     let bytes = text.as_bytes();
     let (mut level, mut outer) = (Level::default(), Vec::new());
     // Each block that is open: its indentation and its depth.
