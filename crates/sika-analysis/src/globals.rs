@@ -20,7 +20,10 @@ pub fn warm_up() {
 }
 
 pub(crate) fn build(dialect: &'static Dialect) -> Globals {
-    let own = GlobalsBuilder::new().with(|globals| register(globals, dialect)).build();
+    let mut own = GlobalsBuilder::new().with(|globals| register(globals, dialect)).build();
+    if dialect.extends_prelude {
+        own = sika_load::api::rule::with_supplied_rules(&own, dialect);
+    }
     let add_own = |globals: &mut GlobalsBuilder| {
         own.iter().for_each(|(name, value)| globals.set(name, value))
     };

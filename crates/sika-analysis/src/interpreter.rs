@@ -8,11 +8,12 @@ use sika_configure::{
     Transitioned,
 };
 use sika_core::{CellPath, Configuration, Constraint, Dialect, Label, Name, Result};
-use sika_graph::{Package, TransitionId, Value};
+use sika_graph::{Json, Package, TransitionId, Value};
 use sika_load::api::Running;
 use sika_load::api::package_file::RootHooks;
 use sika_load::{Loader, Options};
 use sika_project::Project;
+use starlark::values::structs::StructRef;
 
 use crate::globals;
 use crate::unbound::Unbound;
@@ -61,7 +62,19 @@ impl Frontend for Interpreter {
 
     fn hooks(&self) -> Result<Hooks> {
         let RootHooks { constructor, naming } = self.loader.root_hooks()?;
-        Ok(Hooks { constructor_key: constructor.map(|found| found.key), naming: naming.is_some() })
+        let mut hooks = Hooks { naming: naming.is_some(), ..Hooks::default() };
+        if let Some(constructor) = constructor {
+            // Only a constructor gives these two a meaning, so what does not fit JSON is no error.
+            let aliases = constructor.aliases.value().to_json_value();
+            let backed = StructRef::from_value(constructor.extra_data.value()).and_then(|data| {
+                data.iter().find(|(name, _)| name.as_str() == "buckconfig_backed_modifiers")
+            });
+            hooks.constructor_key = Some(constructor.key);
+            hooks.constructor_aliases = aliases.ok().map(|aliases| Json::new(&aliases));
+            hooks.buckconfig_backed_modifiers =
+                backed.and_then(|(_, label)| label.unpack_str()).map(Name::new);
+        }
+        Ok(hooks)
     }
 
     fn configuration_providers(&self, label: Label) -> Result<Arc<ConfigurationProviders>> {

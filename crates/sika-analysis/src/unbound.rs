@@ -6,6 +6,7 @@ use std::sync::Arc;
 use indexmap::IndexMap;
 use itertools::Itertools;
 use rustc_hash::{FxBuildHasher, FxHashMap};
+use sika_configure::prelude_constraint;
 use sika_configure::resolve::{ResolveError, Resolver, resolve};
 use sika_configure::select::{Choice, choose};
 use sika_configure::{Condition, ConfigurationProviders, Frontend};
@@ -83,13 +84,34 @@ type Stack = IndexMap<TargetLabel, Visit, FxBuildHasher>;
 impl Analyser<'_> {
     fn summary(self, label: Label) -> Result<ConfigurationProviders> {
         let providers = self.providers_of(label)?;
-        let summary = Collection::from_value(providers.value()).map(summarise).transpose();
-        let place = || self.interpreter.place_of_target(label);
-        Ok(summary.map_err(|error| error.at(place()))?.unwrap_or_default())
+        let mut summary = summarise(&providers, self.interpreter.dialect)
+            .map_err(|error| error.at(self.interpreter.place_of_target(label)))?;
+        let of_subtarget = |name| label.target().with_subtarget(&[name]);
+        summary.subtargets.retain(|&name| !self.names_stand_in(of_subtarget(name)));
+        Ok(summary)
+    }
+
+    fn native_default(self, target: &Target) -> Option<&Value> {
+        prelude_constraint::native_default(self.interpreter.dialect, self.interpreter, target)
+    }
+
+    /// Whether `label` is a subtarget that exists only because the prelude's `constraint` was given a stand-in default.
+    fn names_stand_in(self, label: Label) -> bool {
+        if !self.interpreter.dialect.extends_prelude {
+            return false;
+        }
+        let Ok(target) = self.interpreter.target(label.target()) else { return false };
+        self.native_default(&target).is_some() && prelude_constraint::names_stand_in(&target, label)
     }
 
     fn providers_of(self, label: Label) -> Result<OwnedFrozenValue> {
         let providers = self.of_target(label.target())?;
+        if self.names_stand_in(label) {
+            return Err(Diagnostic::error(format_args!(
+                "there is no `{label}`, because the setting's default is not one fixed value"
+            ))
+            .hint("name the value itself"));
+        }
         let inner = Collection::descend(providers.value(), label)?.unpack_frozen();
         Ok(providers.map(|outer| inner.unwrap_or(outer)))
     }
@@ -150,7 +172,11 @@ impl Analyser<'_> {
     /// A target's select keys and compatibility entries, in any branch.
     fn keys(self, target: &Target) -> Vec<Label> {
         let mut keys = target.rule.target_compatible_with.clone();
+        let native_default = self.native_default(target);
         for (_, value) in target.live_attrs() {
+            if Some(value) == native_default {
+                continue;
+            }
             value.walk(&mut |value| match value {
                 Value::Select(select) if self.resolves_selects(target) => {
                     keys.extend(select.branches.iter().map(|(key, _)| *key));
@@ -202,6 +228,11 @@ impl Analyser<'_> {
                 Resolved { matches: keys.collect::<Result<_>>()?, attrs: vec![], deps: vec![] };
             for (attribute, value) in target.attrs() {
                 let value = match value {
+                    _ if &*attribute.name == prelude_constraint::DEFAULT
+                        && self.native_default(target).is_some() =>
+                    {
+                        prelude_constraint::stand_in(target)
+                    }
                     Value::Select(_) | Value::Sum(_) if !self.resolves_selects(target) => {
                         value.clone()
                     }
@@ -218,13 +249,7 @@ impl Analyser<'_> {
     }
 
     fn check_visibility(self, target: &Target, dep: TargetLabel) -> Result<()> {
-        let found = self.interpreter.target(dep)?;
-        let is_public = self.interpreter.dialect.public_configuration_targets
-            && found.rule.kind == RuleKind::Configuration;
-        if is_public {
-            return Ok(());
-        }
-        sika_configure::check_visibility(target, &found)
+        sika_configure::check_visibility(target, &*self.interpreter.target(dep)?)
     }
 
     /// Looks up again what the walk has seen, so that all of it counts as an input of the remembered answer.

@@ -71,7 +71,7 @@ pub fn check(
     let configurations = space.size(semantics, &targets)?;
     let mut search = Search::new(semantics, &targets, space, options);
     let reads_are_known =
-        semantics.dialect.opaque_constraints && semantics.dialect.modifiers == Modifiers::Layered;
+        semantics.dialect.tracks_reads() && semantics.dialect.modifiers == Modifiers::Layered;
     if !(reads_are_known && symbolic::search(&mut search).is_ok()) {
         sample::search(&mut search);
     }

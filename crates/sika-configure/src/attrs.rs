@@ -6,6 +6,7 @@ use gazebo::prelude::*;
 use sika_core::{Configuration, ConfiguredLabel, Diagnostic, Name, Place, TargetLabel};
 use sika_graph::{AttrId, ConfiguredDep, Dep, Edge, RuleKind, Select, Target, TransitionId, Value};
 
+use crate::prelude_constraint::native_default;
 use crate::resolve::{Resolver, resolve};
 use crate::select::Choice;
 use crate::{ConfigureError, ConfigureErrorKind, Matcher, Outputs, Semantics};
@@ -39,11 +40,13 @@ impl LinkedLabels for Unlinked {
 }
 
 impl Semantics {
-    /// Whether a value is a select that its rule receives whole, as a `constraint` does its `default`.
+    /// Whether a value is a select that stays whole, as the `default` of a `constraint` does.
     pub fn is_left_unresolved(&self, target: &Target, value: &Value) -> bool {
-        matches!(value, Value::Select(_))
-            && target.rule.kind == RuleKind::Configuration
-            && !self.dialect.select_in_configuration_rules
+        if !matches!(value, Value::Select(_)) || target.rule.kind != RuleKind::Configuration {
+            return false;
+        }
+        !self.dialect.select_in_configuration_rules
+            || native_default(self.dialect, &*self.frontend, target) == Some(value)
     }
 
     /// An attribute resolved in a configuration without a graph, as a transition would get it.

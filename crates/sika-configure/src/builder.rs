@@ -11,6 +11,8 @@ use crate::{Frontend, defaults};
 pub struct SettingAccesses {
     /// The settings whose held value was looked at, be it only to work out another's default.
     pub reads: Vec<Setting>,
+    /// The settings whose effective value was asked for.
+    pub asked: Vec<Setting>,
     /// The settings that were given a value or unset, or would have been had they not been required.
     pub writes: Vec<Setting>,
     /// What was tried on a required setting, where that differs from its value; `None` for unsetting it.
@@ -67,11 +69,18 @@ impl ConfigurationBuilder {
 
     /// The effective value: the one held, or else the default.
     pub fn get(&mut self, frontend: &dyn Frontend, setting: Setting) -> Result<Option<Label>> {
+        add_once(&mut self.accesses.asked, setting);
         defaults::effective(frontend, setting, &mut |setting| self.read_held(setting))
     }
 
     pub fn insert(&mut self, constraint: Constraint) {
         self.write(constraint.setting, Some(constraint.value));
+    }
+
+    pub fn insert_all(&mut self, constraints: impl IntoIterator<Item = Constraint>) {
+        for constraint in constraints {
+            self.insert(constraint);
+        }
     }
 
     /// Unsets a setting, and gives the value that it removed. With `only`, it does so only if that is the value held.

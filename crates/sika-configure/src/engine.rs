@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use dupe::Dupe;
-use indexmap::{IndexMap, IndexSet};
+use indexmap::IndexMap;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use sika_core::{
     Configuration, ConfiguredLabel, Diagnostic, Interned, Result, TargetLabel, TargetMap,
@@ -84,7 +84,8 @@ pub struct Engine {
     pub(crate) top_level_toolchains: FxHashMap<NodeId, Execution>,
     /// How many nodes transitions have made of each target.
     pub(crate) transition_counts: FxHashMap<TargetLabel, u32>,
-    pub(crate) warnings: IndexSet<Diagnostic, FxBuildHasher>,
+    /// By message, since one modifier in a `PACKAGE` file or a macro gives the same warning for many targets.
+    warnings: IndexMap<String, Diagnostic, FxBuildHasher>,
     pub(crate) adviser: Option<Box<Adviser>>,
 }
 
@@ -112,7 +113,7 @@ impl Engine {
             executions: FxHashMap::default(),
             top_level_toolchains: FxHashMap::default(),
             transition_counts: FxHashMap::default(),
-            warnings: IndexSet::default(),
+            warnings: IndexMap::default(),
             adviser: None,
         }
     }
@@ -172,7 +173,11 @@ impl Engine {
 
     /// The warnings since the last call.
     pub fn take_warnings(&mut self) -> Vec<Diagnostic> {
-        self.warnings.drain(..).collect()
+        std::mem::take(&mut self.warnings).into_values().collect()
+    }
+
+    pub(crate) fn warn(&mut self, warning: Diagnostic) {
+        self.warnings.entry(warning.message.clone()).or_insert(warning);
     }
 
     pub(crate) fn data(&self, id: NodeId) -> &NodeData {

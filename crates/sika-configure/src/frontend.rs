@@ -10,7 +10,7 @@ use sika_core::{
 };
 use sika_graph::{Json, Package, Target, TransitionId, Value};
 
-use crate::ConfigurationBuilder;
+use crate::{ConditionalModifier, ConfigurationBuilder};
 
 /// The interpreter implements this, the cache wraps it, and the engine's tests fake it.
 ///
@@ -68,6 +68,8 @@ pub struct ConfigurationProviders {
     pub execution_platforms: Option<ExecutionPlatforms>,
     /// Whether it is a `cfg_override`.
     pub is_override: bool,
+    /// The `ConditionalModifierInfo` of Buck2's prelude, in a dialect where sika applies such modifiers itself.
+    pub conditional_modifier: Option<ConditionalModifier>,
     /// The names of its direct subtargets.
     pub subtargets: Vec<Name>,
 }
@@ -118,7 +120,8 @@ pub struct Transitioned {
     pub split: bool,
     /// An error if the function itself failed, which it may do only for some values of `reads`.
     pub outputs: Result<Vec<TransitionOutput>>,
-    /// The settings of the input that it looked at, where constraints are opaque: [`SettingAccesses::reads`](crate::Trace).
+    /// The settings of the input that it looked at. `None` if it may have looked at any: the dialect does not track
+    /// that, or it iterated them.
     pub reads: Option<Vec<Setting>>,
 }
 
@@ -135,6 +138,11 @@ pub struct TransitionOutput {
 pub struct Hooks {
     /// The `key` of `set_cfg_constructor`, if that was called.
     pub constructor_key: Option<Name>,
+    /// The `aliases` of `set_cfg_constructor`: an object from a name to one modifier or a list of them.
+    pub constructor_aliases: Option<Json>,
+    /// The target that its `extra_data` names as `buckconfig_backed_modifiers`.
+    pub buckconfig_backed_modifiers: Option<Name>,
+    /// Whether `set_cfg_naming` was called.
     pub naming: bool,
 }
 
@@ -162,6 +170,7 @@ impl ConfigurationProviders {
             ConfigurationProviders { execution_platforms: Some(_), .. } => {
                 "a list of execution platforms"
             }
+            ConfigurationProviders { conditional_modifier: Some(_), .. } => "a conditional modifier",
             _ => "an ordinary target",
         }
     }

@@ -9,9 +9,11 @@ use sika_core::{
     Configuration, Constraint, Diagnostic, Label, Modifiers, Name, Place, Result, Setting,
     TargetLabel,
 };
-use sika_graph::{AttrId, Attribute, RuleKind, Target, Value};
+use sika_graph::{AttrId, Attribute, Json, RuleKind, Target, Value};
 
 use crate::constructor::target_modifiers;
+use crate::constructor_modifiers::cannot_be_required;
+use crate::stale_reads::StaleRead;
 use crate::{ConfigurationBuilder, ConfigureError, ConfigureErrorKind, Semantics, SettingAccesses};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -38,13 +40,15 @@ pub enum Modifier {
     Label(Label),
     /// For a constructor: a word from the command line, or a string or JSON text from a file.
     Text(Name),
+    /// A dict that was written for the constructor in Buck2's prelude, and that sika applies itself.
+    Conditional(Json),
 }
 
 impl Modifier {
     pub fn label(self) -> Option<Label> {
         match self {
             Modifier::Label(label) => Some(label),
-            Modifier::Text(_) => None,
+            Modifier::Text(_) | Modifier::Conditional(_) => None,
         }
     }
 }
@@ -54,6 +58,7 @@ impl fmt::Display for Modifier {
         match self {
             Modifier::Label(label) => label.fmt(f),
             Modifier::Text(text) => text.fmt(f),
+            Modifier::Conditional(json) => f.write_str(json.as_str()),
         }
     }
 }
@@ -109,21 +114,35 @@ pub struct Modified {
     pub required: Vec<Constraint>,
     /// Before any incoming transition.
     pub configuration: Result<Configuration>,
+    stale_reads: Vec<StaleRead>,
 }
 
 impl Modified {
     fn without_effects(configuration: Result<Configuration>) -> Arc<Modified> {
-        Arc::new(Modified { effects: Vec::new(), required: Vec::new(), configuration })
+        let (effects, required, stale_reads) = Default::default();
+        Arc::new(Modified { effects, required, configuration, stale_reads })
     }
 }
 
 impl Semantics {
-    /// Reads modifiers as the command line gives them.
+    /// Reads modifiers as the command line gives them. An alias may stand for several.
     pub fn parse_modifiers(&self, words: &[String]) -> Result<Vec<Modifier>> {
-        words.try_map(|word| match self.dialect.modifiers {
-            Modifiers::Layered => Ok(Modifier::Label(self.workspace.parse_modifier(word)?)),
-            Modifiers::Constructor => Ok(Modifier::Text(Name::new(word))),
-        })
+        if self.dialect.modifiers == Modifiers::Constructor {
+            return Ok(words.map(|word| Modifier::Text(Name::new(word))));
+        }
+        let mut modifiers = Vec::new();
+        for word in words {
+            if self.dialect.constructor_modifiers
+                && let Some(labels) = self.expand_constructor_alias(word)?
+            {
+                modifiers.extend(labels);
+                continue;
+            }
+            for word in self.workspace.expand_modifier_alias(word)? {
+                modifiers.push(Modifier::Label(self.workspace.parse_modifier(&word)?));
+            }
+        }
+        Ok(modifiers)
     }
 
     /// A top-level target's modifiers, in the order in which they apply.
@@ -140,7 +159,12 @@ impl Semantics {
             Modifiers::Layered => {
                 steps.extend(from_command_line);
                 steps.extend(platform);
+                let first_of_files = steps.len();
                 add_label_steps(target, &mut steps);
+                if self.dialect.constructor_modifiers {
+                    steps.extend(self.constructor_steps(target)?);
+                    steps[first_of_files..].sort_by_key(|step| order_in_files(target, step));
+                }
             }
             // In Buck2 the command line wins by coming last.
             Modifiers::Constructor => {
@@ -176,19 +200,36 @@ impl Semantics {
         target: &Target,
         required: &Required,
     ) -> Result<Configuration, Box<ConfigureError>> {
+        self.top_level_with_warnings(target, required, &mut Vec::new())
+    }
+
+    /// The same, and adds a warning for each modifier of the target's files that does not do what it seems to.
+    pub(crate) fn top_level_with_warnings(
+        &self,
+        target: &Target,
+        required: &Required,
+        warnings: &mut Vec<Diagnostic>,
+    ) -> Result<Configuration, Box<ConfigureError>> {
         if target.rule.kind == RuleKind::Configuration {
             return Ok(Configuration::unbound());
         }
         let modified = self.modify(target, required);
+        let steps = || self.steps(target, required).unwrap_or_default();
         let cause = match &modified.configuration {
-            Ok(configuration) => return Ok(*configuration),
+            Ok(configuration) => {
+                if self.dialect.modifiers == Modifiers::Constructor {
+                    warnings.extend(self.idle_modifiers_warning(target));
+                }
+                for stale in &modified.stale_reads {
+                    warnings.push(stale.to_warning(&steps()));
+                }
+                return Ok(*configuration);
+            }
             Err(cause) => cause.dupe(),
         };
-        let mut error =
-            ConfigureError::new(target, None, None, ConfigureErrorKind::Modifier(cause));
+        let mut error = ConfigureError::new(target, None, None, ConfigureErrorKind::Modifier(cause));
         // Each step that succeeded left an effect, so the next step is the one that failed.
-        let steps = self.steps(target, required).unwrap_or_default();
-        if let Some(failed) = steps.get(modified.effects.len()) {
+        if let Some(failed) = steps().get(modified.effects.len()) {
             error.detail = failed.place;
         }
         Err(Box::new(error))
@@ -204,8 +245,8 @@ impl Semantics {
             Err(error) => return Modified::without_effects(Err(error)),
         };
         // Without their places, the steps of most targets are the same, and are applied once.
-        let key = steps.iter().filter_map(|step| Some((step.source, step.modifier.label()?)));
-        self.memo.modified.get(key.collect(), |steps| Arc::new(self.apply_steps(steps)))
+        let key = steps.map(|step| (step.source, step.modifier));
+        self.memo.modified.get(key, |steps| Arc::new(self.apply_steps(steps)))
     }
 
     fn modify_by_constructor(&self, target: &Target, required: &Required) -> Result<Configuration> {
@@ -216,17 +257,21 @@ impl Semantics {
         self.construct(target, platform, &required.modifiers.map(Modifier::to_string), false)
     }
 
-    fn apply_steps(&self, steps: &[(ModifierSource, Label)]) -> Modified {
+    fn apply_steps(&self, steps: &[(ModifierSource, Modifier)]) -> Modified {
         let mut builder = ConfigurationBuilder::default();
         let mut effects = Vec::new();
         let mut required = Vec::new();
-        let required_steps =
-            steps.partition_point(|(source, _)| *source == ModifierSource::Required);
-        for &(source, label) in steps {
-            match self.apply_step(source, label, &mut builder) {
+        let mut states = Vec::new();
+        let required_steps = steps.partition_point(|(source, _)| *source == ModifierSource::Required);
+        for &(source, modifier) in steps {
+            match self.apply_step(source, modifier, &mut builder) {
                 Ok(effect) => effects.push(effect),
-                Err(error) => return Modified { effects, required, configuration: Err(error) },
+                Err(error) => {
+                    let stale_reads = Vec::new();
+                    return Modified { effects, required, configuration: Err(error), stale_reads };
+                }
             }
+            states.push(builder.held().to_vec());
             // One required modifier may replace another, so their values are fixed only after the last.
             if effects.len() == required_steps {
                 builder.require_held();
@@ -234,29 +279,50 @@ impl Semantics {
             }
         }
         let configuration = self.configuration_of_values(builder.held().to_vec());
-        Modified { effects, required, configuration }
+        let stale_reads = self.stale_reads(steps, &states, &effects);
+        Modified { effects, required, configuration, stale_reads }
     }
 
     fn apply_step(
         &self,
         source: ModifierSource,
-        label: Label,
+        modifier: Modifier,
         builder: &mut ConfigurationBuilder,
     ) -> Result<Effect> {
         let before = builder.held().to_vec();
-        match self.modifier_values(source, label)? {
-            Some(values) => {
-                for value in values {
-                    builder.insert(value);
-                }
-            }
-            None => self.frontend.apply_override(label, builder)?,
+        let values = match modifier.label() {
+            Some(label) => self.modifier_values(source, label)?,
+            None => None,
+        };
+        match values {
+            Some(values) => builder.insert_all(values),
+            None => self.run_modifier(modifier, builder)?,
         }
         let accesses = std::mem::take(&mut builder.accesses);
         Ok(Effect::between(&before, builder.held(), accesses))
     }
 
-    /// The values that a modifier sets, or `None` if it is an override, which has to be run.
+    /// Applies a modifier that may look at the configuration: an override, or a conditional modifier. If it fails, the
+    /// builder still says which settings it had read.
+    pub fn run_modifier(&self, modifier: Modifier, builder: &mut ConfigurationBuilder) -> Result<()> {
+        let label = match modifier {
+            Modifier::Label(label) => label,
+            Modifier::Text(text) => self.parse_label(&text)?,
+            Modifier::Conditional(json) => return self.apply_data(&json.parse(), builder),
+        };
+        if let Some(conditional) = &self.frontend.configuration_providers(label)?.conditional_modifier {
+            return self.apply_conditional(conditional, builder);
+        }
+        match self.modifier_values(ModifierSource::Target, label)? {
+            Some(values) => builder.insert_all(values),
+            None => self.frontend.apply_override(label, builder).map_err(|error| {
+                error.note(format_args!("in the override `{label}`"))
+            })?,
+        }
+        Ok(())
+    }
+
+    /// The values that a modifier sets, or `None` if it has to be [run](Semantics::run_modifier).
     pub fn modifier_values(
         &self,
         source: ModifierSource,
@@ -274,11 +340,18 @@ impl Semantics {
             None => providers.condition.as_ref(),
         };
         if let Some(values) = values {
-            if !values.buckconfig.is_empty() {
+            // Buck2's constructor takes a `config_setting` with one value, whatever buckconfig it tests.
+            if !values.buckconfig.is_empty() && providers.conditional_modifier.is_none() {
                 return Err(not_a_modifier("a test of buckconfig")
                     .hint("a configuration holds no buckconfig; set it with `-c` instead"));
             }
             return Ok(Some(values.constraints.clone()));
+        }
+        if providers.conditional_modifier.is_some() {
+            if source == ModifierSource::Required {
+                return Err(cannot_be_required(Modifier::Label(label)));
+            }
+            return Ok(None);
         }
         if !providers.is_override {
             let hint = providers.name_a_value(label).unwrap_or_else(|| {
@@ -321,7 +394,18 @@ fn add_label_steps(target: &Target, steps: &mut Vec<Step>) {
     }
 }
 
-/// The same in a dialect where they are data for a constructor.
+/// Sorts the steps from `PACKAGE` files by file and line, and those from the target's attributes after them.
+fn order_in_files(target: &Target, step: &Step) -> (usize, u32) {
+    let files = &target.package.package_files;
+    match (step.source, step.place) {
+        (ModifierSource::Package, Some(place)) => {
+            (files.iter().position(|&file| file == place.file).unwrap_or(0), place.line)
+        }
+        _ => (files.len(), 0),
+    }
+}
+
+/// Adds the modifiers of a target's `PACKAGE` files and of its attribute, as a constructor gets them.
 fn add_constructor_steps(target: &Target, steps: &mut Vec<Step>) {
     let as_text = |item: serde_json::Value| match item.as_str() {
         Some(text) => Modifier::Text(Name::new(text)),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use dupe::Dupe;
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
-use sika_core::{Diagnostic, Request, Result};
+use sika_core::{Diagnostic, QueriesSkip, Request, Result};
 
 use crate::{Engine, Node, NodeId, Parents, Status, TopLevel};
 
@@ -85,13 +85,13 @@ impl Engine {
     }
 
     fn may_skip(&self, incompatible: Node, literal: bool, skip: Skip) -> bool {
-        match skip {
-            Skip::All => true,
-            Skip::AsQueries if self.semantics.dialect.queries_skip_own_incompatibility_only => {
-                // A chain of one means that the node's own attributes exclude it.
-                incompatible.incompatible_chain().nth(1).is_none()
-            }
-            Skip::AsQueries | Skip::Wildcards => !literal,
+        // A chain of one means that the node's own attributes exclude it.
+        let is_own = || incompatible.incompatible_chain().nth(1).is_none();
+        match (skip, self.semantics.dialect.queries_skip) {
+            (Skip::All, _) => true,
+            (Skip::Wildcards, _) | (Skip::AsQueries, QueriesSkip::Wildcards) => !literal,
+            (Skip::AsQueries, QueriesSkip::OwnIncompatibility) => is_own(),
+            (Skip::AsQueries, QueriesSkip::Both) => !literal || is_own(),
         }
     }
 }

@@ -9,10 +9,12 @@ use sika_core::{
     Cell, CellPath, Configuration, Constraint, Diagnostic, Dialect, Interned, Label, Pattern,
     Result, TargetLabel, Workspace,
 };
-use sika_graph::{TransitionId, Value};
+use sika_graph::{Json, TransitionId, Value};
+
+use crate::constructor_modifiers::ListedModifier;
 
 use crate::{
-    Condition, ConstructorCall, Frontend, Hooks, Modified, ModifierSource, Outputs, PlatformList,
+    Condition, ConstructorCall, Frontend, Hooks, Modified, Modifier, ModifierSource, Outputs, PlatformList,
 };
 
 /// Remembers answers. Two threads that ask at once both work the answer out, rather than one wait for the other:
@@ -67,7 +69,9 @@ pub(crate) struct Memos {
     pub by_values: Memo<Vec<Constraint>, Result<Configuration>>,
     pub transitions: Memo<TransitionCall, Result<Arc<Outputs>>>,
     pub constructed: Memo<ConstructorCall, Result<Configuration>>,
-    pub modified: Memo<Vec<(ModifierSource, Label)>, Arc<Modified>>,
+    pub modified: Memo<Vec<(ModifierSource, Modifier)>, Arc<Modified>>,
+    pub modifier_lists: Memo<Json, Arc<[ListedModifier]>>,
+    pub exec_deps: Memo<(Configuration, Vec<Modifier>), Result<Configuration>>,
 }
 
 impl Semantics {

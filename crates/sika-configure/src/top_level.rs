@@ -12,6 +12,7 @@ use sika_core::{
 };
 use sika_graph::Target;
 
+use crate::constructor_modifiers::no_constructor;
 use crate::exec_platform::Requirements;
 use crate::expand::PackageToLoad;
 use crate::plan::{Planned, Planner};
@@ -22,6 +23,13 @@ const PACKAGES_PER_THREAD: usize = 256;
 
 /// A top-level target's label before any incoming transition, with its plan. An error if its modifiers failed.
 type Started = Result<(ConfiguredLabel, Planned), Box<ConfigureError>>;
+
+/// What one request matched in one package.
+struct StartedPackage {
+    request: usize,
+    targets: Result<Vec<Started>>,
+    warnings: Vec<Diagnostic>,
+}
 
 /// One target that a request matched.
 pub struct TopLevel {
@@ -81,17 +89,22 @@ impl Engine {
 
         let load_and_plan = |planner: &mut Planner, package: PackageToLoad| {
             let Matched { pattern: request, targets, .. } = package.load(&*semantics.frontend);
+            let mut warnings = Vec::new();
             let start = |target: Arc<Target>| -> Started {
                 let configuration =
-                    semantics.top_level_configuration(&target, &required[request])?;
+                    semantics.top_level_with_warnings(&target, &required[request], &mut warnings)?;
                 let label = ConfiguredLabel::new(target.label, configuration);
                 Ok((label, planner.plan_loaded(target, label)))
             };
-            (request, targets.map(|targets| targets.into_map(start)))
+            let targets = targets.map(|targets| targets.into_map(start));
+            StartedPackage { request, targets, warnings }
         };
 
         let mut tops = Vec::new();
-        let add = |engine: &mut Engine, (request, targets): (usize, Result<Vec<Started>>)| {
+        let add = |engine: &mut Engine, StartedPackage { request, targets, warnings }| {
+            for warning in warnings {
+                engine.warn(warning);
+            }
             let literal = matches!(patterns[request], Pattern::Target(_));
             match targets {
                 Err(error) => tops.push(TopLevel { request, literal, node: Err(error) }),
@@ -177,7 +190,11 @@ impl Engine {
         target: &Target,
         required: &Required,
     ) -> Result<NodeId, Box<ConfigureError>> {
-        let configuration = self.semantics.top_level_configuration(target, required)?;
+        let mut warnings = Vec::new();
+        let configuration = self.semantics.top_level_with_warnings(target, required, &mut warnings)?;
+        for warning in warnings {
+            self.warn(warning);
+        }
         Ok(self.id(ConfiguredLabel::new(target.label, configuration)))
     }
 
@@ -231,7 +248,7 @@ impl Engine {
                     "the incoming transition of `{}` replaces the required {}",
                     label.target, wanted.value
                 ));
-                self.warnings.insert(warning.at(target.place()));
+                self.warn(warning.at(target.place()));
             }
         }
     }
@@ -242,15 +259,15 @@ impl Engine {
         if required.modifiers.is_empty() {
             return;
         }
+        let modifiers = required.modifiers.iter().join("`, `");
         let needs_constructor = self.semantics.dialect.modifiers == Modifiers::Constructor;
-        let reason = if needs_constructor && self.semantics.has_constructor() == Ok(false) {
-            "this project's root PACKAGE file does not call `set_cfg_constructor`"
+        if needs_constructor && self.semantics.has_constructor() == Ok(false) {
+            self.warn(no_constructor(&modifiers));
         } else if !taken {
-            "no target was named but configuration targets, which take no modifiers"
-        } else {
-            return;
-        };
-        let warning = format!("nothing applies `{}`", required.modifiers.iter().join("`, `"));
-        self.warnings.insert(Diagnostic::warning(warning).note(reason));
+            self.warn(
+                Diagnostic::warning(format_args!("nothing applies `{modifiers}`"))
+                    .note("no target was named but configuration targets, which take no modifiers"),
+            );
+        }
     }
 }

@@ -19,6 +19,11 @@ pub trait Workspace: Send + Sync {
     /// Reads one modifier from the command line as a label: an `[alias]`, or a target that may be relative.
     fn parse_modifier(&self, text: &str) -> Result<Label>;
 
+    /// The modifiers that one word of the command line stands for: itself, unless it is an alias of several.
+    fn expand_modifier_alias(&self, word: &str) -> Result<Vec<String>> {
+        Ok(vec![word.to_owned()])
+    }
+
     /// The packages in and below `folder`, within its cell, sorted.
     fn packages_below(&self, folder: CellPath) -> Result<Vec<CellPath>>;
 }

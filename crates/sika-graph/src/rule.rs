@@ -56,7 +56,7 @@ impl Attribute {
             ("tests", list()),
             (
                 "modifiers",
-                if layered { list() } else { Value::Json(Json::new(&serde_json::json!([]))) },
+                if dialect.constructor_modifiers { Value::Json(Json::new(&serde_json::json!([]))) } else { list() },
             ),
         ];
         defaults.extend(layered.then(|| (Attribute::DEFAULT_CFG, list())));
@@ -106,6 +106,8 @@ pub struct Rule {
     /// The cell whose build files loaded the rule's file, if that is not the file's own.
     pub loaded_for: Option<Cell>,
     pub kind: RuleKind,
+    /// Whether its targets are visible everywhere, whatever their `visibility` says.
+    pub is_always_visible: bool,
     pub incoming: Incoming,
     pub uses_plugins: Vec<PluginKind>,
     /// Entries that count for every target of the rule, before the target's own.
@@ -137,6 +139,7 @@ impl Rule {
         Rule {
             symbol,
             loaded_for: None,
+            is_always_visible: false,
             kind,
             incoming,
             uses_plugins: Vec::new(),

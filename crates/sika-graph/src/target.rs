@@ -88,13 +88,16 @@ impl Target {
 
     /// Whether it is visible to every target.
     pub fn is_public(&self) -> bool {
-        matches!(self.value(AttrId::VISIBILITY), Value::Visibility(own) if **own == Visibility::Public)
-            && self.package.visibility_caps.is_empty()
+        self.rule.is_always_visible
+            || matches!(self.value(AttrId::VISIBILITY), Value::Visibility(own) if **own == Visibility::Public)
+                && self.package.visibility_caps.is_empty()
     }
 
     pub fn is_visible_to(&self, dependent: TargetLabel) -> bool {
-        dependent.package() == self.label.package()
-            || matches!(self.value(AttrId::VISIBILITY), Value::Visibility(own) if own.admits(dependent))
-                && self.package.visibility_caps.iter().all(|cap| cap.admits(dependent))
+        if self.rule.is_always_visible || dependent.package() == self.label.package() {
+            return true;
+        }
+        matches!(self.value(AttrId::VISIBILITY), Value::Visibility(own) if own.admits(dependent))
+            && self.package.visibility_caps.iter().all(|cap| cap.admits(dependent))
     }
 }

@@ -38,7 +38,7 @@ pub use folder::FolderMemory;
 pub use host::{Arch, Host, Os};
 pub use input::Input;
 pub use listing::Listing;
-pub use names::{Scope, check_subtarget_name, check_target_name};
+pub use names::{DataFormat, Scope, check_subtarget_name, check_target_name};
 pub use options::OpenOptions;
 pub use project::Project;
 pub use relative::is_normal_path;

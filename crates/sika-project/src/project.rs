@@ -28,6 +28,7 @@ pub struct Project {
     /// One for each of `cells.all`.
     states: Box<[CellState]>,
     overrides: Vec<Override>,
+    dialect: &'static Dialect,
     pub(crate) folders: DashMap<CellPath, Option<Arc<Folder>>, FxBuildHasher>,
     pub(crate) folder_memory: OnceLock<Arc<dyn FolderMemory>>,
 }
@@ -73,7 +74,8 @@ impl Project {
         let overrides = overrides.collect::<Result<Vec<_>>>()?;
         let cells = Cells::new(&configs.read("", &overrides, Includes::Skip)?)?;
 
-        Ok(Project {
+        let mut project = Project {
+            dialect: &Dialect::BUCK2,
             options: options.clone(),
             root: root.to_owned(),
             working_dir: cells.path_of(&within),
@@ -82,7 +84,29 @@ impl Project {
             overrides,
             folders: DashMap::default(),
             folder_memory: OnceLock::new(),
-        })
+        };
+        project.dialect = project.choose_dialect()?;
+        Ok(project)
+    }
+
+    fn choose_dialect(&self) -> Result<&'static Dialect> {
+        let is_builtin = self.cells.all.iter().any(|cell| cell.origin == Some(Origin::Builtin));
+        // A buckconfig that cannot be read is reported by whatever needs it, which not every command does.
+        let config = self.config(self.root_cell()).ok();
+        let Some(value) = config.and_then(|config| config.value("sika", "configuration")) else {
+            return Ok(if is_builtin { &Dialect::NATIVE } else { &Dialect::BUCK2 });
+        };
+        match value.text() {
+            "native" | "" if is_builtin => Ok(&Dialect::NATIVE),
+            "native" => Ok(&Dialect::NATIVE_ON_ANY_PRELUDE),
+            "buck2" if is_builtin => Err(value
+                .error("the built-in prelude works only with the native configuration model")
+                .hint("remove the key, or set `[external_cells] prelude = bundled`")),
+            "buck2" | "" => Ok(&Dialect::BUCK2),
+            other => Err(value
+                .error("`[sika] configuration` must be `native` or `buck2`")
+                .suggest(other, ["native", "buck2"])),
+        }
     }
 
     /// The project's top folder.
@@ -99,8 +123,7 @@ impl Project {
     }
 
     pub fn dialect(&self) -> &'static Dialect {
-        let builtin = self.cells.all.iter().any(|cell| cell.origin == Some(Origin::Builtin));
-        if builtin { &Dialect::NATIVE } else { &Dialect::BUCK2 }
+        self.dialect
     }
 
     pub fn root_cell(&self) -> Cell {
@@ -183,9 +206,9 @@ impl Project {
             .transpose()
     }
 
-    /// What any computation may depend on without reading it: the cells, and the host.
+    /// What any computation may depend on without reading it: the cells, the host and the dialect.
     pub fn identity(&self) -> Digest {
-        Digest::of(&format!("{:?}", (&self.cells, self.host())))
+        Digest::of(&format!("{:?}", (&self.cells, self.host(), self.dialect)))
     }
 
     /// The path from the project's root. For an external cell that is where it is declared, not where its files are.
@@ -343,6 +366,10 @@ impl Workspace for Project {
 
     fn parse_modifier(&self, text: &str) -> Result<Label> {
         self.parse_modifier(text)
+    }
+
+    fn expand_modifier_alias(&self, word: &str) -> Result<Vec<String>> {
+        self.expand_modifier_alias(word)
     }
 
     fn packages_below(&self, folder: CellPath) -> Result<Vec<CellPath>> {

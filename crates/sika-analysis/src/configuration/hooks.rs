@@ -64,7 +64,7 @@ impl Interpreter {
     }
 
     /// Reads an absolute label that a function made up, as if it stood in the root cell.
-    fn root_label(&self, text: &str) -> Result<Label> {
+    pub(super) fn root_label(&self, text: &str) -> Result<Label> {
         self.project.cell_scope(self.project.root_cell())?.label(text)
     }
 

@@ -1,14 +1,18 @@
 //! Runs a transition once, be it a `transition()` or a target that provides `TransitionInfo`.
 
 use itertools::Itertools;
-use sika_configure::{TransitionOutput, Transitioned};
-use sika_core::{Configuration, Diagnostic, Label, Name, Result};
+use sika_configure::{ConfigurationBuilder, Frontend, TransitionOutput, Transitioned};
+use sika_core::{
+    Configuration, Constraint, Constraints, Diagnostic, Label, Name, Result, Setting,
+    SettingDefault,
+};
 use sika_graph::{self as graph, TransitionId};
 use sika_values::configuration::info::{
-    alloc_open_platform, alloc_platform, constraints_in, platform_of,
+    alloc_dict, alloc_platform, constraints_in, platform_of,
 };
 use sika_values::configuration::opaque::{ConstraintsInfo, Reads};
 use sika_values::configuration::subject::diagnose_opaque;
+use sika_values::configuration::tracked_dict::TrackedDict;
 use sika_values::configuration::transition::{Signature, TRANSITION_INFO, Transition};
 use sika_values::providers::Collection;
 use starlark::environment::Module;
@@ -20,7 +24,7 @@ use starlark::values::{Heap, OwnedFrozenValue, UnpackValue, Value};
 use crate::Interpreter;
 use crate::attrs::inert_value;
 
-/// The `label` of an opaque input. The real name would tell of values that the transition never asked for.
+/// The `label` of an input whose reads are tracked. The real name would tell of values that the transition never asked for.
 const OPAQUE_LABEL: &str = "input";
 
 impl Interpreter {
@@ -67,30 +71,17 @@ impl Interpreter {
         attrs: &[graph::Value],
     ) -> Result<Transitioned> {
         let (function, signature) = self.find_transition(id)?;
-        let reads = self.dialect.opaque_constraints.then(Reads::default);
-        let outputs = Module::with_temp_heap(|module| {
-            let heap = module.heap();
-            let mut arguments = vec![];
-            if let Some(refs) = &signature.refs {
-                arguments.push(("refs", self.alloc_refs(refs, heap)?));
+        let call = Call { interpreter: self, id, function, signature: &signature, input, attrs };
+        let (outputs, reads) = match self.dialect.constraints {
+            Constraints::Dict => (call.run(Input::Dict { defaults: &[] }), None),
+            Constraints::Opaque => {
+                let reads = Reads::default();
+                (call.run(Input::Opaque(&reads)), reads.settings(self))
             }
-            if let Some(names) = &signature.attrs {
-                let values: Vec<Value> =
-                    attrs.iter().map(|value| inert_value(value, heap)).try_collect()?;
-                let names = names.iter().map(|name| name.as_str());
-                arguments.push(("attrs", heap.alloc(AllocStruct(names.zip(values)))));
-            }
-            arguments.push(("platform", alloc_input(input, reads.clone(), heap)));
-            let running = self.start_function()?;
-            let function = heap.access_owned_frozen_value(&function);
-            let returned = running.evaluator(&module).eval_function(function, &[], &arguments);
-            read_outputs(id, returned.map_err(diagnose_opaque)?, signature.split)
-        });
-        Ok(Transitioned {
-            split: signature.split,
-            outputs: outputs.map_err(|error| error.at(signature.place)),
-            reads: reads.as_ref().map(Reads::settings),
-        })
+            Constraints::TrackedDict => call.run_as_written_for_buck2(),
+        };
+        let outputs = outputs.map_err(|error| error.at(signature.place));
+        Ok(Transitioned { split: signature.split, outputs, reads })
     }
 
     fn alloc_refs<'v>(&self, refs: &[(Name, Label)], heap: Heap<'v>) -> Result<Value<'v>> {
@@ -104,10 +95,131 @@ impl Interpreter {
     }
 }
 
-fn alloc_input(input: Configuration, reads: Option<Reads>, heap: Heap) -> Value {
-    let Some(reads) = reads else { return alloc_open_platform(input, heap) };
-    let constraints = heap.alloc(ConstraintsInfo::input(input.constraints(), reads));
-    alloc_platform(OPAQUE_LABEL, constraints, heap)
+/// What a transition gets as `platform.configuration.constraints`. `defaults` are values that the input has only by
+/// default, and that indexing should find all the same.
+#[derive(Clone, Copy)]
+enum Input<'a> {
+    Dict { defaults: &'a [Constraint] },
+    TrackedDict { defaults: &'a [Constraint], reads: &'a Reads },
+    Opaque(&'a Reads),
+}
+
+type Outputs = Result<Vec<TransitionOutput>>;
+
+/// One transition, with its input.
+struct Call<'a> {
+    interpreter: &'a Interpreter,
+    id: TransitionId,
+    function: OwnedFrozenValue,
+    signature: &'a Signature,
+    input: Configuration,
+    attrs: &'a [graph::Value],
+}
+
+impl Call<'_> {
+    fn run(&self, input: Input) -> Outputs {
+        Module::with_temp_heap(|module| {
+            let heap = module.heap();
+            let mut arguments = vec![("platform", self.alloc_input(input, heap))];
+            if let Some(refs) = &self.signature.refs {
+                arguments.push(("refs", self.interpreter.alloc_refs(refs, heap)?));
+            }
+            if let Some(names) = &self.signature.attrs {
+                let values: Vec<Value> =
+                    self.attrs.iter().map(|value| inert_value(value, heap)).try_collect()?;
+                let names = names.iter().map(|name| name.as_str());
+                arguments.push(("attrs", heap.alloc(AllocStruct(names.zip(values)))));
+            }
+            let running = self.interpreter.start_function()?;
+            let function = heap.access_owned_frozen_value(&self.function);
+            let returned = running.evaluator(&module).eval_function(function, &[], &arguments);
+            read_outputs(self.id, returned.map_err(diagnose_opaque)?, self.signature.split)
+        })
+    }
+
+    fn alloc_input<'v>(&self, input: Input, heap: Heap<'v>) -> Value<'v> {
+        let held = self.input.constraints();
+        let constraints = match input {
+            Input::Dict { defaults } => alloc_dict(&[held, defaults].concat(), heap),
+            Input::TrackedDict { defaults, reads } => {
+                heap.alloc(TrackedDict::input(held, defaults, reads.clone()))
+            }
+            Input::Opaque(reads) => heap.alloc(ConstraintsInfo::input(held, reads.clone())),
+        };
+        let tracks_reads = self.interpreter.dialect.tracks_reads();
+        alloc_platform(if tracks_reads { OPAQUE_LABEL } else { self.input.name() }, constraints, heap)
+    }
+
+    /// Runs a transition that may expect a dict, and finds which settings it reads if that can be done. A transition
+    /// has no effect but its result, so it can be run again with another kind of input.
+    fn run_as_written_for_buck2(&self) -> (Outputs, Option<Vec<Setting>>) {
+        let reads = Reads::default();
+        let mut defaults = Vec::new();
+        let tracked = self.run_finding_defaults(&mut defaults, &reads, |defaults| {
+            self.run(Input::TrackedDict { defaults, reads: &reads })
+        });
+        let tracked_error = match tracked {
+            Ok(outputs) => return (Ok(outputs), reads.settings(self.interpreter)),
+            Err(error) if reads.called_method() => {
+                return (Err(error), reads.settings(self.interpreter));
+            }
+            Err(error) => error,
+        };
+
+        // It may have failed only for want of a real dict. What it looked up so far must give the same there.
+        for setting in reads.looked_up() {
+            if let SettingDefault::Fixed(value) = setting.default
+                && self.input.held(setting.label).is_none()
+                && defaults.iter().all(|known| known.setting != setting)
+            {
+                defaults.push(Constraint { setting, value });
+            }
+        }
+        let run_with_dict = |defaults: &[Constraint]| self.run(Input::Dict { defaults });
+        match self.run_finding_defaults(&mut defaults, &reads, run_with_dict) {
+            Err(error) if error == tracked_error => (Err(error), reads.settings(self.interpreter)),
+            Err(error) if error.message.contains("`insert`") => {
+                let hint = "`dict(constraints)` and `insert` do not go together; copy with \
+                            `dict(constraints.items())`";
+                (Err(error.hint(hint)), None)
+            }
+            outputs => (outputs, None),
+        }
+    }
+
+    /// In Buck2, a platform that lists a setting's default value keeps it, and a transition may index the dict for
+    /// it. Here that value has been dropped, so each time that indexing fails for one, it is added to `defaults`.
+    fn run_finding_defaults(
+        &self,
+        defaults: &mut Vec<Constraint>,
+        reads: &Reads,
+        run: impl Fn(&[Constraint]) -> Outputs,
+    ) -> Outputs {
+        loop {
+            let error = match run(defaults) {
+                Ok(outputs) => return Ok(outputs),
+                Err(error) => error,
+            };
+            match self.missing_default(&error, reads) {
+                Some(default) if !defaults.contains(&default) => defaults.push(default),
+                _ => return Err(error),
+            }
+        }
+    }
+
+    /// The default of the setting that an error names as a missing key. Starlark's message is all that tells.
+    fn missing_default(&self, error: &Diagnostic, reads: &Reads) -> Option<Constraint> {
+        let (_, key) = error.message.strip_suffix("` was not found")?.split_once('`')?;
+        let label = self.interpreter.root_label(key).ok()?;
+        let setting = self.interpreter.configuration_providers(label).ok()?.setting?;
+        if self.input.held(setting.label).is_some() {
+            return None;
+        }
+        let mut input = ConfigurationBuilder::new(self.input.constraints());
+        let value = input.get(self.interpreter, setting);
+        reads.add(input.accesses.reads);
+        Some(Constraint { setting, value: value.ok()?? })
+    }
 }
 
 fn read_outputs(id: TransitionId, returned: Value, split: bool) -> Result<Vec<TransitionOutput>> {
@@ -124,7 +236,7 @@ fn read_outputs(id: TransitionId, returned: Value, split: bool) -> Result<Vec<Tr
             key: key.ok_or_else(wrong)?.into(),
             platform: platform_of(platform).ok_or_else(wrong)??,
             writes: constraints_in(platform)
-                .and_then(ConstraintsInfo::from_value)
+                .and_then(ConstraintsInfo::behind)
                 .and_then(ConstraintsInfo::writes),
         })
     };

@@ -1,6 +1,6 @@
 //! The world that a top-level target starts in.
 
-use sika_configure::{ConfigurationBuilder, ModifierSource, Required, Semantics};
+use sika_configure::{ConfigurationBuilder, Modifier, ModifierSource, Required, Semantics};
 use sika_core::{Label, Setting, TargetLabel};
 use sika_graph::Target;
 
@@ -12,7 +12,7 @@ use crate::Space;
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) struct Recipe {
     own_platform: Option<TargetLabel>,
-    modifiers: Vec<(ModifierSource, Label)>,
+    modifiers: Vec<(ModifierSource, Modifier)>,
 }
 
 #[derive(Clone)]
@@ -25,11 +25,11 @@ pub(super) struct Start<'s> {
 impl Recipe {
     pub fn of(semantics: &Semantics, target: &Target) -> Recipe {
         let steps = semantics.steps(target, &Required::default()).unwrap_or_default();
-        let steps =
-            steps.into_iter().filter_map(|step| Some((step.source, step.modifier.label()?)));
+        let steps = steps.into_iter().map(|step| (step.source, step.modifier));
         let (platform, modifiers): (Vec<_>, _) =
             steps.partition(|(source, _)| *source == ModifierSource::Platform);
-        Recipe { own_platform: platform.first().map(|(_, label)| label.target()), modifiers }
+        let own_platform = platform.first().and_then(|(_, platform)| platform.label());
+        Recipe { own_platform: own_platform.map(Label::target), modifiers }
     }
 
     pub fn start<'s>(&self, worlds: &mut Worlds<'s>, space: &Space) -> Start<'s> {
@@ -43,7 +43,7 @@ impl Recipe {
         let mut layers = Layers { worlds, world: required.clone(), required };
         for (index, platform) in space.platforms.iter().enumerate() {
             if let Some(platform) = platform.or(self.own_platform) {
-                layers.apply(ModifierSource::Platform, platform.into(), sets.platform(index));
+                layers.apply(ModifierSource::Platform, Modifier::Label(platform.into()), sets.platform(index));
             }
         }
         self.modifiers.iter().for_each(|&(source, label)| layers.apply(source, label, sets.all()));
@@ -59,14 +59,18 @@ struct Layers<'w, 's> {
 }
 
 impl<'s> Layers<'_, 's> {
-    fn apply(&mut self, source: ModifierSource, label: Label, at: Set<'s>) {
-        match self.worlds.semantics.modifier_values(source, label) {
+    fn apply(&mut self, source: ModifierSource, modifier: Modifier, at: Set<'s>) {
+        let values = match modifier.label() {
+            Some(label) => self.worlds.semantics.modifier_values(source, label),
+            None => Ok(None),
+        };
+        match values {
             Ok(Some(values)) => {
                 values.iter().for_each(|held| self.write(held.setting, Some(held.value), at))
             }
             Ok(None) => {
                 for (region, writes) in
-                    self.world.domain.explore(|probe| self.run_override(probe, label))
+                    self.world.domain.explore(|probe| self.run_override(probe, modifier))
                 {
                     match writes {
                         Some(writes) => writes
@@ -90,13 +94,13 @@ impl<'s> Layers<'_, 's> {
     fn run_override(
         &self,
         probe: &Probe<'s>,
-        label: Label,
+        modifier: Modifier,
     ) -> Option<Vec<(Setting, Option<Label>)>> {
         let mut draft = ConfigurationBuilder::new(&self.required.peek(probe));
         draft.require_held();
         self.world.peek(probe).into_iter().for_each(|held| draft.insert(held));
         draft.accesses = Default::default();
-        let result = self.worlds.semantics.frontend.apply_override(label, &mut draft);
+        let result = self.worlds.semantics.run_modifier(modifier, &mut draft);
         self.world.depend_on(probe, &draft.accesses.reads);
         self.required.depend_on(probe, &draft.accesses.reads);
         let tried = |&setting: &Setting| {

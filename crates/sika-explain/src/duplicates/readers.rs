@@ -153,7 +153,7 @@ fn read_by_transition(
     runs: &mut Runs,
 ) -> Option<Vec<Setting>> {
     let (semantics, target) = (holder.engine().semantics(), holder.target());
-    if !semantics.dialect.opaque_constraints {
+    if !semantics.dialect.tracks_reads() {
         return None;
     }
     let inputs = semantics.transition_inputs(target, id).ok()?.into_iter();

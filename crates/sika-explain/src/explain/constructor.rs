@@ -23,7 +23,7 @@ pub fn effects(semantics: &Semantics, target: &Target, steps: &[Step]) -> Vec<Ef
                     semantics.frontend.construct(&call(target, platform, &steps[..=index]));
                 result.ok().map(|result| result.values.constraints)
             }
-            Modifier::Text(_) => None,
+            Modifier::Text(_) | Modifier::Conditional(_) => None,
         };
         now.map_or_else(Effect::default, |now| effect(&std::mem::replace(&mut held, now), &held))
     });

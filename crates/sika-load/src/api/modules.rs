@@ -17,6 +17,8 @@ const LONGEST_STACK: usize = 250;
 pub(crate) struct ModuleId {
     pub(crate) file: CellPath,
     pub(crate) cell: Cell,
+    /// `None` for Starlark.
+    pub(crate) format: Option<sika_project::DataFormat>,
     pub(crate) part: Part,
 }
 

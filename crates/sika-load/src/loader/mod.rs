@@ -136,10 +136,14 @@ impl Loader {
 
     /// The rule or transition that `symbol` names, as build files of `cell` see it.
     pub fn exported(&self, symbol: Symbol, cell: Cell) -> Result<OwnedFrozenValue> {
-        let file = symbol
-            .file
-            .ok_or_else(|| Diagnostic::error(format_args!("no file defines `{symbol}`")))?;
+        let Some(file) = symbol.file else { return self.global(symbol) };
         variable(&self.module(self.module_id(file, cell)?)?, &symbol.name)
+    }
+
+    /// A rule that sika itself supplies.
+    fn global(&self, symbol: Symbol) -> Result<OwnedFrozenValue> {
+        let globals = FrozenModule::from_globals(&self.globals).map_err(sika_values::error::diagnose)?;
+        variable(&globals, &symbol.name)
     }
 
     /// The `impl` of a target's rule.

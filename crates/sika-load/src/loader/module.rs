@@ -4,6 +4,7 @@ use std::time::Instant;
 
 use itertools::Itertools;
 use sika_core::{Cell, CellPath, Diagnostic, Result};
+use sika_project::DataFormat;
 use starlark::environment::Module;
 use starlark::syntax::AstModule;
 
@@ -42,28 +43,44 @@ impl Prepared {
 
 impl Loader {
     pub(crate) fn module_id(&self, file: CellPath, cell: Cell) -> Result<ModuleId> {
-        if !matches!(extension(file), "bzl" | "json" | "toml") || file.path().contains('?') {
-            return Err(Diagnostic::error(format_args!("`{file}` cannot be loaded"))
-                .note("only .bzl, .json and .toml files can"));
+        self.module_id_as(file, cell, None)
+    }
+
+    /// `format` is the one that a `load` names. Without it, the file's extension decides.
+    pub(crate) fn module_id_as(
+        &self,
+        file: CellPath,
+        cell: Cell,
+        format: Option<DataFormat>,
+    ) -> Result<ModuleId> {
+        let format = format.or(DataFormat::named(extension(file)));
+        if format.is_none() && extension(file) != "bzl" || file.path().contains('?') {
+            let error = Diagnostic::error(format_args!("`{file}` cannot be loaded"))
+                .note("only .bzl, .json and .toml files can");
+            if self.dialect.load_formats {
+                return Err(error.hint("for data, end the path with `?format=json` or `?format=toml`"));
+            }
+            return Err(error);
         }
         let in_prelude =
             self.project.prelude().is_some_and(|prelude| prelude.cell() == file.cell());
-        Ok(ModuleId { file, cell: if in_prelude { file.cell() } else { cell }, part: Part::Top })
+        let cell = if in_prelude { file.cell() } else { cell };
+        Ok(ModuleId { file, cell, format, part: Part::Top })
     }
 
     /// With `whole`, none of its functions is deferred.
     pub(super) fn prepare(&self, id: ModuleId, whole: bool) -> Result<Prepared> {
-        let ModuleId { file, cell, part } = id;
+        let ModuleId { file, cell, format, part } = id;
         let text = self.read(file)?;
         let malformed = |why: &dyn std::fmt::Display, line: usize| {
             Diagnostic::error(format_args!("`{file}` is malformed: {why}"))
                 .at(sika_core::Place::line(file, line.max(1) as u32))
         };
-        match extension(file) {
-            "json" => serde_json::from_str(&text)
+        match format {
+            Some(DataFormat::Json) => serde_json::from_str(&text)
                 .map(Prepared::Data)
                 .map_err(|why| malformed(&why, why.line())),
-            "toml" => {
+            Some(DataFormat::Toml) => {
                 let table = toml::from_str(&text).map_err(|why: toml::de::Error| {
                     let before = why.span().and_then(|span| text.get(..span.start));
                     malformed(&why.message(), 1 + before.unwrap_or("").matches('\n').count())

@@ -68,8 +68,9 @@ impl Loader {
         place: Option<Place>,
         cell: Cell,
     ) -> Result<Import> {
-        let module =
-            self.project.resolve_load(file, path).and_then(|loaded| self.module_id(loaded, cell));
+        let module = self.project.split_load_format(path).and_then(|(path, format)| {
+            self.module_id_as(self.project.resolve_load(file, path)?, cell, format)
+        });
         Ok(Import {
             module: module.map_err(|error| error.at(place))?,
             role: Role::Load(path.into(), place),

@@ -4,7 +4,7 @@ use sika_core::{CellPath, Diagnostic, Modifiers};
 
 use crate::Loader;
 
-/// What only the built-in prelude's projects have.
+/// What only the native configuration model has.
 const LAYERED: [&str; 4] = ["add_default_cfg", "cfg_override", "exec_group", "set_cfg_naming"];
 
 impl Loader {
@@ -26,7 +26,7 @@ impl Loader {
                 ));
             }
             None if self.dialect.modifiers != Modifiers::Layered && LAYERED.contains(&name) => {
-                "it needs sika's own prelude: `[external_cells] prelude = builtin`"
+                "it needs `[sika] configuration = native` in `.buckconfig`"
             }
             None if error.hints.is_empty() => "if a .bzl file defines it, `load` it from there",
             None => return error,

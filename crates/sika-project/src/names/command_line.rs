@@ -10,6 +10,9 @@ use crate::{ConfigValue, FileKind, Project, is_normal_path};
 
 const NOUN: &str = "target pattern";
 
+/// How many modifiers one alias may stand for.
+const MAX_MODIFIERS: usize = 1000;
+
 impl Project {
     /// Reads a command's argument, where `a/b` and `a/b/` stand for `a/b:b`.
     pub fn parse_request(&self, text: &str) -> Result<Request> {
@@ -55,6 +58,62 @@ impl Project {
                 "the modifier `{text}` is a pattern, and must name one target"
             ))),
         }
+    }
+
+    /// The modifiers that a word stands for: those of its `[alias]` if that lists several, and else the word itself.
+    pub fn expand_modifier_alias(&self, word: &str) -> Result<Vec<String>> {
+        let mut modifiers = Vec::new();
+        self.expand_into(word, &mut Vec::new(), &mut modifiers)?;
+        Ok(modifiers)
+    }
+
+    /// `outer` are the aliases that are being expanded around `word`.
+    fn expand_into(
+        &self,
+        word: &str,
+        outer: &mut Vec<String>,
+        modifiers: &mut Vec<String>,
+    ) -> Result<()> {
+        let Some(value) = self.alias(word)?.filter(|value| self.lists_several(value)) else {
+            modifiers.push(word.to_owned());
+            return Ok(());
+        };
+        if outer.iter().any(|name| name == word) {
+            let way = outer.join(" -> ");
+            return Err(value.error(format_args!("these aliases form a cycle: {way} -> {word}")));
+        }
+        outer.push(word.to_owned());
+        for item in list_items(value.text()) {
+            if item.contains(':') {
+                modifiers.push(self.alias_label(&item).map_err(|e| value.blame(e))?.to_string());
+            } else if self.alias(&item)?.is_some() {
+                self.expand_into(&item, outer, modifiers)?;
+            } else {
+                let message = format_args!("the alias `{word}` lists `{item}`, which is no alias");
+                return Err(value.blame(self.unknown_alias(&item, message)?));
+            }
+            // Aliases that each list another twice would double at every step.
+            if modifiers.len() > MAX_MODIFIERS {
+                let message =
+                    format_args!("the alias `{word}` lists more than {MAX_MODIFIERS} modifiers");
+                return Err(value.error(message));
+            }
+        }
+        outer.pop();
+        Ok(())
+    }
+
+    /// Whether an alias is a list of modifiers. A label with a comment after it is not, but a mistake of its own.
+    fn lists_several(&self, alias: &ConfigValue) -> bool {
+        let text = alias.text();
+        self.dialect().modifiers == Modifiers::Layered
+            && !text.contains(" #")
+            && !text.contains(" ;")
+            && list_items(text).len() > 1
+    }
+
+    fn alias_label(&self, text: &str) -> Result<Label> {
+        self.cell_scope(self.working_dir().cell())?.precise().label(text)
     }
 
     /// The modifiers in one `-m` flag. Only where they are labels may a flag hold several.
@@ -108,6 +167,11 @@ impl Project {
             syntax::split(text).map_err(|flaw| hint_at_modifiers(flaw.of(text, NOUN), text))?;
         if let Parts { cell: None, folder: word, ending: Ending::Bare(subtarget) } = &parts {
             if let Some(value) = self.alias(word)? {
+                if self.lists_several(value) {
+                    return Err(value
+                        .error(format_args!("`{word}` is a list of modifiers, not a target"))
+                        .hint(format_args!("put it after a target, as in `'//...?{word}'`")));
+                }
                 return self.expand_alias(word, value, subtarget).map(Pattern::Target);
             }
             self.check_word(word)?;
@@ -150,12 +214,12 @@ impl Project {
         Ok(Diagnostic::error(message).suggest(word, aliases))
     }
 
-    /// The label at the end of a chain of aliases, if `word` starts one.
+    /// The label or the list at the end of a chain of aliases, if `word` starts one.
     fn alias(&self, word: &str) -> Result<Option<&ConfigValue>> {
         let config = self.config(self.root_cell())?;
         let Some(mut value) = config.value("alias", word) else { return Ok(None) };
         let mut chain = indexmap::IndexSet::from([word]);
-        while !value.text().contains(':') {
+        while !value.text().contains(':') && !self.lists_several(value) {
             let next = value.text();
             let wrong = |problem| {
                 let way: String = chain.iter().map(|name| format!("{name} -> ")).collect();
@@ -176,7 +240,7 @@ impl Project {
         let scope = self.cell_scope(self.working_dir().cell())?.precise();
         let label = match self.dialect().modifiers {
             // Here an alias may be a value's short name, such as `c++20`.
-            Modifiers::Layered => scope.label(value.text()),
+            Modifiers::Layered => self.alias_label(value.text()),
             Modifiers::Constructor if is_plain_name(word) => {
                 scope.target(value.text()).map(Label::from)
             }
@@ -225,4 +289,11 @@ fn split_labels(text: &str) -> Result<Vec<String>> {
         .hint("put one `,` or `+` between two modifiers, and none at either end"));
     }
     Ok(labels)
+}
+
+/// The items of an alias, which spaces separate as well as `,` and `+` do.
+fn list_items(text: &str) -> Vec<String> {
+    let words = text.split_whitespace().map(|word| word.trim_matches(','));
+    let words = words.filter(|word| !word.is_empty() && *word != "+");
+    words.flat_map(|word| split_labels(word).unwrap_or_else(|_| vec![word.to_owned()])).collect()
 }

@@ -5,11 +5,30 @@ use sika_core::{Cell, CellPath, Diagnostic, Result};
 use super::syntax::without_at;
 use crate::{Project, is_normal_path, relative};
 
+/// The format of a file that `load` reads as data.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum DataFormat {
+    Json,
+    Toml,
+}
+
+impl DataFormat {
+    /// The format that has this name, which is also the extension of its files.
+    pub fn named(name: &str) -> Option<DataFormat> {
+        match name {
+            "json" => Some(DataFormat::Json),
+            "toml" => Some(DataFormat::Toml),
+            _ => None,
+        }
+    }
+}
+
 impl Project {
     /// The file that `load(text, …)` names in the file `from`.
     pub fn resolve_load(&self, from: CellPath, text: &str) -> Result<CellPath> {
         // Preludes up to 2024 mark the loads that Buck1 was to pass over.
         let text = text.strip_suffix("?v2_only").unwrap_or(text);
+        let (text, _) = self.split_load_format(text)?;
         let folder = from.parent().unwrap_or(from);
         let scope = self.scope(folder)?;
         let file = match text.split_once(':') {
@@ -37,6 +56,20 @@ impl Project {
             .hint(format_args!("write `@{own}`")));
         }
         Ok(file)
+    }
+
+    /// Splits the argument of a `load` into the path, and the format that a `?format=` after it names.
+    pub fn split_load_format<'t>(&self, text: &'t str) -> Result<(&'t str, Option<DataFormat>)> {
+        let Some((path, format)) = text.split_once("?format=") else { return Ok((text, None)) };
+        if !self.dialect().load_formats {
+            return Err(Diagnostic::error("Buck2 has no `?format=` in a `load`")
+                .hint("to have it, set `[sika] configuration = native` in `.buckconfig`"));
+        }
+        match DataFormat::named(format) {
+            Some(format) => Ok((path, Some(format))),
+            None => Err(Diagnostic::error(format_args!("`{format}` is not a format of data files"))
+                .hint("write `?format=json` or `?format=toml`")),
+        }
     }
 
     /// Reads `cell//folder:file` or `cell//folder/file`, with or without an `@`, as written in `cell`.

@@ -7,6 +7,7 @@ mod load;
 mod scope;
 mod syntax;
 
+pub use load::DataFormat;
 pub(crate) use scope::Naming;
 pub use scope::Scope;
 pub use syntax::{check_subtarget_name, check_target_name};

@@ -4,9 +4,11 @@ use std::fmt;
 use std::hash::Hash;
 
 use allocative::Allocative;
-use sika_core::{Constraint, Setting, SettingDefault};
+use sika_configure::prelude_constraint;
+use sika_core::{Constraint, Setting, SettingDefault, TargetLabel};
 use starlark::collections::StarlarkHasher;
 use starlark::environment::GlobalsBuilder;
+use starlark::eval::Evaluator;
 use starlark::values::none::NoneOr;
 use starlark::values::{
     Heap, NoSerialize, ProvidesStaticType, StarlarkValue, Value, ValueTyped, starlark_value,
@@ -14,7 +16,8 @@ use starlark::values::{
 use starlark::{starlark_module, starlark_simple_value};
 
 use super::UnresolvedSelect;
-use crate::error::fail;
+use crate::error::{fail, raise};
+use crate::evaluation;
 use crate::providers::label::{ProvidersLabelValue, TargetLabelValue, bare_label};
 use crate::providers::{Builtin, Collection};
 
@@ -55,6 +58,28 @@ fn alloc_setting(setting: Setting, heap: Heap) -> Value {
 pub(super) fn alloc_constraint(constraint: Constraint, heap: Heap) -> Value {
     let label = heap.alloc(ProvidersLabelValue(constraint.value));
     CONSTRAINT_VALUE_INFO.alloc(heap, [alloc_setting(constraint.setting, heap), label])
+}
+
+/// The real default of a setting whose rule was given a stand-in. See [`prelude_constraint`].
+fn native_default_of<'v>(
+    setting: TargetLabel,
+    eval: &Evaluator<'v, '_, '_>,
+) -> starlark::Result<Option<Value<'v>>> {
+    let evaluation = evaluation::current(eval)?;
+    let dialect = evaluation.dialect();
+    if !dialect.extends_prelude {
+        return Ok(None);
+    }
+    let Ok(frontend) = evaluation.frontend("ConstraintSettingInfo") else { return Ok(None) };
+    let Ok(target) = frontend.target(setting) else { return Ok(None) };
+    match prelude_constraint::native_default(dialect, frontend, &target) {
+        None => Ok(None),
+        Some(sika_graph::Value::None) => Ok(Some(Value::new_none())),
+        Some(select) => {
+            let select = prelude_constraint::with_labels(&target, select).map_err(raise)?;
+            Ok(Some(eval.heap().alloc(UnresolvedSelect(select))))
+        }
+    }
 }
 
 /// What an opaque configuration's `get` and `pop` return. It equals, and hashes as, both a ref of that value and
@@ -108,9 +133,10 @@ pub fn constructors(globals: &mut GlobalsBuilder) {
     fn ConstraintSettingInfo<'v>(
         #[starlark(require = named)] label: ValueTyped<'v, TargetLabelValue>,
         #[starlark(require = named)] default: Option<Value<'v>>,
-        heap: Heap<'v>,
+        eval: &mut Evaluator<'v, '_, '_>,
     ) -> starlark::Result<Value<'v>> {
-        let default = default.unwrap_or_default();
+        let heap = eval.heap();
+        let default = native_default_of(label.0, eval)?.or(default).unwrap_or_default();
         let is_valid = default.is_none()
             || ProvidersLabelValue::from_value(default).is_some()
             || UnresolvedSelect::from_value(default).is_some_and(UnresolvedSelect::holds_labels);

@@ -7,7 +7,7 @@ use allocative::Allocative;
 use display_container::fmt_keyed_container;
 use itertools::Itertools;
 use sika_configure::{Condition, Platform};
-use sika_core::{Configuration, Constraint, Diagnostic, Name, Result, Setting, SettingDefault};
+use sika_core::{Configuration, Constraint, Constraints, Diagnostic, Name, Result, Setting, SettingDefault};
 use sika_graph::Symbol;
 use starlark::environment::{GlobalsBuilder, Methods, MethodsBuilder};
 use starlark::eval::Evaluator;
@@ -20,10 +20,11 @@ use starlark::{starlark_complex_value, starlark_module};
 
 use super::constraint::{alloc_constraint, constraint_of, setting_of};
 use super::opaque::ConstraintsInfo;
+use super::tracked_dict::TrackedDict;
 use crate::error::{fail, raise};
 use crate::evaluation;
 use crate::providers::label::TargetLabelValue;
-use crate::providers::{Builtin, builtin_symbol};
+use crate::providers::{Builtin, Collection, builtin_symbol};
 
 pub static PLATFORM_INFO: Builtin<2> = Builtin::new("PlatformInfo", ["label", "configuration"]);
 
@@ -31,7 +32,7 @@ pub static PLATFORM_INFO: Builtin<2> = Builtin::new("PlatformInfo", ["label", "c
 #[derive(Debug, Trace, Coerce, Freeze, ProvidesStaticType, Allocative, serde::Serialize)]
 #[repr(C)]
 pub struct ConfigurationInfoGen<V: ValueLifetimeless> {
-    /// A [`ConstraintsInfo`] where constraints are opaque; else a dict from label to `ConstraintValueInfo`.
+    /// A dict from label to `ConstraintValueInfo`, a [`TrackedDict`] or a [`ConstraintsInfo`], as [`Constraints`] says.
     pub constraints: V,
     values: V,
 }
@@ -50,7 +51,7 @@ impl<'v> ConfigurationInfo<'v> {
     }
 
     pub fn condition(&self) -> Result<Condition> {
-        let mut constraints = match ConstraintsInfo::from_value(self.constraints) {
+        let mut constraints = match ConstraintsInfo::behind(self.constraints) {
             Some(opaque) => opaque.held(),
             None => read_constraints(self.constraints)?,
         };
@@ -60,7 +61,7 @@ impl<'v> ConfigurationInfo<'v> {
 }
 
 /// Reads a dict from the label of a setting to one of its values.
-fn read_constraints(dict: Value) -> Result<Vec<Constraint>> {
+pub(super) fn read_constraints(dict: Value) -> Result<Vec<Constraint>> {
     let expected = |found: Value| {
         Diagnostic::error(format_args!(
             "`constraints` must map a setting's label to a `ConstraintValueInfo`, but found `{found}`"
@@ -121,14 +122,42 @@ pub fn alloc_platform<'v>(name: &str, constraints: Value<'v>, heap: Heap<'v>) ->
 
 /// A `PlatformInfo` whose constraints are a dict.
 pub fn alloc_open_platform(configuration: Configuration, heap: Heap) -> Value {
-    let entries = (configuration.constraints().iter())
-        .map(|&held| (TargetLabelValue(held.setting.label), alloc_constraint(held, heap)));
-    alloc_platform(configuration.name(), heap.alloc(AllocDict(entries)), heap)
+    alloc_platform(configuration.name(), alloc_dict(configuration.constraints(), heap), heap)
+}
+
+/// A dict from the label of each setting to its `ConstraintValueInfo`.
+pub fn alloc_dict<'v>(constraints: &[Constraint], heap: Heap<'v>) -> Value<'v> {
+    let entry =
+        |&held: &Constraint| (TargetLabelValue(held.setting.label), alloc_constraint(held, heap));
+    heap.alloc(AllocDict(constraints.iter().map(entry)))
 }
 
 fn copy_dict<'v>(dict: Value<'v>, heap: Heap<'v>) -> Value<'v> {
     let entries = DictRef::from_value(dict).map(|dict| dict.iter().collect_vec());
     heap.alloc(AllocDict(entries.unwrap_or_default()))
+}
+
+/// Turns the `constraints` given to `ConfigurationInfo()` into what the dialect has there.
+fn as_constraints<'v>(given: Value<'v>, policy: Constraints, heap: Heap<'v>) -> Result<Value<'v>> {
+    if let Some(tracked) = TrackedDict::from_value(given) {
+        // Buck2 copies the dict, and a split transition may rely on that to change it for each of its results.
+        return Ok(heap.alloc(tracked.copy()));
+    }
+    if let Some(opaque) = ConstraintsInfo::from_value(given) {
+        if policy == Constraints::Opaque {
+            return Ok(given);
+        }
+        // The prelude's rules will iterate it.
+        return Ok(match TrackedDict::around(opaque.writable_copy()) {
+            Some(tracked) => heap.alloc(tracked),
+            None => alloc_dict(&opaque.held(), heap),
+        });
+    }
+    let held = read_constraints(given)?;
+    Ok(match policy {
+        Constraints::Opaque => heap.alloc(ConstraintsInfo::read_only(&held)),
+        Constraints::Dict | Constraints::TrackedDict => copy_dict(given, heap),
+    })
 }
 
 impl<'v, V: ValueLike<'v>> fmt::Display for ConfigurationInfoGen<V> {
@@ -170,16 +199,22 @@ fn expect_setting(value: Value) -> starlark::Result<Setting> {
         .ok_or_else(|| fail(format_args!("expected a `ConstraintSettingInfo`, but got `{value}`")))
 }
 
-/// Calls the method of the same name on opaque constraints. `None` if they are a dict.
+/// Calls the method of the same name on the constraints, unless the call is one that Buck2 has: that is on a dict,
+/// with a provider as its argument.
 fn forward<'v>(
     this: &ConfigurationInfo<'v>,
     method: &str,
     argument: Value<'v>,
     eval: &mut Evaluator<'v, '_, '_>,
-) -> Option<starlark::Result<Value<'v>>> {
-    ConstraintsInfo::from_value(this.constraints)?;
-    let method = this.constraints.get_attr_error(method, eval.heap());
-    Some(method.and_then(|method| eval.eval_function(method, &[argument], &[])))
+) -> starlark::Result<Option<Value<'v>>> {
+    let is_ref = Collection::behind(argument).is_some();
+    let forwards = ConstraintsInfo::from_value(this.constraints).is_some()
+        || is_ref && TrackedDict::from_value(this.constraints).is_some();
+    if !forwards {
+        return Ok(None);
+    }
+    let method = this.constraints.get_attr_error(method, eval.heap())?;
+    eval.eval_function(method, &[argument], &[]).map(Some)
 }
 
 #[starlark_module]
@@ -200,13 +235,26 @@ fn methods(builder: &mut MethodsBuilder) {
         #[starlark(require = pos)] key: Value<'v>,
         eval: &mut Evaluator<'v, '_, '_>,
     ) -> starlark::Result<Value<'v>> {
-        forward(this, "get", key, eval).unwrap_or_else(|| {
-            let (setting, heap) = (expect_setting(key)?, eval.heap());
-            let key = heap.alloc(TargetLabelValue(setting.label));
-            let held =
-                DictRef::from_value(this.constraints).map(|dict| dict.get(key)).transpose()?;
-            Ok(or_default(held.flatten(), setting, heap))
-        })
+        if let Some(result) = forward(this, "get", key, eval)? {
+            return Ok(result);
+        }
+        if let Some(tracked) = TrackedDict::from_value(this.constraints) {
+            return tracked.effective(expect_setting(key)?, eval);
+        }
+        let is_native = evaluation::current(eval)?.dialect().tracks_reads();
+        if is_native && setting_of(key).is_none_or(|it| it.default == SettingDefault::Selected) {
+            // Only a `ConstraintsInfo` takes a ref, and works out a default that is a select.
+            let held = read_constraints(this.constraints).map_err(raise)?;
+            let value = ConstraintsInfo::read_only(&held).get(key, eval)?;
+            return Ok(eval.heap().alloc(value));
+        }
+        let (setting, heap) = (expect_setting(key)?, eval.heap());
+        let key = heap.alloc(TargetLabelValue(setting.label));
+        let held = match DictRef::from_value(this.constraints) {
+            Some(dict) => dict.get(key)?,
+            None => None,
+        };
+        Ok(or_default(held, setting, heap))
     }
 
     /// Sets a value.
@@ -215,14 +263,21 @@ fn methods(builder: &mut MethodsBuilder) {
         #[starlark(require = pos)] value: Value<'v>,
         eval: &mut Evaluator<'v, '_, '_>,
     ) -> starlark::Result<Value<'v>> {
-        forward(this, "insert", value, eval).unwrap_or_else(|| {
-            let Constraint { setting, .. } = constraint_of(value).ok_or_else(|| {
-                fail(format_args!("expected a `ConstraintValueInfo`, but got `{value}`"))
-            })?;
-            let key = eval.heap().alloc(TargetLabelValue(setting.label)).get_hashed()?;
-            let held = DictMut::from_value(this.constraints)?.aref.insert_hashed(key, value);
-            Ok(or_default(held, setting, eval.heap()))
-        })
+        if let Some(result) = forward(this, "insert", value, eval)? {
+            return Ok(result);
+        }
+        let constraint = constraint_of(value).ok_or_else(|| {
+            fail(format_args!("expected a `ConstraintValueInfo`, but got `{value}`"))
+        })?;
+        let setting = constraint.setting;
+        if let Some(tracked) = TrackedDict::from_value(this.constraints) {
+            let before = tracked.effective(setting, eval)?;
+            tracked.constraints.set(constraint);
+            return Ok(before);
+        }
+        let key = eval.heap().alloc(TargetLabelValue(setting.label)).get_hashed()?;
+        let held = DictMut::from_value(this.constraints)?.aref.insert_hashed(key, value);
+        Ok(or_default(held, setting, eval.heap()))
     }
 
     /// Unsets a setting.
@@ -231,12 +286,18 @@ fn methods(builder: &mut MethodsBuilder) {
         #[starlark(require = pos)] key: Value<'v>,
         eval: &mut Evaluator<'v, '_, '_>,
     ) -> starlark::Result<Value<'v>> {
-        forward(this, "pop", key, eval).unwrap_or_else(|| {
-            let setting = expect_setting(key)?;
-            let key = eval.heap().alloc(TargetLabelValue(setting.label)).get_hashed()?;
-            let held = DictMut::from_value(this.constraints)?.aref.remove_hashed(key);
-            Ok(or_default(held, setting, eval.heap()))
-        })
+        if let Some(result) = forward(this, "pop", key, eval)? {
+            return Ok(result);
+        }
+        let setting = expect_setting(key)?;
+        if let Some(tracked) = TrackedDict::from_value(this.constraints) {
+            let before = tracked.effective(setting, eval)?;
+            tracked.constraints.unset(setting);
+            return Ok(before);
+        }
+        let key = eval.heap().alloc(TargetLabelValue(setting.label)).get_hashed()?;
+        let held = DictMut::from_value(this.constraints)?.aref.remove_hashed(key);
+        Ok(or_default(held, setting, eval.heap()))
     }
 
     /// A copy that can be changed.
@@ -244,9 +305,12 @@ fn methods(builder: &mut MethodsBuilder) {
         this: &ConfigurationInfo<'v>,
         heap: Heap<'v>,
     ) -> starlark::Result<ConfigurationInfo<'v>> {
-        let constraints = match ConstraintsInfo::from_value(this.constraints) {
-            Some(opaque) => heap.alloc(opaque.writable_copy()),
-            None => copy_dict(this.constraints, heap),
+        let constraints = if let Some(opaque) = ConstraintsInfo::from_value(this.constraints) {
+            heap.alloc(opaque.writable_copy())
+        } else if let Some(tracked) = TrackedDict::from_value(this.constraints) {
+            heap.alloc(tracked.copy())
+        } else {
+            copy_dict(this.constraints, heap)
         };
         Ok(ConfigurationInfo { constraints, values: copy_dict(this.values, heap) })
     }
@@ -261,15 +325,8 @@ pub fn constructors(globals: &mut GlobalsBuilder) {
         eval: &mut Evaluator<'v, '_, '_>,
     ) -> starlark::Result<ConfigurationInfo<'v>> {
         read_buckconfig(values).map_err(raise)?;
-        if ConstraintsInfo::from_value(constraints).is_some() {
-            return Ok(ConfigurationInfo { constraints, values });
-        }
-        let held = read_constraints(constraints).map_err(raise)?;
-        let constraints = if evaluation::current(eval)?.dialect().opaque_constraints {
-            eval.heap().alloc(ConstraintsInfo::read_only(&held))
-        } else {
-            copy_dict(constraints, eval.heap())
-        };
+        let policy = evaluation::current(eval)?.dialect().constraints;
+        let constraints = as_constraints(constraints, policy, eval.heap()).map_err(raise)?;
         Ok(ConfigurationInfo { constraints, values })
     }
 

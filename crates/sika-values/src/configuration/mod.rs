@@ -1,11 +1,13 @@
 //! Configurations in Starlark: their providers, and the values that transitions and overrides handle.
 
+pub mod conditional;
 pub mod constraint;
 pub mod execution;
 pub mod info;
 pub mod opaque;
 pub mod overrides;
 pub mod subject;
+pub mod tracked_dict;
 pub mod transition;
 mod unresolved;
 
@@ -23,7 +25,7 @@ pub(crate) fn register(globals: &mut GlobalsBuilder, dialect: &Dialect) {
     register_constructors(globals, info::constructors);
     execution::register(globals);
     transition::register(globals);
-    if dialect.opaque_constraints {
+    if dialect.tracks_reads() {
         opaque::register(globals);
     }
     if dialect.modifiers == Modifiers::Layered {

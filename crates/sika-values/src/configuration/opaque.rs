@@ -6,8 +6,8 @@ use std::sync::Arc;
 use allocative::Allocative;
 use itertools::Itertools;
 use parking_lot::Mutex;
-use sika_configure::ConfigurationBuilder;
-use sika_core::{Constraint, Diagnostic, Setting};
+use sika_configure::{ConfigurationBuilder, Frontend};
+use sika_core::{Constraint, Diagnostic, Label, Result, Setting, TargetLabel};
 use starlark::environment::{GlobalsBuilder, Methods, MethodsBuilder};
 use starlark::eval::{Arguments, Evaluator};
 use starlark::typing::Ty;
@@ -19,20 +19,66 @@ use starlark::{starlark_module, starlark_simple_value};
 
 use super::HeldValue;
 use super::subject::{Kind, Subject, opaque_error, opaque_value};
+use super::tracked_dict::TrackedDict;
 use crate::error::raise;
 use crate::evaluation;
 
-/// The settings of a transition's input that were looked at, through the input itself or any copy of it.
+/// What was looked at in a transition's input, through the input itself or any copy of it.
 #[derive(Clone, Debug, Default)]
-pub struct Reads(Arc<Mutex<Vec<Setting>>>);
+pub struct Reads(Arc<Mutex<ReadLog>>);
+
+#[derive(Debug, Default)]
+struct ReadLog {
+    settings: Vec<Setting>,
+    /// Keys that a [`TrackedDict`] was indexed or searched with.
+    labels: Vec<TargetLabel>,
+    /// Whether a [`TrackedDict`] was iterated.
+    all: bool,
+    /// Whether a [`TrackedDict`] was used in a way that no dict can be.
+    called_method: bool,
+}
 
 impl Reads {
-    fn add(&self, settings: impl IntoIterator<Item = Setting>) {
-        self.0.lock().extend(settings);
+    pub fn add(&self, settings: impl IntoIterator<Item = Setting>) {
+        self.0.lock().settings.extend(settings);
     }
 
-    pub fn settings(&self) -> Vec<Setting> {
-        self.0.lock().iter().copied().unique().collect()
+    pub(super) fn add_label(&self, label: TargetLabel) {
+        self.0.lock().labels.push(label);
+    }
+
+    pub(super) fn add_all(&self) {
+        self.0.lock().all = true;
+    }
+
+    pub(super) fn note_method_call(&self) {
+        self.0.lock().called_method = true;
+    }
+
+    /// Whether a method of `ConstraintsInfo` was called on a [`TrackedDict`], so that a real dict would not do.
+    pub fn called_method(&self) -> bool {
+        self.0.lock().called_method
+    }
+
+    /// The settings that were read, or `None` if any may have been.
+    pub fn settings(&self, frontend: &dyn Frontend) -> Option<Vec<Setting>> {
+        let log = self.0.lock();
+        if log.all {
+            return None;
+        }
+        let mut settings = log.settings.clone();
+        for &label in &log.labels {
+            // A key that is no setting is missing from every configuration.
+            if let Ok(providers) = frontend.configuration_providers(label.into()) {
+                settings.extend(providers.setting);
+            }
+        }
+        Some(settings.into_iter().unique().collect())
+    }
+
+    /// The settings whose value was asked for with `get`.
+    pub fn looked_up(&self) -> Vec<Setting> {
+        self.0.lock().settings.clone()
     }
 }
 
@@ -56,22 +102,24 @@ impl State {
     fn traced<T>(&mut self, look: impl FnOnce(&mut ConfigurationBuilder) -> T) -> T {
         let seen = look(&mut self.draft);
         let reads = std::mem::take(&mut self.draft.accesses.reads);
-        self.input.iter().for_each(|input| input.add(reads.iter().copied()));
+        if let Some(input) = &self.input {
+            input.add(reads);
+        }
         seen
     }
 
     fn merge(&mut self, other: &State) {
-        if let Some(reads) = &other.input {
-            // What becomes of a setting that either side changed may turn on whether the input holds it.
-            let changed = self.own_settings().into_iter().chain(other.own_settings());
-            let changed = changed.unique().collect_vec();
-            reads.add(changed.iter().copied());
-            other.draft.held().iter().for_each(|&held| self.draft.insert(held));
-            self.draft.accesses.writes = changed;
-            self.input = Some(reads.clone());
-        } else {
-            other.draft.held().iter().for_each(|&held| self.draft.insert(held));
-        }
+        let Some(reads) = &other.input else {
+            self.draft.insert_all(other.draft.held().iter().copied());
+            return;
+        };
+        // What becomes of a setting that either side changed may depend on whether the input holds it.
+        let changed = self.own_settings().into_iter().chain(other.own_settings());
+        let changed = changed.unique().collect_vec();
+        reads.add(changed.iter().copied());
+        self.draft.insert_all(other.draft.held().iter().copied());
+        self.draft.accesses.writes = changed;
+        self.input = Some(reads.clone());
     }
 }
 
@@ -125,6 +173,55 @@ impl ConstraintsInfo {
     fn snapshot(&self) -> State {
         self.state.lock().clone()
     }
+
+    /// A `ConstraintsInfo`, or the one inside a [`TrackedDict`].
+    pub fn behind(value: Value<'_>) -> Option<&ConstraintsInfo> {
+        match TrackedDict::from_value(value) {
+            Some(dict) => Some(&dict.constraints),
+            None => ConstraintsInfo::from_value(value),
+        }
+    }
+
+    pub(super) fn input_reads(&self) -> Option<Reads> {
+        self.state.lock().input.clone()
+    }
+
+    pub(super) fn effective(&self, frontend: &dyn Frontend, setting: Setting) -> Result<Option<Label>> {
+        // A default may run rules, which must not find a frozen value locked.
+        self.snapshot().traced(|draft| draft.get(frontend, setting))
+    }
+
+    pub(super) fn set(&self, value: Constraint) {
+        self.state.lock().draft.insert(value);
+    }
+
+    pub(super) fn unset(&self, setting: Setting) {
+        self.state.lock().traced(|draft| draft.pop(setting, None));
+    }
+
+    pub(super) fn get(&self, setting: Value, eval: &Evaluator) -> starlark::Result<NoneOr<HeldValue>> {
+        let evaluation = evaluation::current(eval)?;
+        let frontend = evaluation.frontend("get")?;
+        let subject = Subject::new(setting).map_err(raise)?;
+        let setting = subject.for_get(evaluation, frontend).map_err(raise)?;
+        Ok(HeldValue::or_none(setting, self.effective(frontend, setting).map_err(raise)?))
+    }
+
+    pub(super) fn insert(&self, value: Value) -> starlark::Result<()> {
+        let subject = Subject::new(value).map_err(raise)?;
+        match &subject.kind {
+            Kind::Value(constraint) => self.set(*constraint),
+            Kind::Values(other) => self.state.lock().merge(&other.snapshot()),
+            _ => return Err(raise(subject.not_insertable("insert"))),
+        }
+        Ok(())
+    }
+
+    pub(super) fn pop(&self, setting: Value) -> starlark::Result<NoneOr<HeldValue>> {
+        let (setting, only) = Subject::new(setting).and_then(|it| it.for_pop()).map_err(raise)?;
+        let removed = self.state.lock().traced(|draft| draft.pop(setting, only));
+        Ok(HeldValue::or_none(setting, removed))
+    }
 }
 
 fn check_writable<'v>(this: &ValueOf<'v, &'v ConstraintsInfo>) -> starlark::Result<()> {
@@ -159,13 +256,7 @@ fn instance_methods(builder: &mut MethodsBuilder) {
         #[starlark(require = pos)] setting: Value<'v>,
         eval: &mut Evaluator<'v, '_, '_>,
     ) -> starlark::Result<NoneOr<HeldValue>> {
-        let evaluation = evaluation::current(eval)?;
-        let frontend = evaluation.frontend("get")?;
-        let setting =
-            Subject::new(setting).and_then(|it| it.for_get(evaluation, frontend)).map_err(raise)?;
-        // A default may run rules, which must not find a frozen value locked.
-        let value = this.snapshot().traced(|draft| draft.get(frontend, setting));
-        Ok(HeldValue::or_none(setting, value.map_err(raise)?))
+        this.get(setting, eval)
     }
 
     /// Sets a value, or all those of a platform, a `config_setting` or another `ConstraintsInfo`.
@@ -174,15 +265,7 @@ fn instance_methods(builder: &mut MethodsBuilder) {
         #[starlark(require = pos)] value: Value<'v>,
     ) -> starlark::Result<NoneType> {
         check_writable(&this)?;
-        let subject = Subject::new(value).map_err(raise)?;
-        match subject.kind {
-            Kind::Value(constraint) => this.typed.state.lock().draft.insert(constraint),
-            Kind::Values(other) => {
-                let other = other.snapshot();
-                this.typed.state.lock().merge(&other);
-            }
-            _ => return Err(raise(subject.not_insertable("insert"))),
-        }
+        this.typed.insert(value)?;
         Ok(NoneType)
     }
 
@@ -192,9 +275,7 @@ fn instance_methods(builder: &mut MethodsBuilder) {
         #[starlark(require = pos)] setting: Value<'v>,
     ) -> starlark::Result<NoneOr<HeldValue>> {
         check_writable(&this)?;
-        let (setting, only) = Subject::new(setting).and_then(|it| it.for_pop()).map_err(raise)?;
-        let removed = this.typed.state.lock().traced(|draft| draft.pop(setting, only));
-        Ok(HeldValue::or_none(setting, removed))
+        this.typed.pop(setting)
     }
 }
 

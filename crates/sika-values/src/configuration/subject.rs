@@ -5,7 +5,7 @@ use sika_core::{Constraint, Diagnostic, Label, Result, Setting};
 use starlark::values::Value;
 
 use super::constraint::{CONSTRAINT_SETTING_INFO, constraint_of, setting_of};
-use super::info::{PLATFORM_INFO, constraints_in};
+use super::info::{PLATFORM_INFO, read_constraints};
 use super::opaque::ConstraintsInfo;
 use super::overrides::OVERRIDE_INFO;
 use super::{CONSTRAINT_VALUE_INFO, ConfigurationInfo};
@@ -17,13 +17,42 @@ use crate::providers::{Collection, Dependency};
 pub enum Kind<'v> {
     Value(Constraint),
     Setting(Setting),
-    /// A platform, a `config_setting` without buckconfig, or a `ConstraintsInfo`.
-    Values(&'v ConstraintsInfo),
+    /// A copy of the values of a platform, a `config_setting` without buckconfig, or a `ConstraintsInfo`.
+    Values(Box<ConstraintsInfo>),
     /// A `config_setting` with `values`.
     Buckconfig,
     /// The function and the refs of a `cfg_override`.
     Override([Value<'v>; 2]),
     Other,
+}
+
+impl<'v> Kind<'v> {
+    fn of(provider: Value<'v>) -> Result<Kind<'v>> {
+        if let Some(constraint) = constraint_of(provider) {
+            return Ok(Kind::Value(constraint));
+        }
+        if let Some(setting) = setting_of(provider) {
+            return Ok(Kind::Setting(setting));
+        }
+        if let Some(fields) = OVERRIDE_INFO.unpack(provider) {
+            return Ok(Kind::Override(fields));
+        }
+        let info = PLATFORM_INFO.unpack(provider).map_or(provider, |[_, info]| info);
+        let info = ConfigurationInfo::from_value(info);
+        if let Some(info) = info
+            && !info.condition()?.buckconfig.is_empty()
+        {
+            return Ok(Kind::Buckconfig);
+        }
+        let constraints = info.map_or(provider, |info| info.constraints);
+        if let Some(opaque) = ConstraintsInfo::behind(constraints) {
+            return Ok(Kind::Values(Box::new(opaque.writable_copy())));
+        }
+        Ok(match read_constraints(constraints) {
+            Ok(held) => Kind::Values(Box::new(ConstraintsInfo::read_only(&held))),
+            Err(_) => Kind::Other,
+        })
+    }
 }
 
 /// A ref, one of its providers, or what `get` returned.
@@ -49,19 +78,7 @@ impl<'v> Subject<'v> {
                 by_precedence.into_iter().find_map(|symbol| providers.get(symbol))
             })
             .unwrap_or(value);
-        let info = PLATFORM_INFO.unpack(provider).map_or(provider, |[_, info]| info);
-        let condition = ConfigurationInfo::from_value(info).map(ConfigurationInfo::condition);
-        let kind = if condition.transpose()?.is_some_and(|found| !found.buckconfig.is_empty()) {
-            Kind::Buckconfig
-        } else {
-            let values = ConstraintsInfo::from_value(constraints_in(provider).unwrap_or(provider));
-            (constraint_of(provider).map(Kind::Value))
-                .or_else(|| setting_of(provider).map(Kind::Setting))
-                .or_else(|| OVERRIDE_INFO.unpack(provider).map(Kind::Override))
-                .or_else(|| values.map(Kind::Values))
-                .unwrap_or(Kind::Other)
-        };
-        Ok(Subject { kind, value, provider })
+        Ok(Subject { kind: Kind::of(provider)?, value, provider })
     }
 
     pub fn label(&self) -> Option<Label> {

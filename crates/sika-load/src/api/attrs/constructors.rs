@@ -81,7 +81,7 @@ fn kind(edge: Edge, providers: Values<'_>) -> starlark::Result<Interned<DepKind>
 
 fn group(name: Option<&str>, eval: &Evaluator) -> starlark::Result<Option<Name>> {
     if name.is_some() && !Context::of(eval)?.dialect().exec_groups {
-        return Err(fail("`exec_group` needs sika's built-in prelude"));
+        return Err(fail("`exec_group` needs `[sika] configuration = native`"));
     }
     Ok(name.map(Name::new))
 }

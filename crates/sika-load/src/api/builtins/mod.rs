@@ -16,9 +16,11 @@ pub(crate) fn register(globals: &mut GlobalsBuilder, dialect: &Dialect) {
     globals.namespace("json", json::register);
     language::register(globals);
     package_file::register(globals);
-    match dialect.modifiers {
-        Modifiers::Constructor => package_file::register_constructor(globals),
-        Modifiers::Layered => package_file::register_layers(globals),
+    if dialect.constructor_modifiers {
+        package_file::register_constructor(globals);
+    }
+    if dialect.modifiers == Modifiers::Layered {
+        package_file::register_layers(globals);
     }
     bxl::register(globals);
 }

@@ -16,14 +16,18 @@ use crate::api::context::outermost_call;
 use crate::api::package_file::{PackageFile, PackageSettings};
 use sika_values::error::{fail, place_of_call, raise};
 
-/// The project's root `PACKAGE` file, if that is the one loading.
+/// The project's root `PACKAGE` file, which must be the one loading. `None` if the call is to do nothing.
 fn root_file<'i>(
     function: &str,
     eval: &Evaluator<'_, '_, 'i>,
-) -> starlark::Result<&'i PackageFile<'i>> {
+) -> starlark::Result<Option<&'i PackageFile<'i>>> {
     let context = Context::of(eval)?;
     let file = context.package_file(function)?;
     if file.folder != context.project().root_cell().root() {
+        // The cell may be a project of its own, where this file is the root.
+        if file.folder == file.folder.cell().root() && context.project().dialect().root_calls_in_cells {
+            return Ok(None);
+        }
         return Err(raise(
             Diagnostic::error(format_args!(
                 "`{function}` works only in the project's root `PACKAGE` file"
@@ -32,7 +36,7 @@ fn root_file<'i>(
             .hint("move the call there; it holds for the whole project"),
         ));
     }
-    Ok(file)
+    Ok(Some(file))
 }
 
 fn call_in(file: &PackageFile, eval: &Evaluator) -> Place {
@@ -144,9 +148,10 @@ pub(super) fn register_constructor(globals: &mut GlobalsBuilder) {
         #[starlark(require = named, default = NoneType)] extra_data: Value<'v>,
         eval: &mut Evaluator<'v, '_, '_>,
     ) -> starlark::Result<NoneType> {
-        let file = root_file("set_cfg_constructor", eval)?;
-        file.set_constructor(key, [stage0, stage1, aliases, extra_data], eval.module())
-            .map_err(raise)?;
+        if let Some(file) = root_file("set_cfg_constructor", eval)? {
+            file.set_constructor(key, [stage0, stage1, aliases, extra_data], eval.module())
+                .map_err(raise)?;
+        }
         Ok(NoneType)
     }
 
@@ -190,7 +195,9 @@ pub(super) fn register_layers(globals: &mut GlobalsBuilder) {
         #[starlark(require = pos)] function: StarlarkCallable<'v>,
         eval: &mut Evaluator<'v, '_, '_>,
     ) -> starlark::Result<NoneType> {
-        root_file("set_cfg_naming", eval)?.set_naming(function.0, eval.module()).map_err(raise)?;
+        if let Some(file) = root_file("set_cfg_naming", eval)? {
+            file.set_naming(function.0, eval.module()).map_err(raise)?;
+        }
         Ok(NoneType)
     }
 }

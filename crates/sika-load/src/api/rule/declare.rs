@@ -1,8 +1,8 @@
 //! A call of a rule, which declares a target.
 
 use itertools::Itertools;
-use sika_core::{Diagnostic, Name, Place, Result, TargetLabel};
-use sika_graph::{AttrId, Attribute, Edge, RuleKind, TransitionId, Value, Visibility};
+use sika_core::{Diagnostic, Name, Place, Prelude, Result, TargetLabel};
+use sika_graph::{AttrId, Attribute, Edge, TransitionId, Value, Visibility};
 use smallvec::SmallVec;
 use starlark::codemap::Span;
 use starlark::eval::{Arguments, Evaluator};
@@ -149,9 +149,8 @@ impl Table {
         let settings = &file.inherited.settings;
         let visibility =
             fill(&mut written, AttrId::VISIBILITY, Value::Visibility(settings.visibility));
-        if self.rule.kind == RuleKind::Configuration
-            && file.site.dialect().public_configuration_targets
-        {
+        // A project that keeps its prelude also keeps its attributes as they are in Buck2.
+        if self.rule.is_always_visible && file.site.dialect().prelude == Prelude::Builtin {
             *visibility = Value::Visibility(*PUBLIC);
         }
         if let Value::Visibility(view) =

@@ -4,6 +4,7 @@
 
 mod declare;
 mod signature;
+mod supplied;
 
 use std::cell::Cell;
 use std::fmt;
@@ -30,6 +31,7 @@ use crate::api::attrs::Attr;
 use crate::api::context::Context;
 pub(crate) use signature::Definition;
 pub use signature::{Signature, check_group};
+pub use supplied::with_supplied_rules;
 use sika_values::configuration::transition::transition_id;
 use sika_values::error::{fail, raise};
 use sika_values::evaluation::Evaluation;
@@ -215,7 +217,9 @@ pub(crate) fn register(globals: &mut GlobalsBuilder) {
             ("exec_groups", exec_groups.is_some() && !dialect.exec_groups),
         ] {
             if refused {
-                return Err(fail(format_args!("`rule({name} = …)` needs sika's built-in prelude")));
+                return Err(fail(format_args!(
+                    "`rule({name} = …)` needs `[sika] configuration = native`"
+                )));
             }
         }
         let mut definition = Definition::new(attrs.entries, doc, context)?;

@@ -3,7 +3,8 @@
 use std::sync::{Arc, OnceLock};
 
 use rustc_hash::FxHashMap;
-use sika_core::{Cell, Diagnostic, Dialect, Label, Modifiers, Name, Result};
+use sika_configure::prelude_constraint;
+use sika_core::{Cell, Diagnostic, Dialect, Label, Name, Result};
 use sika_graph::{
     AttrId, Attribute, Edge, ExecGroup, Incoming, PluginKind, Rule, RuleKind, Symbol,
 };
@@ -21,8 +22,8 @@ use sika_values::evaluation::Evaluation;
 pub(crate) struct Definition {
     attrs: Vec<(Name, Attr)>,
     doc: Name,
-    /// The cell of the build files that its file was loaded for.
-    cell: Cell,
+    /// The cell of the build files that its file was loaded for. `None` if no file defines it.
+    cell: Option<Cell>,
     dialect: &'static Dialect,
     pub(super) kind: RuleKind,
     pub(super) incoming: Incoming,
@@ -37,17 +38,31 @@ impl Definition {
         doc: &str,
         context: &Context,
     ) -> starlark::Result<Definition> {
+        let attrs = attrs.into_iter().map(|(name, attr)| (Name::new(name), attr.clone())).collect();
         Ok(Definition {
-            attrs: attrs.into_iter().map(|(name, attr)| (Name::new(name), attr.clone())).collect(),
-            doc: Name::new(doc),
-            cell: context.cell("rule")?,
-            dialect: context.dialect(),
+            cell: Some(context.cell("rule")?),
             kind: RuleKind::Normal,
+            ..Definition::of_supplied_rule(attrs, doc, context.dialect())
+        })
+    }
+
+    /// That of a configuration rule which no file defines.
+    pub(super) fn of_supplied_rule(
+        attrs: Vec<(Name, Attr)>,
+        doc: &str,
+        dialect: &'static Dialect,
+    ) -> Definition {
+        Definition {
+            attrs,
+            doc: Name::new(doc),
+            cell: None,
+            dialect,
+            kind: RuleKind::Configuration,
             incoming: Incoming::None,
             uses_plugins: Vec::new(),
             target_compatible_with: Vec::new(),
             exec_groups: Vec::new(),
-        })
+        }
     }
 
     pub(super) fn check(&self) -> Result<()> {
@@ -167,6 +182,9 @@ impl Table {
             .map(|attribute| common(attribute, dialect));
         let mut own = definition.attrs.clone();
         own.sort_by_key(|(name, _)| *name);
+        if prelude_constraint::is_extended(dialect, symbol.name, kind) {
+            allow_native_default(&mut own);
+        }
         let own =
             own.into_iter().map(|(name, attr)| Parameter { name, attr, selects: Selects::Allowed });
         let mut parameters: Vec<Parameter> = common.chain(own).collect();
@@ -188,8 +206,11 @@ impl Table {
             default: attr.0.default.clone(),
         });
         let mut rule = Rule::new(symbol, kind, incoming, attributes.collect());
-        rule.loaded_for = Some(definition.cell)
-            .filter(|cell| symbol.file.is_some_and(|file| file.cell() != *cell));
+        if symbol.file.map(|file| file.cell()) != definition.cell {
+            rule.loaded_for = definition.cell;
+        }
+        rule.is_always_visible =
+            kind == RuleKind::Configuration && dialect.public_configuration_targets;
         rule.uses_plugins.clone_from(&definition.uses_plugins);
         rule.target_compatible_with.clone_from(&definition.target_compatible_with);
         rule.exec_groups.clone_from(&definition.exec_groups);
@@ -206,6 +227,16 @@ impl Table {
             rule: Arc::new(rule),
             common: parameters.len() - definition.attrs.len(),
             parameters,
+        }
+    }
+}
+
+/// Lets the `default` of a prelude's `constraint` be `None` or a select, as well as the string that the rule takes.
+fn allow_native_default(attrs: &mut [(Name, Attr)]) {
+    for (name, attr) in attrs {
+        if &**name == prelude_constraint::DEFAULT && matches!(attr.0.ty, AttrType::String) {
+            let ty = AttrType::Unresolved(Arc::new(AttrType::String.optional()));
+            *attr = Attr::new(ty, attr.0.default.clone(), &attr.0.doc);
         }
     }
 }
@@ -237,7 +268,7 @@ fn common(Attribute { name, default }: Attribute, dialect: &Dialect) -> Paramete
         }
         "metadata" => (AttrType::Metadata, false, "Data for other tools."),
         "tests" => (AttrType::label(Edge::Label).list(), true, "The targets that test this one."),
-        "modifiers" if dialect.modifiers == Modifiers::Constructor => {
+        "modifiers" if dialect.constructor_modifiers => {
             (AttrType::Json, false, "Modifiers for the project's configuration constructor.")
         }
         "modifiers" => (modifiers(), false, "Modifiers that apply after `default_cfg`."),

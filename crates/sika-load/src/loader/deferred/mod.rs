@@ -38,7 +38,7 @@ starlark_simple_value!(Deferred);
 
 impl Deferred {
     fn bodies(&self) -> ModuleId {
-        ModuleId { file: self.file, cell: self.file.cell(), part: Part::Bodies }
+        ModuleId { file: self.file, cell: self.file.cell(), format: None, part: Part::Bodies }
     }
 }
 
