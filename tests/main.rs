@@ -4,6 +4,7 @@ mod fixture;
 mod programs;
 
 mod actions;
+mod any_prelude;
 mod audit;
 mod buck2_quirks;
 mod build_rules;
@@ -30,6 +31,7 @@ mod init;
 mod library;
 mod limits;
 mod lsp;
+mod messages;
 mod mistakes;
 mod opaque;
 mod prelude_configuration;
@@ -41,4 +43,5 @@ mod saved_files;
 #[cfg(unix)]
 mod scheduler;
 mod source;
+mod settings;
 mod targets;

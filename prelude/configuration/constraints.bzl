@@ -12,6 +12,11 @@ ListedValuesInfo = provider(
     fields = {"values": list[ConstraintValueInfo]},
 )
 
+_EXECUTION_MODIFIER = attrs.bool(
+    default = False,
+    doc = "Accepted because Buck2's prelude has it. It does nothing: modifiers never apply to exec deps.",
+)
+
 def _value_providers(setting: ConstraintSettingInfo, label: TargetLabel | ProvidersLabel) -> list[Provider]:
     value = ConstraintValueInfo(setting = setting, label = label)
     return [DefaultInfo(), value, configuration_of([value])]
@@ -70,8 +75,15 @@ def _constraint(ctx: AnalysisContext) -> list[Provider]:
         label = label,
         default = label_of(default) if isinstance(default, str | None) else default.map(label_of),
     )
+    sub_targets = {name: _value_providers(setting, value) for name, value in values.items()}
+    for alias, name in ctx.attrs.aliases.items():
+        if alias in values:
+            reject("the alias \"{}\" is also one of `values`".format(alias), "give it a name of its own")
+        if name not in values:
+            reject("the alias \"{}\" stands for \"{}\", which is not one of `values`".format(alias, name), "write one of: " + ", ".join(values))
+        sub_targets[alias] = sub_targets[name]
     return [
-        DefaultInfo(sub_targets = {name: _value_providers(setting, value) for name, value in values.items()}),
+        DefaultInfo(sub_targets = sub_targets),
         setting,
     ] + ([] if ctx.attrs.allow_external_definitions_of_constraint_values else [ClosedSettingInfo()])
 
@@ -79,14 +91,17 @@ constraint = rule(
     doc = "A setting with its values. `:os` is the setting, and `:os[linux]` one of its values.",
     impl = _constraint,
     attrs = {
+        "aliases": attrs.dict(attrs.string(), attrs.string(), default = {}, doc = "More subtargets, each with the name of the value that it stands for."),
         "allow_external_definitions_of_constraint_values": attrs.bool(
             default = False,
             doc = "Whether a `constraint_value` may add to `values`.",
         ),
+        "allow_trivial_constraint": attrs.bool(default = False, doc = "Accepted because Buck2's prelude has it. One value is always enough."),
         "default": attrs.unresolved(
             attrs.option(attrs.string()),
             doc = "The value that holds when nothing sets one: one of `values`, `None`, or a select of those.",
         ),
+        "execution_modifier": _EXECUTION_MODIFIER,
         "values": attrs.list(attrs.string(), doc = "Distinct names, at least one."),
     },
     is_configuration_rule = True,
@@ -98,7 +113,7 @@ def _constraint_setting(ctx: AnalysisContext) -> list[Provider]:
 constraint_setting = rule(
     doc = "A setting without a default, whose values are `constraint_value` targets.",
     impl = _constraint_setting,
-    attrs = {},
+    attrs = {"execution_modifier": _EXECUTION_MODIFIER},
     is_configuration_rule = True,
 )
 

@@ -175,12 +175,11 @@ fn a_question_mark_that_the_shell_ate() {
         opt = root//:mode[opt]
     "#;
     assert_snapshot!(Fixture::native(files).run("configure //:app opt"), @"
-    root//:app (empty#af1349b9f5f9a1a6)
     -- stderr --
-    warning: `opt` stands alone, so it modifies nothing
+    error: `opt` is a modifier, not a target
      |
      = help: write `'//:app?opt'`, in quotes so that the shell leaves the `?`, or `-m opt`
-    configured 1 target: 1 node in 1 configuration
+    -- status 2 --
     ");
 }
 

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Once, OnceLock};
 use std::time::Duration;
 
 use anstream::{AutoStream, ColorChoice};
@@ -32,6 +32,7 @@ pub struct Console {
     /// The first error of an [`Out`] that was flushed by being dropped.
     unflushed: Mutex<Option<io::Error>>,
     last_chores: Mutex<Vec<Box<dyn FnOnce() + Send>>>,
+    unread_config: Once,
     pub progress: Progress,
     /// The user's working folder, which `-C` leaves.
     pub started_in: PathBuf,
@@ -53,6 +54,7 @@ impl Console {
             transcript: Mutex::new(None),
             unflushed: Mutex::new(None),
             last_chores: Mutex::default(),
+            unread_config: Once::new(),
             progress: Progress::new(),
             started_in: std::env::current_dir().unwrap_or_default(),
             profile: OnceLock::new(),
@@ -150,6 +152,16 @@ impl Console {
         self.note(sika_project::render(project.as_deref(), diagnostic, colour));
     }
 
+    /// Warns of each `-c` that had no effect, once. `succeeded` says whether the command ran to its end.
+    pub fn warn_of_unread_config(&self, succeeded: bool) {
+        let Some(project) = self.project.get() else { return };
+        self.unread_config.call_once(|| {
+            for warning in project.unread_config_warnings(succeeded) {
+                self.report(&warning);
+            }
+        });
+    }
+
     /// Reports the errors that end a command.
     pub fn fail(&self, errors: &[Diagnostic]) -> Status {
         let mut distinct = errors.iter().unique();
@@ -171,6 +183,7 @@ impl Console {
     /// Clears the terminal's last line, does the last chores, and says whether all results were written.
     pub fn finish(&self) -> io::Result<()> {
         self.progress.finish();
+        self.warn_of_unread_config(true);
         self.last_chores.lock().drain(..).for_each(|chore| chore());
         self.unflushed.lock().take().map_or(Ok(()), Err)
     }

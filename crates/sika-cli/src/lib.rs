@@ -15,6 +15,7 @@ mod reach;
 mod recall;
 mod records;
 mod session;
+mod skipped;
 mod threads;
 mod transcript;
 mod watch;
@@ -108,6 +109,7 @@ fn run(console: &'static Console) -> Outcome {
     threads::start_workers(cli.flags.num_threads)?;
     sika_analysis::guard_process()?;
     let outcome = cli.command.run(console);
+    console.warn_of_unread_config(matches!(outcome, Ok(Status::Success)));
     let flushed = console.finish();
     outcome.and_then(|status| Ok(flushed.map(|()| status)?))
 }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use dupe::Dupe;
 use itertools::Itertools;
 use sika_configure::{Engine, NodeId, Selection, Skip};
-use sika_core::{Diagnostic, Modifiers, Pattern, Request, Result};
+use sika_core::{Diagnostic, Modifiers, Pattern, Request, Result, Workspace};
 use sika_graph::RuleKind;
 use sika_project::{ConfigOverride, Digest, Observed, OpenOptions, Project};
 
@@ -169,13 +169,11 @@ impl Session {
 
     /// Reports the engine's warnings, and why each of these nodes is incompatible.
     pub fn report_skipped(&self, engine: &mut Engine, skipped: &[NodeId]) {
-        engine.take_warnings().iter().for_each(|warning| self.console.report(warning));
-        for node in skipped.iter().map(|&id| engine.node(id)) {
-            let Some(reason) = node.brief_incompatibility() else { continue };
-            let advice =
-                node.request().map(|asked| self.follow_up.advice(node.label().target, asked));
-            let advice = advice.map(|advice| format!("; {advice}")).unwrap_or_default();
-            self.console.note(format_args!("skipped {reason}{advice}"));
+        for warning in engine.take_warnings() {
+            self.console.report(&warning);
+        }
+        for line in crate::skipped::lines(engine, skipped, &self.follow_up) {
+            self.console.note(line);
         }
     }
 
@@ -191,26 +189,40 @@ impl Session {
 
     /// Reads patterns that may carry `?modifiers`.
     pub fn requests(&self, arguments: &[String]) -> Result<Vec<Request>> {
-        let requests: Vec<_> =
-            arguments.iter().map(|argument| self.project.parse_request(argument)).try_collect()?;
-        let later = arguments.iter().zip(&requests).skip(1);
-        for (word, _) in later.filter(|(word, request)| self.is_stray_modifier(word, request)) {
-            let warning =
-                Diagnostic::warning(format_args!("`{word}` stands alone, so it modifies nothing"));
-            self.console.report(&warning.hint(format_args!(
-                "write `'{}?{word}'`, in quotes so that the shell leaves the `?`, or `-m {word}`",
-                arguments[0]
-            )));
+        if let Some(word) = arguments.iter().find(|word| self.is_stray_modifier(word)) {
+            let target = arguments.iter().find(|word| !self.is_stray_modifier(word));
+            let target = target.map_or("//...", String::as_str);
+            let separator = if target.contains('?') { ',' } else { '?' };
+            return Err(Diagnostic::usage(format_args!("`{word}` is a modifier, not a target")).hint(
+                format_args!(
+                    "write `'{target}{separator}{word}'`, in quotes so that the shell leaves the `?`, or `-m {word}`"
+                ),
+            ));
         }
-        Ok(requests)
+        arguments.iter().map(|argument| self.project.parse_request(argument)).try_collect()
     }
 
-    /// Whether an argument is the `[alias]` of a configuration target, where that would be a modifier.
-    fn is_stray_modifier(&self, argument: &str, request: &Request) -> bool {
-        let Pattern::Target(label) = request.pattern else { return false };
-        self.project.dialect().modifiers == Modifiers::Layered
-            && !argument.contains([':', '/'])
-            && (self.frontend().target(label.target()))
-                .is_ok_and(|target| target.rule.kind == RuleKind::Configuration)
+    /// Whether an argument that stands for a target is a name for modifiers.
+    fn is_stray_modifier(&self, argument: &str) -> bool {
+        if self.project.dialect().modifiers != Modifiers::Layered || argument.contains([':', '/', '?']) {
+            return false;
+        }
+        let is_alias = self.project.alias_names().iter().any(|name| name == argument);
+        if is_alias && self.project.expand_modifier_alias(argument).is_ok_and(|all| all.len() > 1) {
+            return true;
+        }
+        let target = match self.project.parse_request(argument) {
+            Ok(Request { pattern: Pattern::Target(label), .. }) => {
+                self.frontend().target(label.target()).ok()
+            }
+            _ => None,
+        };
+        match target {
+            Some(target) => is_alias && target.rule.kind == RuleKind::Configuration,
+            None => {
+                let aliases = self.semantics().constructor_aliases().unwrap_or_default();
+                aliases.iter().any(|(name, _)| name == argument)
+            }
+        }
     }
 }

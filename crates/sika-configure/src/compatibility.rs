@@ -28,6 +28,24 @@ pub(crate) enum IncompatibleCause {
     },
 }
 
+/// How a select came to the branch that makes its target incompatible.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum SelectedBy {
+    Key(Label),
+    /// None of these keys matches.
+    Default(Vec<Label>),
+}
+
+impl fmt::Display for SelectedBy {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            SelectedBy::Key(key) => write!(f, "{key} matches"),
+            SelectedBy::Default(keys) if keys.len() == 1 => write!(f, "{} does not match", keys[0]),
+            SelectedBy::Default(keys) => write!(f, "none of {} matches", keys.iter().format(", ")),
+        }
+    }
+}
+
 /// The way from an incompatible target to the reason.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Incompatibility {
@@ -36,6 +54,10 @@ pub struct Incompatibility {
     /// Whether nodes before the last were left out.
     pub has_gap: bool,
     pub reason: IncompatibleReason,
+    /// How many of the unsatisfied entries, at their end, are a `compatible_with`, of which any one would do.
+    pub alternatives: usize,
+    /// The choices of the selects that led to the reason, outermost first.
+    pub selected_by: Vec<SelectedBy>,
     /// Where that last one is declared.
     pub place: Option<Place>,
 }
@@ -82,21 +104,32 @@ impl Incompatibility {
         } else if self.chain.len() > 1 {
             error = error.note(format_args!("it depends on\n{}", describe_chain(&self.chain)));
         }
-        error.note(format_args!("`{}` {}", self.culprit().target, self.reason))
+        error.note(format_args!("`{}` {}", self.culprit().target, self.describe_reason()))
     }
-}
 
-/// Words that follow a target's label.
-impl fmt::Display for IncompatibleReason {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
+    /// Why the last node of the chain is incompatible, in words that follow its label.
+    pub fn describe_reason(&self) -> String {
+        let mut text = match &self.reason {
             IncompatibleReason::Unsatisfied(entries) => {
-                write!(f, "needs {}", entries.iter().format(", "))
+                let (all, any) = entries.split_at(entries.len() - self.alternatives);
+                let mut needs = all.iter().map(Label::to_string).collect_vec();
+                match any {
+                    [] => {}
+                    [_, _, ..] if !all.is_empty() => {
+                        needs.push(format!("either {}", any.iter().join(" or ")));
+                    }
+                    _ => needs.push(any.iter().join(" or ")),
+                }
+                format!("needs {}", needs.join(" and "))
             }
             IncompatibleReason::Selected { attribute, message } => {
-                write!(f, "refuses this configuration in `{attribute}`: {message}")
+                format!("refuses this configuration in `{attribute}`: {message}")
             }
+        };
+        if !self.selected_by.is_empty() {
+            text.push_str(&format!(" (because {})", self.selected_by.iter().join(" and ")));
         }
+        text
     }
 }
 
@@ -108,6 +141,6 @@ impl fmt::Display for Incompatibility {
         if self.has_gap {
             names.insert(names.len() - 1, "…".to_owned());
         }
-        write!(f, "{} {}", names.join(" → "), self.reason)
+        write!(f, "{} {}", names.join(" → "), self.describe_reason())
     }
 }

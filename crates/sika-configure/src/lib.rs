@@ -33,6 +33,7 @@ pub mod resolve;
 pub mod select;
 mod selection;
 mod semantics;
+pub mod settings;
 mod stale_reads;
 mod storage;
 mod top_level;

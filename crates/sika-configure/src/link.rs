@@ -263,7 +263,15 @@ impl Engine {
     fn check_edge(&self, dependent: NodeId, link: Link, findings: &mut EdgeFindings) {
         let dep = self.node(link.node);
         let kind = if let Some(NotReady::Missing(cause)) = self.not_ready(dep.id) {
-            ConfigureErrorKind::MissingTarget { dep: dep.label().target, cause: cause.dupe() }
+            let (dep, mut cause) = (dep.label().target, cause.dupe());
+            // If the cause has a place, it is an error in the package, which may well declare the toolchain.
+            if link.kind == LinkKind::Toolchain
+                && cause.place.is_none()
+                && let Some(hint) = self.semantics.workspace.hint_for_toolchain(dep)
+            {
+                cause = cause.hint(hint);
+            }
+            ConfigureErrorKind::MissingTarget { dep, cause }
         } else if self.is_wrong_kind(link) {
             ConfigureErrorKind::Other(wrong_kind(dep.target()))
         } else {

@@ -138,11 +138,25 @@ impl Semantics {
                 modifiers.extend(labels);
                 continue;
             }
-            for word in self.workspace.expand_modifier_alias(word)? {
-                modifiers.push(Modifier::Label(self.workspace.parse_modifier(&word)?));
+            match self.labels_of_modifier(word) {
+                Ok(labels) => modifiers.extend(labels),
+                Err(error) if self.is_unknown_name(word) => {
+                    return Err(self.offer_modifiers(error, word));
+                }
+                Err(error) => return Err(error),
             }
         }
         Ok(modifiers)
+    }
+
+    /// What a label or an `[alias]` from the command line stands for.
+    pub(crate) fn labels_of_modifier(&self, word: &str) -> Result<Vec<Modifier>> {
+        let words = self.workspace.expand_modifier_alias(word)?;
+        words.try_map(|word| self.workspace.parse_modifier(word).map(Modifier::Label))
+    }
+
+    fn is_unknown_name(&self, word: &str) -> bool {
+        !word.contains([':', '/', '[']) && self.workspace.alias_names().iter().all(|name| name != word)
     }
 
     /// A top-level target's modifiers, in the order in which they apply.

@@ -51,11 +51,13 @@ pub(crate) struct Planner<'s> {
     matcher: Matcher<'s>,
     deps: DepSet,
     attr_buffer: Vec<Attr>,
+    /// Whether to plan the edges even of a node that its own attributes make incompatible.
+    pub ignores_compatibility: bool,
 }
 
 impl<'s> Planner<'s> {
     pub fn new(matcher: Matcher<'s>) -> Planner<'s> {
-        Planner { matcher, deps: IndexMap::default(), attr_buffer: Vec::new() }
+        Planner { matcher, deps: IndexMap::default(), attr_buffer: Vec::new(), ignores_compatibility: false }
     }
 
     pub fn plan(&mut self, label: ConfiguredLabel) -> Planned {
@@ -92,7 +94,7 @@ impl<'s> Planner<'s> {
             groups: SmallVec::new(),
             plugins: None,
         };
-        match planner.plan(explicit) {
+        match planner.plan(explicit, self.ignores_compatibility) {
             Ok(plan) => plan,
             Err(kind) => planner.plan_for_error(kind),
         }
@@ -122,7 +124,7 @@ struct NodePlanner<'a, 's> {
 
 impl<'a> NodePlanner<'a, '_> {
     /// The order of these steps is Buck2's, and decides which error a target with several gets.
-    fn plan(&mut self, explicit: impl Iterator<Item = &'a Attr>) -> Result<Plan> {
+    fn plan(&mut self, explicit: impl Iterator<Item = &'a Attr>, ignores_compatibility: bool) -> Result<Plan> {
         let attrs = self.attrs_to_plan(explicit)?;
         if let Some(id) = self.attrs.target.incoming_transition() {
             let configuration = self.apply_incoming_transition(id)?;
@@ -130,7 +132,7 @@ impl<'a> NodePlanner<'a, '_> {
                 return Ok(Plan::Forward(configuration));
             }
         }
-        if let Some(reason) = self.own_incompatibility()? {
+        if !ignores_compatibility && let Some(reason) = self.own_incompatibility()? {
             return Ok(Plan::Incompatible(reason));
         }
 

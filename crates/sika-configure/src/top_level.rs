@@ -16,7 +16,7 @@ use crate::constructor_modifiers::no_constructor;
 use crate::exec_platform::Requirements;
 use crate::expand::PackageToLoad;
 use crate::plan::{Planned, Planner};
-use crate::{ConfigureError, Engine, Matched, NodeId, Required, Status};
+use crate::{ConfigureError, Engine, Matched, Matcher, NodeId, Required, Status};
 
 /// How many packages are loaded and planned in one batch. A slow one holds up the next batch, so they are many.
 const PACKAGES_PER_THREAD: usize = 256;
@@ -215,6 +215,9 @@ impl Engine {
     /// A top-level toolchain has no user to inherit an execution platform from, so it resolves one of its own.
     fn resolve_top_level_toolchain(&mut self, started: NodeId) -> NodeId {
         let label = self.data(started).label;
+        if let Some(failed) = self.error_despite_incompatibility(started) {
+            return failed;
+        }
         let requirements = match (self.node(started).status(), self.requirements(started)) {
             (Status::Failed, _) => return started,
             (Status::Ready, Some(requirements)) => requirements,
@@ -235,6 +238,26 @@ impl Engine {
         self.settle(&[id]);
         self.top_level_toolchains.insert(id, execution);
         id
+    }
+
+    /// Buck2 gathers a top-level toolchain's deps and resolves its execution platform before it looks at the
+    /// toolchain's compatibility. This gives a node with the error, if either fails.
+    fn error_despite_incompatibility(&mut self, toolchain: NodeId) -> Option<NodeId> {
+        let node = self.node(toolchain);
+        if !self.semantics.dialect.resolves_incompatible_toolchains
+            || node.status() != Status::Incompatible
+            || node.culprit().id != toolchain
+        {
+            return None;
+        }
+        let label = ConfiguredLabel { execution: Some(Configuration::unbound()), ..node.label() };
+        let mut planner = Planner::new(Matcher::new(&self.semantics));
+        planner.ignores_compatibility = true;
+        let planned = planner.plan(label);
+        let id = self.id(label);
+        self.add_plan(id, planned);
+        self.settle(&[id]);
+        if self.node(id).status() == Status::Failed { Some(id) } else { None }
     }
 
     fn warn_of_replaced_values(&mut self, id: NodeId, required: &Required) {

@@ -109,6 +109,9 @@ pub struct Dialect {
     /// `rule()` takes `target_compatible_with`, and a target may have both that and `compatible_with`.
     pub layered_compatibility: bool,
     pub queries_skip: QueriesSkip,
+    /// A top-level toolchain resolves its execution platform before its own compatibility is judged, so an error in
+    /// its attributes or deps is reported even if it is incompatible.
+    pub resolves_incompatible_toolchains: bool,
 
     // Execution.
     pub no_execution_platform: NoExecutionPlatform,
@@ -143,6 +146,7 @@ impl Dialect {
         eager_transitions: true,
         layered_compatibility: false,
         queries_skip: QueriesSkip::OwnIncompatibility,
+        resolves_incompatible_toolchains: true,
         no_execution_platform: NoExecutionPlatform::Improvise,
         exec_groups: false,
         full_toolchain_labels: false,
@@ -169,6 +173,7 @@ impl Dialect {
         eager_transitions: false,
         layered_compatibility: true,
         queries_skip: QueriesSkip::Wildcards,
+        resolves_incompatible_toolchains: false,
         no_execution_platform: NoExecutionPlatform::HostOrError,
         exec_groups: true,
         full_toolchain_labels: true,

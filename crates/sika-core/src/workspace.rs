@@ -1,6 +1,6 @@
 //! What the engine and the queries need to know of a project, apart from its Starlark.
 
-use crate::{Cell, CellPath, Dialect, Label, Pattern, Request, Result};
+use crate::{Cell, CellPath, Dialect, Label, Pattern, Request, Result, TargetLabel};
 
 /// A project as seen from one working folder, with one set of buckconfig overrides.
 pub trait Workspace: Send + Sync {
@@ -26,4 +26,24 @@ pub trait Workspace: Send + Sync {
 
     /// The packages in and below `folder`, within its cell, sorted.
     fn packages_below(&self, folder: CellPath) -> Result<Vec<CellPath>>;
+
+    /// The cells whose files the project's owner writes: neither external cells nor the prelude.
+    fn own_cells(&self) -> Vec<Cell> {
+        vec![self.root_cell()]
+    }
+
+    /// The cell of the prelude, if there is one.
+    fn prelude_cell(&self) -> Option<Cell> {
+        None
+    }
+
+    /// The names under `[alias]`, sorted.
+    fn alias_names(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// How to declare a toolchain that is missing, if the prelude shows a way.
+    fn hint_for_toolchain(&self, _toolchain: TargetLabel) -> Option<String> {
+        None
+    }
 }

@@ -11,6 +11,7 @@ mod graph;
 mod page;
 mod places;
 mod selects;
+mod settings;
 mod walk;
 
 pub use diff::{Code, ConfigurationDiff, Edition, RevisionDiff, Side};
@@ -18,3 +19,4 @@ pub use duplicates::Duplicates;
 pub use explain::Subject;
 pub use graph::Picture;
 pub use page::{Answer, Page, TextOptions};
+pub use settings::Settings;

@@ -18,6 +18,9 @@ impl Project {
         path: CellPath,
         message: std::fmt::Arguments,
     ) -> Diagnostic {
+        if let Some(error) = self.in_empty_submodule(path, &message.to_string()) {
+            return error;
+        }
         let error = Diagnostic::error(message);
         self.add_cause(error.clone(), path).unwrap_or(error)
     }

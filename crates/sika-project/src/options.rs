@@ -25,7 +25,7 @@ pub struct OpenOptions {
     pub home: Option<PathBuf>,
     /// Where external cells are fetched to.
     pub user_cache: Option<PathBuf>,
-    /// Is told, in one sentence, when a fetch begins.
+    /// Is told, in one sentence, when a fetch begins, and which version is taken if the buckconfig does not say.
     pub on_fetch: Arc<dyn Fn(&str) + Send + Sync>,
 }
 

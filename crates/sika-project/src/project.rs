@@ -6,11 +6,11 @@ use std::sync::{Arc, OnceLock};
 use dashmap::DashMap;
 use rustc_hash::FxBuildHasher;
 use sika_core::{
-    Cell, CellPath, Diagnostic, Dialect, Label, Pattern, Place, Request, Result, Workspace,
+    Cell, CellPath, Diagnostic, Dialect, Label, Pattern, Place, Request, Result, TargetLabel, Workspace,
 };
 
 use crate::cells::{CellInfo, Cells};
-use crate::config::{ConfigFiles, Includes, Override};
+use crate::config::{ConfigFiles, Includes, Override, ReadKeys};
 use crate::external::{Mount, Origin};
 use crate::folder::{Folder, FolderMemory, FolderRules, build_file_names};
 use crate::ignore::Ignores;
@@ -21,13 +21,15 @@ use crate::{Config, Contents, Digest, Host, Input, OpenOptions, TextError, decod
 
 /// A project as seen from one working folder, with one set of buckconfig overrides.
 pub struct Project {
-    options: OpenOptions,
+    pub(crate) options: OpenOptions,
     root: PathBuf,
     working_dir: CellPath,
     cells: Cells,
     /// One for each of `cells.all`.
     states: Box<[CellState]>,
-    overrides: Vec<Override>,
+    pub(crate) overrides: Vec<Override>,
+    /// The buckconfig keys that have been read. `None` unless the command line sets any.
+    pub(crate) read_keys: Option<Arc<ReadKeys>>,
     dialect: &'static Dialect,
     pub(crate) folders: DashMap<CellPath, Option<Arc<Folder>>, FxBuildHasher>,
     pub(crate) folder_memory: OnceLock<Arc<dyn FolderMemory>>,
@@ -74,8 +76,10 @@ impl Project {
         let overrides = overrides.collect::<Result<Vec<_>>>()?;
         let cells = Cells::new(&configs.read("", &overrides, Includes::Skip)?)?;
 
+        let sets_keys = overrides.iter().any(|flag| matches!(flag, Override::Value { .. }));
         let mut project = Project {
             dialect: &Dialect::BUCK2,
+            read_keys: if sets_keys { Some(Arc::default()) } else { None },
             options: options.clone(),
             root: root.to_owned(),
             working_dir: cells.path_of(&within),
@@ -164,10 +168,15 @@ impl Project {
                 self.with_config_files(|files| {
                     files
                         .read(&info.folder, &self.overrides, Includes::Follow)
-                        .map(|config| config.of_cell(cell))
+                        .map(|config| config.of_cell(cell, self.read_keys.clone()))
                 })
             },
         )
+    }
+
+    /// The buckconfig of each cell that has been needed so far.
+    pub(crate) fn configs_in_use(&self) -> impl Iterator<Item = &Config> {
+        self.states.iter().filter_map(|state| state.config.get()?.as_ref().ok())
     }
 
     /// One for each flag that had no effect.
@@ -255,17 +264,6 @@ impl Project {
         }
     }
 
-    /// Points to `[sika] buck2_version` if `error` arose in a prelude that sika chose for the project.
-    pub fn suspect_prelude(&self, error: Diagnostic) -> Diagnostic {
-        let by_default = |place: Place| {
-            self.origin(place.file.cell()) == Some(&Origin::Bundled { version: None })
-                && self.options.bundled_prelude.is_none()
-        };
-        if !error.place.is_some_and(by_default) {
-            return error;
-        }
-        error.hint("this project may need the prelude of its own Buck2: set `buck2_version` under `[sika]` to that release's tag or commit")
-    }
 
     pub(crate) fn mount(&self, cell: Cell) -> Result<&Mount> {
         self.part(
@@ -326,7 +324,7 @@ impl Project {
         self.cells.all.iter().find(|info| info.name == cell)
     }
 
-    fn origin(&self, cell: Cell) -> Option<&Origin> {
+    pub(crate) fn origin(&self, cell: Cell) -> Option<&Origin> {
         self.info(cell)?.origin.as_ref()
     }
 
@@ -370,6 +368,28 @@ impl Workspace for Project {
 
     fn expand_modifier_alias(&self, word: &str) -> Result<Vec<String>> {
         self.expand_modifier_alias(word)
+    }
+
+    fn own_cells(&self) -> Vec<Cell> {
+        let prelude = self.prelude_cell();
+        let is_own = |cell| {
+            // A project may be its own prelude.
+            cell == self.root_cell() || !self.is_external(cell) && Some(cell) != prelude
+        };
+        self.cells().filter(|&cell| is_own(cell)).collect()
+    }
+
+    fn prelude_cell(&self) -> Option<Cell> {
+        self.prelude().map(CellPath::cell)
+    }
+
+    fn alias_names(&self) -> Vec<String> {
+        let Ok(config) = self.config(self.root_cell()) else { return Vec::new() };
+        config.section("alias").map(|(name, _)| name.to_owned()).collect()
+    }
+
+    fn hint_for_toolchain(&self, toolchain: TargetLabel) -> Option<String> {
+        self.hint_for_toolchain(toolchain)
     }
 
     fn packages_below(&self, folder: CellPath) -> Result<Vec<CellPath>> {

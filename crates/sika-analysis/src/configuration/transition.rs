@@ -27,6 +27,9 @@ use crate::attrs::inert_value;
 /// The `label` of an input whose reads are tracked. The real name would tell of values that the transition never asked for.
 const OPAQUE_LABEL: &str = "input";
 
+const HOW_TO_COPY: &str = "a transition that calls `insert`, or `get` or `pop` with a ref, must copy its constraints \
+                           with `dict(constraints.items())`";
+
 impl Interpreter {
     fn find_transition(&self, id: TransitionId) -> Result<(OwnedFrozenValue, Signature)> {
         let (owner, found) = match id {
@@ -160,8 +163,11 @@ impl Call<'_> {
         });
         let tracked_error = match tracked {
             Ok(outputs) => return (Ok(outputs), reads.settings(self.interpreter)),
+            // A real dict has no such methods, or would silently give them another meaning.
             Err(error) if reads.called_method() => {
-                return (Err(error), reads.settings(self.interpreter));
+                let settings = reads.settings(self.interpreter);
+                let wants_dict = settings.is_none() && !error.message.starts_with("fail: ");
+                return (Err(if wants_dict { error.hint(HOW_TO_COPY) } else { error }), settings);
             }
             Err(error) => error,
         };
@@ -178,11 +184,7 @@ impl Call<'_> {
         let run_with_dict = |defaults: &[Constraint]| self.run(Input::Dict { defaults });
         match self.run_finding_defaults(&mut defaults, &reads, run_with_dict) {
             Err(error) if error == tracked_error => (Err(error), reads.settings(self.interpreter)),
-            Err(error) if error.message.contains("`insert`") => {
-                let hint = "`dict(constraints)` and `insert` do not go together; copy with \
-                            `dict(constraints.items())`";
-                (Err(error.hint(hint)), None)
-            }
+            Err(error) if error.message.contains("`insert`") => (Err(error.hint(HOW_TO_COPY)), None),
             outputs => (outputs, None),
         }
     }

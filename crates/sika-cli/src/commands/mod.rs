@@ -23,6 +23,7 @@ mod rename;
 mod root;
 mod run;
 mod starlark;
+mod settings;
 mod targets;
 mod test;
 mod uquery;
@@ -32,6 +33,7 @@ use super::{Console, Outcome, Status};
 #[derive(clap::Subcommand)]
 pub enum Command {
     Configure(configure::Args),
+    Settings(settings::Args),
     Explain(explain::Args),
     Diff(diff::Args),
     Duplicates(duplicates::Args),
@@ -72,6 +74,7 @@ impl Command {
         match self {
             Command::Check(args) => args.run(console),
             Command::Configure(args) => args.run(console),
+            Command::Settings(args) => args.run(console),
             Command::Explain(args) => args.run(console),
             Command::Diff(args) => args.run(console),
             Command::Duplicates(args) => args.run(console),

@@ -6,10 +6,13 @@ use std::sync::Arc;
 
 use dupe::Dupe;
 use rustc_hash::FxHashMap;
+use sika_core::Label;
+use sika_graph::{AttrId, Value};
 
-use crate::compatibility::IncompatibleCause;
+use crate::compatibility::{IncompatibleCause, SelectedBy};
+use crate::select::Choice;
 use crate::storage::NotReady;
-use crate::{ConfigureError, Engine, ErrorWithPath, Incompatibility, Node, NodeId, Status};
+use crate::{ConfigureError, Engine, ErrorWithPath, Incompatibility, IncompatibleReason, Matcher, Node, NodeId, Status};
 
 /// How many nodes of a chain a message shows before it skips to the last.
 const BRIEF_CHAIN: usize = 20;
@@ -66,7 +69,77 @@ impl<'e> Node<'e> {
         }
         chain.push(culprit.label());
         let place = Some(culprit.target().place());
-        Some(Incompatibility { chain, has_gap, reason: reason.clone(), place })
+        let alternatives = culprit.unsatisfied_alternatives(reason);
+        let selected_by = culprit.selects_behind(reason);
+        Some(Incompatibility { chain, has_gap, reason: reason.clone(), alternatives, selected_by, place })
+    }
+
+    /// The length of its `compatible_with`, if no entry of that matches.
+    fn unsatisfied_alternatives(self, reason: &IncompatibleReason) -> usize {
+        let IncompatibleReason::Unsatisfied(failing) = reason else { return 0 };
+        let Ok(list) = self.try_value(AttrId::COMPATIBLE_WITH) else { return 0 };
+        let entries: Vec<Label> = list.items().iter().filter_map(Value::label).collect();
+        // An entry fails the same way in both lists, so if all of these are among the failing ones, none matches.
+        if failing.ends_with(&entries) { entries.len() } else { 0 }
+    }
+
+    /// The selects whose branches hold the entries that fail, or the `select_incompatible()`.
+    fn selects_behind(self, reason: &IncompatibleReason) -> Vec<SelectedBy> {
+        let target = self.target();
+        let attrs = match reason {
+            IncompatibleReason::Unsatisfied(_) => {
+                vec![AttrId::TARGET_COMPATIBLE_WITH, AttrId::COMPATIBLE_WITH]
+            }
+            IncompatibleReason::Selected { attribute, .. } => {
+                Vec::from_iter(target.rule.find(attribute))
+            }
+        };
+        let mut matcher = Matcher::new(&self.engine.semantics);
+        let mut found = Vec::new();
+        for id in attrs {
+            self.find_selects(target.value(id), reason, &mut matcher, &mut found);
+        }
+        found
+    }
+
+    /// Says whether the branches taken in `value` lead to the reason, and adds the selects on the way there.
+    fn find_selects(
+        self,
+        value: &Value,
+        reason: &IncompatibleReason,
+        matcher: &mut Matcher,
+        found: &mut Vec<SelectedBy>,
+    ) -> bool {
+        match (value, reason) {
+            (Value::Dep(dep), IncompatibleReason::Unsatisfied(failing)) => failing.contains(&dep.label),
+            (Value::Incompatible(_), IncompatibleReason::Selected { .. }) => true,
+            (Value::Select(select), _) => {
+                let label = self.label();
+                let Ok(choice) = matcher.choose(select, label.configuration, label.target.cell()) else {
+                    return false;
+                };
+                let position = found.len();
+                let Some(branch) = choice.value(select) else { return false };
+                if !self.find_selects(branch, reason, matcher, found) {
+                    return false;
+                }
+                let selected_by = match choice {
+                    Choice::Branch(index) => SelectedBy::Key(select.branches[index].0),
+                    _ => SelectedBy::Default(select.keys().collect()),
+                };
+                if !select.branches.is_empty() && !found.contains(&selected_by) {
+                    found.insert(position, selected_by);
+                }
+                true
+            }
+            _ => {
+                let mut leads_there = false;
+                value.for_each_child(|child| {
+                    leads_there |= self.find_selects(child, reason, matcher, found);
+                });
+                leads_there
+            }
+        }
     }
 
     /// Every error that makes it fail, nearest first.

@@ -1,7 +1,8 @@
 //! The chain from an incompatible node to the entry that does not match.
 
 use serde_json::{Value as Json, json};
-use sika_configure::{IncompatibleReason, Node, UnmetCondition};
+use sika_configure::compatibility::SelectedBy;
+use sika_configure::{Incompatibility, IncompatibleReason, Node, UnmetCondition};
 use sika_core::{Label, Setting};
 use sika_graph::{AsString, AttrId};
 
@@ -13,14 +14,13 @@ pub struct Chain<'e> {
     /// The last is the culprit.
     nodes: Vec<Node<'e>>,
     reason: IncompatibleReason,
+    selected_by: Vec<SelectedBy>,
 }
 
 impl<'e> Chain<'e> {
     pub fn of(node: Node<'e>) -> Option<Chain<'e>> {
-        Some(Chain {
-            reason: node.brief_incompatibility()?.reason,
-            nodes: node.incompatible_chain().collect(),
-        })
+        let Incompatibility { reason, selected_by, .. } = node.brief_incompatibility()?;
+        Some(Chain { nodes: node.incompatible_chain().collect(), reason, selected_by })
     }
 
     pub fn culprit(&self) -> Node<'e> {
@@ -36,9 +36,17 @@ impl<'e> Chain<'e> {
 
     /// The settings of the first node's configuration that decide it.
     pub fn settings(&self) -> Vec<Setting> {
-        let same = self.culprit().label().configuration == self.nodes[0].label().configuration;
-        let entries = self.unsatisfied().into_iter().filter(|_| same);
-        entries.flat_map(|(entry, _)| tested_by(self.culprit(), entry)).collect()
+        if self.culprit().label().configuration != self.nodes[0].label().configuration {
+            return Vec::new();
+        }
+        let mut tested: Vec<Label> = self.unsatisfied().into_iter().map(|(entry, _)| entry).collect();
+        for selected_by in &self.selected_by {
+            match selected_by {
+                SelectedBy::Key(key) => tested.push(*key),
+                SelectedBy::Default(keys) => tested.extend(keys),
+            }
+        }
+        tested.into_iter().flat_map(|label| tested_by(self.culprit(), label)).collect()
     }
 
     /// The attribute that holds an entry, or the rule.
@@ -59,8 +67,17 @@ impl<'e> Chain<'e> {
     pub fn write(&self, page: &mut Page) {
         super::paths::write_nodes(&self.nodes, page);
         let place = self.culprit().target().place();
-        if let IncompatibleReason::Selected { .. } = self.reason {
-            page.say(Mark::Lost, format_args!("it {}", self.reason), place);
+        for selected_by in &self.selected_by {
+            let semantics = self.culprit().engine().semantics();
+            let place = match selected_by {
+                SelectedBy::Key(key) => places::of_target(semantics, *key),
+                SelectedBy::Default(_) => None,
+            };
+            page.say(Mark::Plain, format_args!("in its select, {selected_by}"), place);
+        }
+        if let IncompatibleReason::Selected { attribute, message } = self.reason {
+            let text = format_args!("it refuses this configuration in `{attribute}`: {message}");
+            page.say(Mark::Lost, text, place);
         }
         for (entry, unmet) in self.unsatisfied() {
             let (holder, why) = (self.holder(entry), describe_unmet(entry, &unmet));
@@ -96,6 +113,10 @@ impl<'e> Chain<'e> {
             "chain": Json::from_iter(self.nodes.iter().map(node)),
             "unsatisfied": Json::from_iter(self.unsatisfied().into_iter().map(entry)),
             "select_incompatible": selected,
+            "selected_by": Json::from_iter(self.selected_by.iter().map(|selected_by| match selected_by {
+                SelectedBy::Key(key) => key.to_string(),
+                SelectedBy::Default(_) => "DEFAULT".to_owned(),
+            })),
         })
     }
 }

@@ -30,8 +30,12 @@ pub(super) struct Parsed {
 impl Loader {
     pub(super) fn read(&self, file: CellPath) -> Result<Arc<str>> {
         self.project.read_source(file)?.ok_or_else(|| {
+            let message = format!("there is no file `{file}`");
+            if let Some(error) = self.project.in_empty_submodule(file, &message) {
+                return error;
+            }
             let siblings = self.project.entries(file.parent().unwrap_or(file)).unwrap_or_default();
-            let error = Diagnostic::error(format_args!("there is no file `{file}`"))
+            let error = Diagnostic::error(message)
                 .suggest(file.file_name(), siblings.iter().map(|entry| &*entry.name));
             if Some(file) != self.project.prelude() {
                 return error;

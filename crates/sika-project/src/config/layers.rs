@@ -70,7 +70,7 @@ impl ConfigFiles<'_> {
         reader.layer(&folder.join(".buckconfig.local"), None)?;
         overrides.iter().try_for_each(|item| reader.apply(item, cell))?;
         references::resolve(&mut reader.sections)?;
-        Ok(Config { cell: None, sections: reader.sections })
+        Ok(Config { cell: None, read_keys: None, sections: reader.sections })
     }
 
     pub fn exists(&self, path: &ConfigPath) -> Result<bool> {

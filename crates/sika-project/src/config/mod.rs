@@ -4,6 +4,7 @@ mod layers;
 mod overrides;
 mod references;
 mod syntax;
+mod unread;
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -12,6 +13,7 @@ use std::sync::Arc;
 pub(crate) use layers::{ConfigFiles, ConfigPath, Includes};
 pub use overrides::ConfigOverride;
 pub(crate) use overrides::Override;
+pub(crate) use unread::ReadKeys;
 use sika_core::{Cell, Diagnostic, Result};
 
 use crate::Input;
@@ -24,6 +26,7 @@ type Sections = BTreeMap<String, Section>;
 pub struct Config {
     /// Set once it is a cell's, whose reads are recorded.
     cell: Option<Cell>,
+    read_keys: Option<Arc<ReadKeys>>,
     sections: Sections,
 }
 
@@ -48,8 +51,8 @@ pub enum ConfigSource {
 }
 
 impl Config {
-    pub(crate) fn of_cell(self, cell: Cell) -> Config {
-        Config { cell: Some(cell), ..self }
+    pub(crate) fn of_cell(self, cell: Cell, read_keys: Option<Arc<ReadKeys>>) -> Config {
+        Config { cell: Some(cell), read_keys, ..self }
     }
 
     pub fn get(&self, section: &str, key: &str) -> Option<&str> {
@@ -58,6 +61,9 @@ impl Config {
 
     pub fn value(&self, section: &str, key: &str) -> Option<&ConfigValue> {
         let value = self.sections.get(section).and_then(|values| values.get(key));
+        if let Some(read_keys) = &self.read_keys {
+            read_keys.add(section, Some(key));
+        }
         if let Some(cell) = self.cell {
             trace::note(
                 || Input::Key(cell, section.into(), key.into()),
@@ -85,6 +91,9 @@ impl Config {
             .into_iter()
             .flatten()
             .map(|(key, value)| (key.as_str(), value));
+        if let Some(read_keys) = &self.read_keys {
+            read_keys.add(section, None);
+        }
         if let Some(cell) = self.cell {
             let texts = entries.clone().map(|(key, value)| (key, value.text()));
             trace::note(

@@ -1,17 +1,20 @@
 //! External cells: those whose files come from somewhere other than their folder in the project.
 
 mod git;
+mod version;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use git::Checkout;
+pub(crate) use version::pinned_version;
 use sika_core::{Cell, Diagnostic, Result};
 
 use crate::{Config, ConfigValue, Disk, FileSystem, Memory, OpenOptions};
 
 /// The commit of Buck2 whose answers sika gives.
-const BUCK2_COMMIT: &str = "13baa8a1d181428b17e1873fcb129793fa36d463";
+pub(crate) const BUCK2_COMMIT: &str = "13baa8a1d181428b17e1873fcb129793fa36d463";
+pub(crate) const BUCK2_DATE: &str = "2026-08-22";
 
 #[derive(Debug, PartialEq, Eq)]
 pub(crate) enum Origin {
@@ -112,6 +115,16 @@ impl Origin {
             }
             (Origin::Bundled { .. }, Some(folder)) => given_prelude(folder, options),
             (Origin::Bundled { version }, None) => {
+                let mut version = version.clone();
+                if version.is_none()
+                    && let Some(pinned) = pinned_version(&*options.files, root)
+                {
+                    (options.on_fetch)(&format!(
+                        "using the prelude of Buck2 {}, which `{}` names; set `[sika] buck2_version` to choose one yourself",
+                        pinned.version, pinned.file
+                    ));
+                    version = Some(pinned.version);
+                }
                 let (origin, revision) =
                     (&options.buck2_origin, version.as_deref().unwrap_or(BUCK2_COMMIT));
                 fetched(Checkout { origin, revision, folder: "prelude" }).map_err(|error: Diagnostic| {

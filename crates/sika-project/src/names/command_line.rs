@@ -46,11 +46,8 @@ impl Project {
     pub fn parse_modifier(&self, text: &str) -> Result<Label> {
         let is_word = !text.contains([':', '/', '[']);
         if is_word && self.alias(text)?.is_none() && !self.is_package(text)? {
-            let error =
-                self.unknown_alias(text, format_args!("there is no modifier or alias `{text}`"))?;
-            return Err(
-                error.hint("a modifier is a label, or a name under `[alias]` in `.buckconfig`")
-            );
+            // The engine adds what there is to choose from.
+            return Err(Diagnostic::error(format_args!("there is no modifier or alias `{text}`")));
         }
         match self.typed_pattern(text, true)? {
             Pattern::Target(label) => Ok(label),
@@ -110,6 +107,19 @@ impl Project {
             && !text.contains(" #")
             && !text.contains(" ;")
             && list_items(text).len() > 1
+    }
+
+    /// The error for an `[alias]` that stands in a file where a modifier belongs. `None` if `word` is no alias.
+    pub fn refuse_alias(&self, word: &str) -> Option<Diagnostic> {
+        self.alias(word).ok()??;
+        let mut labels = Vec::new();
+        for modifier in self.expand_modifier_alias(word).ok()? {
+            labels.push(format!("\"{}\"", self.parse_modifier(&modifier).ok()?));
+        }
+        Some(
+            Diagnostic::error(format_args!("`{word}` is an alias, which works only on the command line"))
+                .hint(format_args!("write {}", labels.join(", "))),
+        )
     }
 
     fn alias_label(&self, text: &str) -> Result<Label> {

@@ -156,3 +156,39 @@ fn the_bundled_prelude_is_a_given_folder_or_else_fetched() {
     options.bundled_prelude = Some(world.folder.path().join("origin"));
     assert_fails(read(&options, "prelude//prelude.bzl"), "holds no `prelude.bzl`");
 }
+
+#[test]
+fn the_bundled_prelude_is_that_of_the_release_that_a_launcher_pins() {
+    let dotslash = |owner: &str| {
+        format!(
+            "#!/usr/bin/env dotslash\n// https://github.com/facebook/buck2/releases/download/old/x\n\
+             {{\"url\": \"https://github.com/{owner}/buck2/releases/download/v1/buck2.zst\"}}"
+        )
+    };
+    let pins = [
+        (".buckversion", "v1\n".to_owned(), true),
+        (".buckleconfig.toml", "buck2_version = \"v1\"".to_owned(), true),
+        ("buck2", dotslash("facebook"), true),
+        ("buck/bin/buck2", dotslash("facebook"), true),
+        ("buck2", dotslash("a-fork"), false),
+        (".buckversion", "latest".to_owned(), false),
+        (".buckversion", "--all".to_owned(), false),
+    ];
+    let world = World::new();
+    let project = world.folder.path().join("project");
+    for (file, text, is_taken) in pins {
+        let mut options = world.options(BUNDLED);
+        on_disk(&project, &[(file, &text)]);
+        let said = std::sync::Arc::new(std::sync::Mutex::new(String::new()));
+        let log = std::sync::Arc::clone(&said);
+        options.on_fetch = std::sync::Arc::new(move |line| log.lock().unwrap().push_str(line));
+        // The origin lacks the commit that sika takes by default.
+        assert_eq!(read(&options, "prelude//prelude.bzl").is_ok(), is_taken, "{file}: {text}");
+        assert_eq!(said.lock().unwrap().contains(&format!("v1, which `{file}` names")), is_taken);
+        fs::remove_file(project.join(file)).unwrap();
+    }
+
+    on_disk(&project, &[(".buckversion", "no-such-release")]);
+    let options = world.options(&format!("{BUNDLED}[sika]\nbuck2_version = v1"));
+    assert_eq!(read(&options, "prelude//prelude.bzl").unwrap(), "first");
+}

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io::Write;
 
 use itertools::Itertools;
-use sika_configure::{Engine, Skip};
+use sika_configure::{Engine, NodeId, Selection, Skip};
 use sika_core::{Configuration, Diagnostic, Pattern, Request, Result};
 
 use crate::{ConfigurationFlags, Console, Outcome, ProjectFlags, Session, Status, reach};
@@ -40,7 +40,10 @@ impl Args {
             Some(found) if !found.is_empty() => found,
             Some(_) => self.universe(session, engine)?.into_values().collect(),
             None => {
-                let known = self.universe(session, engine)?;
+                // The name may come from an error, so the nodes that failed count too.
+                self.configure_universe(session, engine)?;
+                let nodes = (0..engine.node_count()).map(NodeId::from_index);
+                let known = configurations_of(engine, nodes);
                 let find = |name: &String| {
                     let found = known.get(name.as_str()).copied();
                     found
@@ -60,12 +63,7 @@ impl Args {
         Ok(Status::Success)
     }
 
-    /// Targets that fail are left out, with a warning.
-    fn universe(
-        &self,
-        session: &Session,
-        engine: &mut Engine,
-    ) -> Result<BTreeMap<&'static str, Configuration>> {
+    fn configure_universe(&self, session: &Session, engine: &mut Engine) -> Result<Selection> {
         let mut requests = session.requests(&self.target_universe)?;
         if requests.is_empty() {
             requests.push(Request {
@@ -73,19 +71,34 @@ impl Args {
                 modifiers: Vec::new(),
             });
         }
-        let selection = engine.select(&requests, Skip::All)?;
+        engine.select(&requests, Skip::All)
+    }
+
+    /// The configurations of the universe. Targets that fail are left out, with a warning.
+    fn universe(&self, session: &Session, engine: &mut Engine) -> Result<ByName> {
+        let selection = self.configure_universe(session, engine)?;
         if let Some(first) = selection.errors.first() {
             let warning = Diagnostic::warning("targets that fail to configure are left out");
             session.console.report(&warning.at(first.place).note(&first.message));
         }
-        let nodes = reach::configured(engine, selection.nodes, |_| true)
-            .into_iter()
-            .map(|id| engine.node(id));
-        let used = nodes.flat_map(|node| {
-            [node.label().configuration, node.exec_platform_resolution().configuration()]
-        });
-        Ok(used.filter(|used| used.is_bound()).map(|used| (used.as_str(), used)).collect())
+        Ok(configurations_of(engine, reach::configured(engine, selection.nodes, |_| true)))
     }
+}
+
+type ByName = BTreeMap<&'static str, Configuration>;
+
+/// The target configurations and execution configurations of some nodes.
+fn configurations_of(engine: &Engine, nodes: impl IntoIterator<Item = NodeId>) -> ByName {
+    let mut found = ByName::new();
+    for id in nodes {
+        let node = engine.node(id);
+        for used in [node.label().configuration, node.exec_platform_resolution().configuration()] {
+            if used.is_bound() {
+                found.insert(used.as_str(), used);
+            }
+        }
+    }
+    found
 }
 
 /// Most configurations are named for their platform, so nothing need be configured to find them.

@@ -203,6 +203,9 @@ impl<'a> Coercer<'a> {
             AttrType::Dep(kind) if matches!(kind.edge, Edge::Plugin(_)) => {
                 Value::Dep(Dep { label: site.target(text()?)?.into(), kind: *kind })
             }
+            AttrType::Dep(kind) if kind.edge == Edge::Modifier => {
+                Value::Dep(Dep { label: site.modifier(text()?)?, kind: *kind })
+            }
             AttrType::Dep(kind) => Value::Dep(Dep { label: site.label(text()?)?, kind: *kind }),
             AttrType::ConfiguredDep(kind) => {
                 let (label, platform) = pair()?;

@@ -35,6 +35,11 @@ impl<'p> Site<'p> {
         self.scope.label(text).map_err(|error| self.suggest_label(error, text))
     }
 
+    /// A modifier in a build file or a `PACKAGE` file.
+    pub(crate) fn modifier(&self, text: &str) -> Result<Label> {
+        self.label(text).map_err(|error| self.project.refuse_alias(text).unwrap_or(error))
+    }
+
     /// A select's key. Unlike a file's other labels, these are few and come again and again.
     pub(super) fn key(&self, text: &str) -> Result<Label> {
         let mut keys = self.keys.borrow_mut();

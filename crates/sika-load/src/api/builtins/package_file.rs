@@ -47,7 +47,7 @@ fn add_modifiers(function: &str, labels: &[&str], eval: &Evaluator) -> starlark:
     let file = Context::of(eval)?.package_file(function)?;
     let place = call_in(file, eval);
     for text in labels {
-        let label = file.relative.label(text).map_err(raise)?;
+        let label = file.relative.modifier(text).map_err(raise)?;
         file.said.borrow_mut().modifiers.push(PackageModifier { label, place });
     }
     Ok(NoneType)
