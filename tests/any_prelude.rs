@@ -206,7 +206,10 @@ fn a_transition_may_use_the_constraints_as_a_dict_or_by_their_methods() {
         assert_eq!(labels(&project, "'deps(//t:top) - //t:top'"), "o0 clang", "{body}");
 
         let session = sika_session::Session::open(
-            &sika_project::OpenOptions { home: None, ..sika_project::OpenOptions::new(project.root()) },
+            &sika_project::OpenOptions {
+                home: None,
+                ..sika_project::OpenOptions::new(project.root())
+            },
             Default::default(),
         )
         .unwrap();
@@ -217,14 +220,16 @@ fn a_transition_may_use_the_constraints_as_a_dict_or_by_their_methods() {
             name: "_t".into(),
         };
         let id = sika_graph::TransitionId::Function(symbol);
-        let result = session.frontend().apply_transition(id, semantics.platform(linux).unwrap(), &[]);
+        let result =
+            session.frontend().apply_transition(id, semantics.platform(linux).unwrap(), &[]);
         assert_eq!(result.unwrap().reads.is_some(), is_tracked, "{body}");
     }
 }
 
 #[test]
 fn a_transition_that_fails_is_not_excused_by_a_second_try() {
-    let project = with_transition("fail('no') if c.get(refs.mode[ConstraintSettingInfo]) else None");
+    let project =
+        with_transition("fail('no') if c.get(refs.mode[ConstraintSettingInfo]) else None");
     assert!(project.fails("configure //t:top").contains("fail: no"));
     let project = with_transition("c[cc]");
     assert!(project.fails("configure //t:top").contains("`root//s:cc` was not found"));

@@ -137,10 +137,10 @@ fn visibility_is_checked_in_every_branch_and_at_any_depth() {
     assert_snapshot!(project.run("audit visibility //:top"), @r#"
     -- stderr --
     error: `root//lib:private` is not visible to `root//:middle`
-     --> BUCK:2:1
+     --> BUCK:2:60
       |
     2 | lib(name = "middle", deps = select({"//config:os-macos": ["//lib:private"], "DEFAULT": []}))
-      | ^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^
+      |                                                            ^^^^^^^^^^^^^
       |
       = help: add "root//:" or "PUBLIC" to its `visibility`, at root//lib/BUCK:1
     -- status 3 --

@@ -42,6 +42,6 @@ mod query;
 mod saved_files;
 #[cfg(unix)]
 mod scheduler;
-mod source;
 mod settings;
+mod source;
 mod targets;

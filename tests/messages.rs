@@ -28,7 +28,8 @@ fn an_override_that_decided_on_a_value_that_is_then_changed() {
     );
     let warning = project.run("configure //:late").stderr;
     assert!(
-        warning.contains("`root//c:os[macos]` changes `root//c:os` after `root//c:by-os` has read it"),
+        warning
+            .contains("`root//c:os[macos]` changes `root//c:os` after `root//c:by-os` has read it"),
         "{warning}"
     );
     assert!(warning.contains("root//PACKAGE:1, where it sees `root//c:os[linux]`"), "{warning}");
@@ -42,8 +43,8 @@ fn an_override_that_decided_on_a_value_that_is_then_changed() {
 
 #[test]
 fn an_error_inside_an_override_names_it() {
-    let project =
-        Fixture::native(SETTINGS).with("-- BUCK --\nfilegroup(name = 'a', default_cfg = ['//c:broken'])");
+    let project = Fixture::native(SETTINGS)
+        .with("-- BUCK --\nfilegroup(name = 'a', default_cfg = ['//c:broken'])");
     assert!(project.fails("configure //:a").contains("in the override `root//c:broken`"));
 }
 
@@ -85,7 +86,10 @@ fn many_skipped_targets_are_folded_by_reason() {
     let stderr = project.run("configure //:").stderr;
     let lines: Vec<_> = stderr.lines().collect();
     assert_eq!(lines.len(), 4, "{stderr}");
-    assert!(lines[0].starts_with("skipped 41 targets (root//:cocoa, ") && lines[0].contains("os[macos]"));
+    assert!(
+        lines[0].starts_with("skipped 41 targets (root//:cocoa, ")
+            && lines[0].contains("os[macos]")
+    );
     assert!(lines[1].starts_with("skipped root//:win needs"));
     assert_eq!(project.json("configure //: --json")["skipped"].as_array().unwrap().len(), 42);
 }
@@ -105,7 +109,9 @@ fn a_key_that_nothing_reads() {
         assert_eq!(warning(project, "-c paint.colour=red"), "");
         assert_eq!(warning(project, "-c 'paint.colour=$(config a.b)' -c a.b=red"), "");
     }
-    assert!(warning(&native, "-c far.away=1").contains("nothing read the buckconfig key `far.away`"));
+    assert!(
+        warning(&native, "-c far.away=1").contains("nothing read the buckconfig key `far.away`")
+    );
     assert_eq!(warning(&buck2, "-c far.away=1"), "");
 }
 
@@ -149,7 +155,10 @@ fn a_missing_toolchain_names_the_rule_that_the_prelude_has_for_it() {
     );
     let error = project.fails("configure //:app");
     assert!(error.contains(r#"`system_zig_toolchain(name = "zig", "#), "{error}");
-    assert!(error.contains(r#"load("@prelude//zig:toolchain.bzl", "system_zig_toolchain")"#), "{error}");
+    assert!(
+        error.contains(r#"load("@prelude//zig:toolchain.bzl", "system_zig_toolchain")"#),
+        "{error}"
+    );
 }
 
 #[test]

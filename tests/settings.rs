@@ -70,7 +70,10 @@ fn the_list_as_json() {
     );
     let default = json!({"root//s:mode[dev]": "root//s:tls[openssl]", "DEFAULT": null});
     assert_eq!(answer["settings"][2]["default"], default);
-    assert_eq!(answer["aliases"][3]["modifiers"], json!(["root//s:mode[opt]", "root//s:tls[boring]"]));
+    assert_eq!(
+        answer["aliases"][3]["modifiers"],
+        json!(["root//s:mode[opt]", "root//s:tls[boring]"])
+    );
 }
 
 #[test]

@@ -41,7 +41,7 @@ fn a_misspelt_alias() {
     error: there is no modifier or alias `relase`
      |
      = help: did you mean `release`?
-     = help: a modifier is a label, or a name under `[alias]` in `.buckconfig`
+     = help: `sika settings` lists every modifier; `[alias]` in `.buckconfig` gives one a short name
     ");
 }
 

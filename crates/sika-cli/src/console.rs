@@ -154,7 +154,7 @@ impl Console {
 
     /// Warns of each `-c` that had no effect, once. `succeeded` says whether the command ran to its end.
     pub fn warn_of_unread_config(&self, succeeded: bool) {
-        let Some(project) = self.project.get() else { return };
+        let Some(project) = self.project.lock().clone() else { return };
         self.unread_config.call_once(|| {
             for warning in project.unread_config_warnings(succeeded) {
                 self.report(&warning);

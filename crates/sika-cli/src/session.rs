@@ -204,7 +204,9 @@ impl Session {
 
     /// Whether an argument that stands for a target is a name for modifiers.
     fn is_stray_modifier(&self, argument: &str) -> bool {
-        if self.project.dialect().modifiers != Modifiers::Layered || argument.contains([':', '/', '?']) {
+        if self.project.dialect().modifiers != Modifiers::Layered
+            || argument.contains([':', '/', '?'])
+        {
             return false;
         }
         let is_alias = self.project.alias_names().iter().any(|name| name == argument);

@@ -21,7 +21,10 @@ pub enum ConditionalModifier {
     Nothing,
     Value(Constraint),
     /// The first branch whose condition holds is taken.
-    Match { branches: Vec<(Condition, ConditionalModifier)>, default: Box<ConditionalModifier> },
+    Match {
+        branches: Vec<(Condition, ConditionalModifier)>,
+        default: Box<ConditionalModifier>,
+    },
 }
 
 /// One modifier in a list that was written for a constructor. Its labels are still text.
@@ -87,7 +90,9 @@ impl Semantics {
             // Buck2 reads these labels in the root cell. It has no relative ones, so allowing them breaks nothing.
             let folder = step.place.and_then(|place| place.file.parent());
             let label = match folder {
-                Some(folder) if text.starts_with(':') => self.parse_label(&format!("{folder}{text}")),
+                Some(folder) if text.starts_with(':') => {
+                    self.parse_label(&format!("{folder}{text}"))
+                }
                 _ => self.parse_label(&text),
             };
             step.modifier = Modifier::Label(label.map_err(|error| {
@@ -175,8 +180,10 @@ impl Semantics {
             }
             Data::Object(branches) if data["_type"] == "ModifiersMatch" => branches,
             _ => {
-                return Err(Diagnostic::error(format_args!("sika cannot apply the modifier {data}"))
-                    .hint("write a label, a conditional modifier, or a `cfg_override`"));
+                return Err(Diagnostic::error(format_args!(
+                    "sika cannot apply the modifier {data}"
+                ))
+                .hint("write a label, a conditional modifier, or a `cfg_override`"));
             }
         };
         for (key, branch) in branches {
@@ -236,12 +243,15 @@ impl Semantics {
 pub(crate) fn no_constructor(modifiers: &str) -> Diagnostic {
     Diagnostic::warning(format_args!("nothing applies `{modifiers}`"))
         .note("this project's root PACKAGE file does not call `set_cfg_constructor`")
-        .hint("with `[sika] configuration = native` in `.buckconfig`, sika applies modifiers itself")
+        .hint(
+            "with `[sika] configuration = native` in `.buckconfig`, sika applies modifiers itself",
+        )
 }
 
 /// Required modifiers apply before the platform, so a conditional one would see nothing to decide on.
 pub(crate) fn cannot_be_required(modifier: Modifier) -> Diagnostic {
-    Diagnostic::error(format_args!("`{modifier}` is a conditional modifier, so it cannot be required"))
-        .hint("list it in `default_cfg` or `add_default_cfg`, or require the value that it would set")
+    Diagnostic::error(format_args!(
+        "`{modifier}` is a conditional modifier, so it cannot be required"
+    ))
+    .hint("list it in `default_cfg` or `add_default_cfg`, or require the value that it would set")
 }
-

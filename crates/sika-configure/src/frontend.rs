@@ -170,7 +170,9 @@ impl ConfigurationProviders {
             ConfigurationProviders { execution_platforms: Some(_), .. } => {
                 "a list of execution platforms"
             }
-            ConfigurationProviders { conditional_modifier: Some(_), .. } => "a conditional modifier",
+            ConfigurationProviders { conditional_modifier: Some(_), .. } => {
+                "a conditional modifier"
+            }
             _ => "an ordinary target",
         }
     }

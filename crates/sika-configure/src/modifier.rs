@@ -156,7 +156,8 @@ impl Semantics {
     }
 
     fn is_unknown_name(&self, word: &str) -> bool {
-        !word.contains([':', '/', '[']) && self.workspace.alias_names().iter().all(|name| name != word)
+        !word.contains([':', '/', '['])
+            && self.workspace.alias_names().iter().all(|name| name != word)
     }
 
     /// A top-level target's modifiers, in the order in which they apply.
@@ -241,7 +242,8 @@ impl Semantics {
             }
             Err(cause) => cause.dupe(),
         };
-        let mut error = ConfigureError::new(target, None, None, ConfigureErrorKind::Modifier(cause));
+        let mut error =
+            ConfigureError::new(target, None, None, ConfigureErrorKind::Modifier(cause));
         // Each step that succeeded left an effect, so the next step is the one that failed.
         if let Some(failed) = steps().get(modified.effects.len()) {
             error.detail = failed.place;
@@ -276,7 +278,8 @@ impl Semantics {
         let mut effects = Vec::new();
         let mut required = Vec::new();
         let mut states = Vec::new();
-        let required_steps = steps.partition_point(|(source, _)| *source == ModifierSource::Required);
+        let required_steps =
+            steps.partition_point(|(source, _)| *source == ModifierSource::Required);
         for &(source, modifier) in steps {
             match self.apply_step(source, modifier, &mut builder) {
                 Ok(effect) => effects.push(effect),
@@ -318,20 +321,27 @@ impl Semantics {
 
     /// Applies a modifier that may look at the configuration: an override, or a conditional modifier. If it fails, the
     /// builder still says which settings it had read.
-    pub fn run_modifier(&self, modifier: Modifier, builder: &mut ConfigurationBuilder) -> Result<()> {
+    pub fn run_modifier(
+        &self,
+        modifier: Modifier,
+        builder: &mut ConfigurationBuilder,
+    ) -> Result<()> {
         let label = match modifier {
             Modifier::Label(label) => label,
             Modifier::Text(text) => self.parse_label(&text)?,
             Modifier::Conditional(json) => return self.apply_data(&json.parse(), builder),
         };
-        if let Some(conditional) = &self.frontend.configuration_providers(label)?.conditional_modifier {
+        if let Some(conditional) =
+            &self.frontend.configuration_providers(label)?.conditional_modifier
+        {
             return self.apply_conditional(conditional, builder);
         }
         match self.modifier_values(ModifierSource::Target, label)? {
             Some(values) => builder.insert_all(values),
-            None => self.frontend.apply_override(label, builder).map_err(|error| {
-                error.note(format_args!("in the override `{label}`"))
-            })?,
+            None => self
+                .frontend
+                .apply_override(label, builder)
+                .map_err(|error| error.note(format_args!("in the override `{label}`")))?,
         }
         Ok(())
     }

@@ -57,7 +57,12 @@ pub(crate) struct Planner<'s> {
 
 impl<'s> Planner<'s> {
     pub fn new(matcher: Matcher<'s>) -> Planner<'s> {
-        Planner { matcher, deps: IndexMap::default(), attr_buffer: Vec::new(), ignores_compatibility: false }
+        Planner {
+            matcher,
+            deps: IndexMap::default(),
+            attr_buffer: Vec::new(),
+            ignores_compatibility: false,
+        }
     }
 
     pub fn plan(&mut self, label: ConfiguredLabel) -> Planned {
@@ -124,7 +129,11 @@ struct NodePlanner<'a, 's> {
 
 impl<'a> NodePlanner<'a, '_> {
     /// The order of these steps is Buck2's, and decides which error a target with several gets.
-    fn plan(&mut self, explicit: impl Iterator<Item = &'a Attr>, ignores_compatibility: bool) -> Result<Plan> {
+    fn plan(
+        &mut self,
+        explicit: impl Iterator<Item = &'a Attr>,
+        ignores_compatibility: bool,
+    ) -> Result<Plan> {
         let attrs = self.attrs_to_plan(explicit)?;
         if let Some(id) = self.attrs.target.incoming_transition() {
             let configuration = self.apply_incoming_transition(id)?;

@@ -14,7 +14,8 @@ use sika_graph::{Json, TransitionId, Value};
 use crate::constructor_modifiers::ListedModifier;
 
 use crate::{
-    Condition, ConstructorCall, Frontend, Hooks, Modified, Modifier, ModifierSource, Outputs, PlatformList,
+    Condition, ConstructorCall, Frontend, Hooks, Modified, Modifier, ModifierSource, Outputs,
+    PlatformList,
 };
 
 /// Remembers answers. Two threads that ask at once both work the answer out, rather than one wait for the other:

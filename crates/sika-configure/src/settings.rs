@@ -103,7 +103,8 @@ impl Semantics {
         } else if !labels.is_empty() {
             let labels = labels.iter().map(Label::to_string).collect_vec();
             let labels = abridged(labels.iter().map(String::as_str));
-            error = error.note(format_args!("there are no aliases, and the modifiers are {labels}"));
+            error =
+                error.note(format_args!("there are no aliases, and the modifiers are {labels}"));
         }
         error.hint("`sika settings` lists every modifier; `[alias]` in `.buckconfig` gives one a short name")
     }
@@ -151,7 +152,9 @@ impl Search<'_> {
         // The subtargets of another name for a setting would bring in every value that has such a name.
         if providers.setting.is_some_and(|setting| setting.label == target.label) {
             for &name in &providers.subtargets {
-                if let Ok(found) = frontend.configuration_providers(target.label.with_subtarget(&[name])) {
+                if let Ok(found) =
+                    frontend.configuration_providers(target.label.with_subtarget(&[name]))
+                {
                     values.extend(found.value);
                 }
             }
@@ -219,7 +222,8 @@ impl Search<'_> {
     fn add_values_behind(&mut self, label: Label) -> bool {
         let frontend = &*self.semantics.frontend;
         // An alias may name any target, and running an ordinary one's rule here could take long.
-        if !frontend.target(label.target()).is_ok_and(|it| it.rule.kind == RuleKind::Configuration) {
+        if !frontend.target(label.target()).is_ok_and(|it| it.rule.kind == RuleKind::Configuration)
+        {
             return false;
         }
         let Ok(providers) = frontend.configuration_providers(label) else { return false };
@@ -270,7 +274,9 @@ impl Search<'_> {
         // A default that is a select may test settings that nothing else does.
         let mut next = 0;
         while let Some((&setting, _)) = self.values.get_index(next) {
-            for read in defaults::read_by_default(&*self.semantics.frontend, setting).unwrap_or_default() {
+            for read in
+                defaults::read_by_default(&*self.semantics.frontend, setting).unwrap_or_default()
+            {
                 self.add_setting(read);
             }
             next += 1;

@@ -91,8 +91,11 @@ impl Engine {
             let Matched { pattern: request, targets, .. } = package.load(&*semantics.frontend);
             let mut warnings = Vec::new();
             let start = |target: Arc<Target>| -> Started {
-                let configuration =
-                    semantics.top_level_with_warnings(&target, &required[request], &mut warnings)?;
+                let configuration = semantics.top_level_with_warnings(
+                    &target,
+                    &required[request],
+                    &mut warnings,
+                )?;
                 let label = ConfiguredLabel::new(target.label, configuration);
                 Ok((label, planner.plan_loaded(target, label)))
             };
@@ -191,7 +194,8 @@ impl Engine {
         required: &Required,
     ) -> Result<NodeId, Box<ConfigureError>> {
         let mut warnings = Vec::new();
-        let configuration = self.semantics.top_level_with_warnings(target, required, &mut warnings)?;
+        let configuration =
+            self.semantics.top_level_with_warnings(target, required, &mut warnings)?;
         for warning in warnings {
             self.warn(warning);
         }

@@ -19,7 +19,9 @@ mod workspace;
 
 pub use configuration::{Configuration, ConfiguredLabel, Constraint, Setting, SettingDefault};
 pub use diagnostic::{Diagnostic, Frame, Place, Result, Severity};
-pub use dialect::{Constraints, Dialect, Identity, Modifiers, NoExecutionPlatform, Prelude, QueriesSkip};
+pub use dialect::{
+    Constraints, Dialect, Identity, Modifiers, NoExecutionPlatform, Prelude, QueriesSkip,
+};
 pub use intern::{Interned, Name};
 pub use label::{Label, TargetLabel};
 pub use path::{Cell, CellPath};

@@ -24,7 +24,8 @@ impl<'a> Settings<'a> {
 
     /// The select of a default that is one.
     fn selected_default(&self, setting: Setting) -> Option<Value> {
-        let providers = self.semantics.frontend.configuration_providers(setting.label.into()).ok()?;
+        let providers =
+            self.semantics.frontend.configuration_providers(setting.label.into()).ok()?;
         providers.selected_default.clone()
     }
 
@@ -139,7 +140,9 @@ impl<'a> Settings<'a> {
 /// `o0 for root//config:mode[dev], otherwise o2`
 fn describe_default(default: &Value) -> String {
     let Value::Select(select) = default else {
-        return default.label().map_or("no value".to_owned(), |value| value.short_name().to_string());
+        return default
+            .label()
+            .map_or("no value".to_owned(), |value| value.short_name().to_string());
     };
     let branch = |value: &Value| match value {
         Value::Select(_) => format!("({})", describe_default(value)),
@@ -170,7 +173,8 @@ fn default_json(default: &Value) -> Json {
 
 /// Indented rows, with their columns lined up. A column that is empty throughout takes no room.
 fn table(rows: &[[String; 3]]) -> String {
-    let widths = [0, 1, 2].map(|column| rows.iter().map(|row| row[column].width()).max().unwrap_or(0));
+    let widths =
+        [0, 1, 2].map(|column| rows.iter().map(|row| row[column].width()).max().unwrap_or(0));
     let mut text = String::new();
     for row in rows {
         let mut line = String::new();

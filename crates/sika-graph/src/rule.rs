@@ -56,7 +56,11 @@ impl Attribute {
             ("tests", list()),
             (
                 "modifiers",
-                if dialect.constructor_modifiers { Value::Json(Json::new(&serde_json::json!([]))) } else { list() },
+                if dialect.constructor_modifiers {
+                    Value::Json(Json::new(&serde_json::json!([])))
+                } else {
+                    list()
+                },
             ),
         ];
         defaults.extend(layered.then(|| (Attribute::DEFAULT_CFG, list())));

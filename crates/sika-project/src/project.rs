@@ -6,7 +6,8 @@ use std::sync::{Arc, OnceLock};
 use dashmap::DashMap;
 use rustc_hash::FxBuildHasher;
 use sika_core::{
-    Cell, CellPath, Diagnostic, Dialect, Label, Pattern, Place, Request, Result, TargetLabel, Workspace,
+    Cell, CellPath, Diagnostic, Dialect, Label, Pattern, Place, Request, Result, TargetLabel,
+    Workspace,
 };
 
 use crate::cells::{CellInfo, Cells};
@@ -263,7 +264,6 @@ impl Project {
             _ => path.to_string(),
         }
     }
-
 
     pub(crate) fn mount(&self, cell: Cell) -> Result<&Mount> {
         self.part(

@@ -16,10 +16,12 @@ pub enum Answers {
 pub fn evaluate_batch(graph: &mut impl Graph, text: &str, arguments: &[String]) -> Result<Answers> {
     evaluate_with(graph, text, arguments).map_err(|error| match modifiers_split_by_comma(text) {
         // An error with a place is in the project, and not in the query.
-        Some(modifiers) if graph.takes_modifiers() && error.place.is_none() => error.hint(format_args!(
-            "in a query a comma separates arguments, so join modifiers with `+`: `?{}`",
-            modifiers.replace(',', "+")
-        )),
+        Some(modifiers) if graph.takes_modifiers() && error.place.is_none() => {
+            error.hint(format_args!(
+                "in a query a comma separates arguments, so join modifiers with `+`: `?{}`",
+                modifiers.replace(',', "+")
+            ))
+        }
         _ => error,
     })
 }
@@ -27,7 +29,8 @@ pub fn evaluate_batch(graph: &mut impl Graph, text: &str, arguments: &[String]) 
 /// The text after a `?` outside quotes, if it goes on past a comma with what looks like another modifier.
 fn modifiers_split_by_comma(text: &str) -> Option<&str> {
     for (position, _) in text.match_indices('?') {
-        let is_quoted = ['\'', '"'].iter().any(|&quote| text[..position].matches(quote).count() % 2 == 1);
+        let is_quoted =
+            ['\'', '"'].iter().any(|&quote| text[..position].matches(quote).count() % 2 == 1);
         let after = &text[position + 1..];
         let end = after.find([' ', '(', ')']).unwrap_or(after.len());
         let Some((_, next)) = after[..end].split_once(',') else { continue };

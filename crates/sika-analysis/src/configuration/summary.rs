@@ -13,9 +13,13 @@ use sika_values::configuration::{
 use sika_values::providers::Collection;
 use starlark::values::{Heap, OwnedFrozenValue};
 
-pub(crate) fn summarise(providers: &OwnedFrozenValue, dialect: &Dialect) -> Result<ConfigurationProviders> {
+pub(crate) fn summarise(
+    providers: &OwnedFrozenValue,
+    dialect: &Dialect,
+) -> Result<ConfigurationProviders> {
     Heap::temp(|heap| {
-        let Some(providers) = Collection::from_value(heap.access_owned_frozen_value(providers)) else {
+        let Some(providers) = Collection::from_value(heap.access_owned_frozen_value(providers))
+        else {
             return Ok(ConfigurationProviders::default());
         };
         let mut summary = built_in_providers(providers)?;

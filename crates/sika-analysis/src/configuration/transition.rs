@@ -7,9 +7,7 @@ use sika_core::{
     SettingDefault,
 };
 use sika_graph::{self as graph, TransitionId};
-use sika_values::configuration::info::{
-    alloc_dict, alloc_platform, constraints_in, platform_of,
-};
+use sika_values::configuration::info::{alloc_dict, alloc_platform, constraints_in, platform_of};
 use sika_values::configuration::opaque::{ConstraintsInfo, Reads};
 use sika_values::configuration::subject::diagnose_opaque;
 use sika_values::configuration::tracked_dict::TrackedDict;
@@ -150,7 +148,11 @@ impl Call<'_> {
             Input::Opaque(reads) => heap.alloc(ConstraintsInfo::input(held, reads.clone())),
         };
         let tracks_reads = self.interpreter.dialect.tracks_reads();
-        alloc_platform(if tracks_reads { OPAQUE_LABEL } else { self.input.name() }, constraints, heap)
+        alloc_platform(
+            if tracks_reads { OPAQUE_LABEL } else { self.input.name() },
+            constraints,
+            heap,
+        )
     }
 
     /// Runs a transition that may expect a dict, and finds which settings it reads if that can be done. A transition
@@ -184,7 +186,9 @@ impl Call<'_> {
         let run_with_dict = |defaults: &[Constraint]| self.run(Input::Dict { defaults });
         match self.run_finding_defaults(&mut defaults, &reads, run_with_dict) {
             Err(error) if error == tracked_error => (Err(error), reads.settings(self.interpreter)),
-            Err(error) if error.message.contains("`insert`") => (Err(error.hint(HOW_TO_COPY)), None),
+            Err(error) if error.message.contains("`insert`") => {
+                (Err(error.hint(HOW_TO_COPY)), None)
+            }
             outputs => (outputs, None),
         }
     }

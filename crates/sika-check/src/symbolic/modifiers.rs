@@ -43,7 +43,11 @@ impl Recipe {
         let mut layers = Layers { worlds, world: required.clone(), required };
         for (index, platform) in space.platforms.iter().enumerate() {
             if let Some(platform) = platform.or(self.own_platform) {
-                layers.apply(ModifierSource::Platform, Modifier::Label(platform.into()), sets.platform(index));
+                layers.apply(
+                    ModifierSource::Platform,
+                    Modifier::Label(platform.into()),
+                    sets.platform(index),
+                );
             }
         }
         self.modifiers.iter().for_each(|&(source, label)| layers.apply(source, label, sets.all()));

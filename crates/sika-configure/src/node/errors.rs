@@ -12,7 +12,10 @@ use sika_graph::{AttrId, Value};
 use crate::compatibility::{IncompatibleCause, SelectedBy};
 use crate::select::Choice;
 use crate::storage::NotReady;
-use crate::{ConfigureError, Engine, ErrorWithPath, Incompatibility, IncompatibleReason, Matcher, Node, NodeId, Status};
+use crate::{
+    ConfigureError, Engine, ErrorWithPath, Incompatibility, IncompatibleReason, Matcher, Node,
+    NodeId, Status,
+};
 
 /// How many nodes of a chain a message shows before it skips to the last.
 const BRIEF_CHAIN: usize = 20;
@@ -71,7 +74,14 @@ impl<'e> Node<'e> {
         let place = Some(culprit.target().place());
         let alternatives = culprit.unsatisfied_alternatives(reason);
         let selected_by = culprit.selects_behind(reason);
-        Some(Incompatibility { chain, has_gap, reason: reason.clone(), alternatives, selected_by, place })
+        Some(Incompatibility {
+            chain,
+            has_gap,
+            reason: reason.clone(),
+            alternatives,
+            selected_by,
+            place,
+        })
     }
 
     /// The length of its `compatible_with`, if no entry of that matches.
@@ -111,11 +121,14 @@ impl<'e> Node<'e> {
         found: &mut Vec<SelectedBy>,
     ) -> bool {
         match (value, reason) {
-            (Value::Dep(dep), IncompatibleReason::Unsatisfied(failing)) => failing.contains(&dep.label),
+            (Value::Dep(dep), IncompatibleReason::Unsatisfied(failing)) => {
+                failing.contains(&dep.label)
+            }
             (Value::Incompatible(_), IncompatibleReason::Selected { .. }) => true,
             (Value::Select(select), _) => {
                 let label = self.label();
-                let Ok(choice) = matcher.choose(select, label.configuration, label.target.cell()) else {
+                let Ok(choice) = matcher.choose(select, label.configuration, label.target.cell())
+                else {
                     return false;
                 };
                 let position = found.len();

@@ -39,7 +39,8 @@ impl<'e> Chain<'e> {
         if self.culprit().label().configuration != self.nodes[0].label().configuration {
             return Vec::new();
         }
-        let mut tested: Vec<Label> = self.unsatisfied().into_iter().map(|(entry, _)| entry).collect();
+        let mut tested: Vec<Label> =
+            self.unsatisfied().into_iter().map(|(entry, _)| entry).collect();
         for selected_by in &self.selected_by {
             match selected_by {
                 SelectedBy::Key(key) => tested.push(*key),

@@ -142,7 +142,8 @@ impl Loader {
 
     /// A rule that sika itself supplies.
     fn global(&self, symbol: Symbol) -> Result<OwnedFrozenValue> {
-        let globals = FrozenModule::from_globals(&self.globals).map_err(sika_values::error::diagnose)?;
+        let globals =
+            FrozenModule::from_globals(&self.globals).map_err(sika_values::error::diagnose)?;
         variable(&globals, &symbol.name)
     }
 

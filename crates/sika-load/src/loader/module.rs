@@ -58,7 +58,9 @@ impl Loader {
             let error = Diagnostic::error(format_args!("`{file}` cannot be loaded"))
                 .note("only .bzl, .json and .toml files can");
             if self.dialect.load_formats {
-                return Err(error.hint("for data, end the path with `?format=json` or `?format=toml`"));
+                return Err(
+                    error.hint("for data, end the path with `?format=json` or `?format=toml`")
+                );
             }
             return Err(error);
         }

@@ -13,8 +13,8 @@ use std::sync::Arc;
 pub(crate) use layers::{ConfigFiles, ConfigPath, Includes};
 pub use overrides::ConfigOverride;
 pub(crate) use overrides::Override;
-pub(crate) use unread::ReadKeys;
 use sika_core::{Cell, Diagnostic, Result};
+pub(crate) use unread::ReadKeys;
 
 use crate::Input;
 use crate::trace::{self, Reading};

@@ -55,13 +55,17 @@ impl Project {
         let warns_of_all = finished && self.dialect().prelude == Prelude::Builtin;
         let mut warnings = Vec::new();
         for (section, key, name) in given.iter().unique() {
-            if read.has(section, key) || is_read_on_opening(section, key) || self.is_referred_to(name) {
+            if read.has(section, key)
+                || is_read_on_opening(section, key)
+                || self.is_referred_to(name)
+            {
                 continue;
             }
             let warning = Diagnostic::warning(format_args!(
                 "nothing read the buckconfig key `{name}`, which the command line sets"
             ));
-            let slips = |other: &str| strsim::osa_distance(&name.to_lowercase(), &other.to_lowercase());
+            let slips =
+                |other: &str| strsim::osa_distance(&name.to_lowercase(), &other.to_lowercase());
             match candidates.iter().min_by_key(|other| slips(other)) {
                 Some(near) if slips(near) <= MAX_SLIPS => {
                     warnings.push(warning.hint(format_args!("did you mean `{near}`?")));

@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use git::Checkout;
-pub(crate) use version::pinned_version;
 use sika_core::{Cell, Diagnostic, Result};
+pub(crate) use version::pinned_version;
 
 use crate::{Config, ConfigValue, Disk, FileSystem, Memory, OpenOptions};
 

@@ -117,8 +117,10 @@ impl Project {
             labels.push(format!("\"{}\"", self.parse_modifier(&modifier).ok()?));
         }
         Some(
-            Diagnostic::error(format_args!("`{word}` is an alias, which works only on the command line"))
-                .hint(format_args!("write {}", labels.join(", "))),
+            Diagnostic::error(format_args!(
+                "`{word}` is an alias, which works only on the command line"
+            ))
+            .hint(format_args!("write {}", labels.join(", "))),
         )
     }
 

@@ -67,8 +67,10 @@ impl Project {
         }
         match DataFormat::named(format) {
             Some(format) => Ok((path, Some(format))),
-            None => Err(Diagnostic::error(format_args!("`{format}` is not a format of data files"))
-                .hint("write `?format=json` or `?format=toml`")),
+            None => {
+                Err(Diagnostic::error(format_args!("`{format}` is not a format of data files"))
+                    .hint("write `?format=json` or `?format=toml`"))
+            }
         }
     }
 

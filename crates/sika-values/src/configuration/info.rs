@@ -7,7 +7,9 @@ use allocative::Allocative;
 use display_container::fmt_keyed_container;
 use itertools::Itertools;
 use sika_configure::{Condition, Platform};
-use sika_core::{Configuration, Constraint, Constraints, Diagnostic, Name, Result, Setting, SettingDefault};
+use sika_core::{
+    Configuration, Constraint, Constraints, Diagnostic, Name, Result, Setting, SettingDefault,
+};
 use sika_graph::Symbol;
 use starlark::environment::{GlobalsBuilder, Methods, MethodsBuilder};
 use starlark::eval::Evaluator;

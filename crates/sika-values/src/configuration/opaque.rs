@@ -186,7 +186,11 @@ impl ConstraintsInfo {
         self.state.lock().input.clone()
     }
 
-    pub(super) fn effective(&self, frontend: &dyn Frontend, setting: Setting) -> Result<Option<Label>> {
+    pub(super) fn effective(
+        &self,
+        frontend: &dyn Frontend,
+        setting: Setting,
+    ) -> Result<Option<Label>> {
         // A default may run rules, which must not find a frozen value locked.
         self.snapshot().traced(|draft| draft.get(frontend, setting))
     }
@@ -199,7 +203,11 @@ impl ConstraintsInfo {
         self.state.lock().traced(|draft| draft.pop(setting, None));
     }
 
-    pub(super) fn get(&self, setting: Value, eval: &Evaluator) -> starlark::Result<NoneOr<HeldValue>> {
+    pub(super) fn get(
+        &self,
+        setting: Value,
+        eval: &Evaluator,
+    ) -> starlark::Result<NoneOr<HeldValue>> {
         let evaluation = evaluation::current(eval)?;
         let frontend = evaluation.frontend("get")?;
         let subject = Subject::new(setting).map_err(raise)?;

@@ -168,7 +168,11 @@ fn methods(builder: &mut MethodsBuilder) {
         let value = if let Some(&TargetLabelValue(label)) = TargetLabelValue::from_value(setting) {
             let frontend = evaluation::current(eval)?.frontend("get")?;
             // A dict simply does not have a key that is no setting.
-            match frontend.configuration_providers(label.into()).ok().and_then(|found| found.setting) {
+            match frontend
+                .configuration_providers(label.into())
+                .ok()
+                .and_then(|found| found.setting)
+            {
                 Some(setting) => this.effective(setting, eval)?,
                 None => Value::new_none(),
             }

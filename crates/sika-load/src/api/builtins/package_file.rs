@@ -25,7 +25,9 @@ fn root_file<'i>(
     let file = context.package_file(function)?;
     if file.folder != context.project().root_cell().root() {
         // The cell may be a project of its own, where this file is the root.
-        if file.folder == file.folder.cell().root() && context.project().dialect().root_calls_in_cells {
+        if file.folder == file.folder.cell().root()
+            && context.project().dialect().root_calls_in_cells
+        {
             return Ok(None);
         }
         return Err(raise(

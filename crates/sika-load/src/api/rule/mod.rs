@@ -31,11 +31,11 @@ use crate::api::attrs::Attr;
 use crate::api::context::Context;
 pub(crate) use signature::Definition;
 pub use signature::{Signature, check_group};
-pub use supplied::with_supplied_rules;
 use sika_values::configuration::transition::transition_id;
 use sika_values::error::{fail, raise};
 use sika_values::evaluation::Evaluation;
 use sika_values::plugins;
+pub use supplied::with_supplied_rules;
 
 /// A rule while its file is loading.
 #[derive(Debug, Trace, ProvidesStaticType, NoSerialize, Allocative)]
