@@ -148,6 +148,26 @@ fn a_closed_pipe_ends_a_command_quietly() {
     assert_eq!((output.status.code(), &*output.stderr), (Some(0), &b""[..]));
 }
 
+#[test]
+fn a_closed_pipe_does_not_hide_a_finding_or_a_failure() {
+    let fixture = Fixture::native(
+        "
+        -- BUCK --
+        constraint(name = 'a', values = ['x', 'y'], default = 'x')
+        filegroup(name = 't', labels = select({':a[x]': []}))
+        -- broken/BUCK --
+        (
+        ",
+    );
+    for (arguments, status) in [("check //:", 1), ("check //...", 3), ("--no", 2)] {
+        let (reader, writer) = std::io::pipe().unwrap();
+        drop(reader);
+        let mut command = fixture.command(arguments);
+        command.stdout(writer.try_clone().unwrap()).stderr(writer);
+        assert_eq!(command.status().unwrap().code(), Some(status), "{arguments}");
+    }
+}
+
 #[cfg(target_os = "linux")]
 #[test]
 fn output_that_cannot_be_written_is_an_error() {

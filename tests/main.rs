@@ -43,5 +43,6 @@ mod saved_files;
 #[cfg(unix)]
 mod scheduler;
 mod settings;
+mod shortcuts;
 mod source;
 mod targets;

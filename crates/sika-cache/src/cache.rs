@@ -29,6 +29,8 @@ type Answers<K, V> = DashMap<K, Result<Arc<V>>, FxBuildHasher>;
 pub struct Cache {
     freshness: Freshness,
     printer: Arc<Printer>,
+    /// The shortcut `select_summaries`.
+    uses_summaries: bool,
     /// Made at the first miss, so that a warm run does not even start an interpreter.
     inner: LazyLock<Arc<dyn Frontend>, MakeFrontend>,
     packages: Answers<CellPath, Package>,
@@ -45,6 +47,7 @@ impl Cache {
         let store = Arc::new(Store::open(folder::of(&project), folder::identity(&project)));
         project.remember_folders_in(store.clone());
         Cache {
+            uses_summaries: project.shortcuts().select_summaries,
             freshness: Freshness::new(project, store),
             printer,
             inner: LazyLock::new(Box::new(inner)),
@@ -115,6 +118,16 @@ impl Cache {
     }
 }
 
+/// The same package with every attribute unpacked, so that the engine has no summary to go by.
+fn unpacked(package: &Package) -> Package {
+    let unpack = |target: &Arc<Target>| {
+        let explicit_attrs = target.explicit_attrs.iter().cloned().collect();
+        let (rule, package) = (Arc::clone(&target.rule), Arc::clone(&target.package));
+        Arc::new(Target { label: target.label, line: target.line, rule, package, explicit_attrs })
+    };
+    Package::new(Arc::clone(&package.info), package.targets().iter().map(unpack).collect())
+}
+
 fn to_plain<T: Serialize>(answer: &T) -> Option<Answer> {
     postcard::to_stdvec(answer).ok().map(Answer::Plain)
 }
@@ -147,7 +160,9 @@ impl Frontend for Cache {
         };
         let wrap = |package: &Arc<Package>| Some(Answer::Package(package.clone()));
         remembered(&self.packages, package, || {
-            self.ask(Question::Package(package), unwrap, wrap, |inner| inner.package(package))
+            let question = Question::Package(package);
+            let loaded = self.ask(question, unwrap, wrap, |inner| inner.package(package))?;
+            Ok(if self.uses_summaries { loaded } else { Arc::new(unpacked(&loaded)) })
         })
     }
 

@@ -194,13 +194,23 @@ struct RecordedStdout(&'static Console);
 
 impl Write for RecordedStdout {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let written = io::stdout().write(bytes).inspect_err(|_| self.0.give_up_transcript())?;
-        self.0.add_to_transcript(Stream::Stdout, &bytes[..written]);
-        Ok(written)
+        let written = io::stdout().write_all(bytes).inspect_err(|_| self.0.give_up_transcript());
+        ignore_closed_pipe(written)?;
+        self.0.add_to_transcript(Stream::Stdout, bytes);
+        Ok(bytes.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        io::stdout().flush()
+        ignore_closed_pipe(io::stdout().flush())
+    }
+}
+
+/// The reader of a pipe may leave early, as `head` does. What is written after that is dropped, so that the command
+/// still ends with the status that it would have had.
+pub fn ignore_closed_pipe(written: io::Result<()>) -> io::Result<()> {
+    match written {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        other => other,
     }
 }
 

@@ -6,7 +6,6 @@ mod commands;
 mod console;
 mod flags;
 mod follow_up;
-mod heap;
 mod missing;
 mod outcome;
 mod profile;
@@ -23,15 +22,20 @@ mod watch;
 use clap::Parser;
 use clap::builder::Styles;
 use clap::builder::styling::AnsiColor;
+use mimalloc::MiMalloc;
+use sika_analysis::Metered;
 use sika_core::Diagnostic;
 
 use self::commands::Command;
 use self::console::Console;
 use self::flags::{ConfigurationFlags, GlobalFlags, ProjectFlags};
-pub use self::heap::{ALLOCATOR, Allocator};
 use self::outcome::{Failure, Outcome, Status};
 use self::session::Session;
 use self::watch::WatchFlag;
+
+/// The allocator that [`main`] expects. It counts what each evaluation holds.
+pub type Allocator = Metered<MiMalloc>;
+pub const ALLOCATOR: Allocator = Metered(MiMalloc);
 
 const STYLES: Styles = Styles::styled()
     .header(AnsiColor::Green.on_default().bold())
@@ -66,7 +70,6 @@ pub fn main() -> ! {
     let is_cold =
         std::env::current_dir().is_ok_and(|here| !sika_cache::Cache::may_exist_around(&here));
     if is_cold {
-        heap::return_freed_memory_promptly();
         // On a small project this is a third of the run. If the thread cannot start, the interpreter does it.
         let _ = std::thread::Builder::new().spawn(sika_analysis::warm_up);
     }
@@ -79,9 +82,6 @@ pub fn main() -> ! {
 fn end(outcome: Outcome, console: &Console) -> ! {
     let status = match outcome {
         Ok(status) => status,
-        Err(Failure::Io(error)) if error.kind() == std::io::ErrorKind::BrokenPipe => {
-            Status::Success
-        }
         Err(Failure::Io(error)) => console.fail(&[Diagnostic::error(error)]),
         Err(Failure::Diagnostic(error)) => console.fail(&[error]),
         Err(Failure::Several(errors)) => console.fail(&errors),
@@ -98,7 +98,7 @@ fn run(console: &'static Console) -> Outcome {
             if let Some(missing) = missing::recognise(&error) {
                 return Err(missing.into());
             }
-            error.print()?;
+            console::ignore_closed_pipe(error.print())?;
             return Ok(if error.use_stderr() { Status::Usage } else { Status::Success });
         }
     };

@@ -1,6 +1,6 @@
 //! How a command ends.
 
-use std::io::{self, Write};
+use std::io;
 
 use sika_core::Diagnostic;
 use sika_query::PrintError;
@@ -24,16 +24,7 @@ impl Status {
         if failed { Status::Failed } else { Status::Success }
     }
 
-    /// Ends the process, without the allocator's handing back each piece of the heap first, which takes 0.2 ms.
     pub fn exit(self) -> ! {
-        let _ = io::stdout().flush();
-        #[cfg(unix)]
-        #[expect(unsafe_code, reason = "the standard library always runs the handlers for exit")]
-        // SAFETY: it has no conditions.
-        unsafe {
-            libc::_exit(self as i32)
-        }
-        #[cfg(not(unix))]
         std::process::exit(self as i32)
     }
 }

@@ -18,7 +18,9 @@ use crate::ignore::Ignores;
 use crate::names::Naming;
 use crate::root::find_root;
 use crate::trace::{self, Reading};
-use crate::{Config, Contents, Digest, Host, Input, OpenOptions, TextError, decode_text, relative};
+use crate::{
+    Config, Contents, Digest, Host, Input, OpenOptions, Shortcuts, TextError, decode_text, relative,
+};
 
 /// A project as seen from one working folder, with one set of buckconfig overrides.
 pub struct Project {
@@ -26,6 +28,7 @@ pub struct Project {
     root: PathBuf,
     working_dir: CellPath,
     cells: Cells,
+    shortcuts: Shortcuts,
     /// One for each of `cells.all`.
     states: Box<[CellState]>,
     pub(crate) overrides: Vec<Override>,
@@ -75,7 +78,8 @@ impl Project {
         };
         let overrides = options.config_overrides.iter().map(|flag| flag.resolve(&start, folder_of));
         let overrides = overrides.collect::<Result<Vec<_>>>()?;
-        let cells = Cells::new(&configs.read("", &overrides, Includes::Skip)?)?;
+        let root_config = configs.read("", &overrides, Includes::Skip)?;
+        let cells = Cells::new(&root_config)?;
 
         let sets_keys = overrides.iter().any(|flag| matches!(flag, Override::Value { .. }));
         let mut project = Project {
@@ -86,6 +90,7 @@ impl Project {
             working_dir: cells.path_of(&within),
             states: cells.all.iter().map(|_| CellState::default()).collect(),
             cells,
+            shortcuts: Shortcuts::read(&root_config)?,
             overrides,
             folders: DashMap::default(),
             folder_memory: OnceLock::new(),
@@ -129,6 +134,10 @@ impl Project {
 
     pub fn dialect(&self) -> &'static Dialect {
         self.dialect
+    }
+
+    pub fn shortcuts(&self) -> Shortcuts {
+        self.shortcuts
     }
 
     pub fn root_cell(&self) -> Cell {
@@ -216,9 +225,9 @@ impl Project {
             .transpose()
     }
 
-    /// What any computation may depend on without reading it: the cells, the host and the dialect.
+    /// What any computation may depend on without reading it: the cells, the host, the dialect and the shortcuts.
     pub fn identity(&self) -> Digest {
-        Digest::of(&format!("{:?}", (&self.cells, self.host(), self.dialect)))
+        Digest::of(&format!("{:?}", (&self.cells, self.host(), self.dialect, self.shortcuts)))
     }
 
     /// The path from the project's root. For an external cell that is where it is declared, not where its files are.

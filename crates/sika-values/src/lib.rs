@@ -6,7 +6,7 @@
 
 #![allow(
     unsafe_code,
-    reason = "for the derives that Starlark values need, and for `limits::guard`"
+    reason = "for the derives that Starlark values need, and for the allocator, clocks and signals of `limits`"
 )]
 #![allow(unexpected_cfgs, reason = "Starlark's macros test for systems that Rust does not know")]
 

@@ -84,7 +84,9 @@ impl Options {
 }
 
 /// Programs may carry [`Options`] across `catch_unwind`, which a bare function in it would forbid.
-pub(crate) struct OnPrint(pub(crate) AssertUnwindSafe<Arc<dyn Fn(&str) + Send + Sync>>);
+pub(crate) struct OnPrint(pub(crate) AssertUnwindSafe<Arc<PrintFunction>>);
+
+type PrintFunction = dyn Fn(&str) + Send + Sync;
 
 impl Default for OnPrint {
     fn default() -> OnPrint {

@@ -1,8 +1,9 @@
 //! Loading, on projects in memory.
 
 mod attributes;
+mod deferred;
 mod files;
-mod shortcuts;
+mod plain;
 
 use std::fmt::Write;
 use std::sync::{Arc, Mutex};
@@ -27,7 +28,12 @@ struct Loaded {
 
 /// A small Buck2 project with these files, which may replace its own.
 fn project(files: &[(&str, &str)], shortcuts: bool) -> Loaded {
-    let base = [(".buckconfig", BUCKCONFIG), ("prelude/prelude.bzl", PRELUDE)];
+    // The last is what marks a prelude as Buck2's, whose functions are deferred.
+    let base = [
+        (".buckconfig", BUCKCONFIG),
+        ("prelude/prelude.bzl", PRELUDE),
+        ("prelude/rules_impl.bzl", ""),
+    ];
     let project =
         Project::open(&OpenOptions::in_memory(base.iter().chain(files).copied())).unwrap();
     let printed = Arc::new(Mutex::new(Vec::new()));
@@ -40,6 +46,26 @@ fn project(files: &[(&str, &str)], shortcuts: bool) -> Loaded {
 fn path(text: &str) -> CellPath {
     let (cell, path) = text.split_once("//").unwrap();
     CellPath::new(Cell::new(cell), path)
+}
+
+/// All that can be seen of loading the root package: targets with their lines and places, prints, or the error.
+fn outcome(files: &[(&str, &str)], shortcuts: bool) -> String {
+    let loaded = project(files, shortcuts);
+    let package = loaded.interpreter.package(path("root//"));
+    let targets = package.map(|package| {
+        let targets = package.targets().iter();
+        targets
+            .map(|target| format!("{} {:?}", target.line, target.explicit_attrs))
+            .collect::<Vec<_>>()
+    });
+    format!("{targets:?} {:?}", loaded.printed.lock().unwrap())
+}
+
+#[track_caller]
+fn agreed_outcome(files: &[(&str, &str)]) -> String {
+    let outcome_with = outcome(files, true);
+    assert_eq!(outcome_with, outcome(files, false), "{files:#?}");
+    outcome_with
 }
 
 impl Loaded {

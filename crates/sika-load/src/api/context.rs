@@ -4,16 +4,18 @@ use std::cell::{self, RefCell};
 use std::rc::Rc;
 use std::sync::Arc;
 
+use dupe::Dupe;
+use rustc_hash::FxHashMap;
 use sika_configure::Frontend;
 use sika_core::{Cell, CellPath, Diagnostic, Dialect, Label, Place, Result};
 use sika_project::Project;
 use sika_project::trace::Trace;
 use sika_values::error::{fail, place_of, raise};
 use sika_values::evaluation::{self, Evaluation, Extra};
-use sika_values::limits::{self, Allowance, Runaways};
+use sika_values::limits::{Allowance, Limits, Runaways, is_metered};
 use starlark::PrintHandler;
 use starlark::any::{AnyLifetime, ProvidesStaticType};
-use starlark::environment::Module;
+use starlark::environment::{FrozenModule, Module};
 use starlark::eval::Evaluator;
 
 use super::attrs::Site;
@@ -26,7 +28,8 @@ pub(crate) struct Environment {
     pub(crate) project: Arc<Project>,
     /// Takes each line of `print()` and `warning()`.
     pub(crate) print: Arc<dyn Fn(&str) + Send + Sync>,
-    pub(crate) call_depth: usize,
+    /// A mistake in their keys fails each evaluation.
+    pub(crate) limits: Result<Limits>,
     /// What was read to set these up, on which every evaluation depends.
     pub(crate) setup: Arc<Trace>,
     pub(crate) runaways: Runaways,
@@ -36,11 +39,13 @@ pub(crate) struct Environment {
 #[derive(ProvidesStaticType)]
 pub(crate) struct Context<'i> {
     environment: &'i Environment,
-    pub(crate) modules: &'i dyn ModuleSource,
+    modules: &'i dyn ModuleSource,
     pub(crate) activity: Activity<'i>,
     /// The running call at the top level of a plain build file, which Starlark's own stack does not hold.
     pub(crate) plain_call: cell::Cell<Option<Place>>,
-    /// The module that a `.bzl` file turned out to need, and did not find ready.
+    /// The deferred parts that it has called into, so that the next call needs no lock.
+    deferred_parts: RefCell<FxHashMap<ModuleId, FrozenModule>>,
+    /// The deferred part that a `.bzl` file turned out to need, and did not find ready.
     pub(crate) missing: cell::Cell<Option<ModuleId>>,
     /// Held back until the end, since an evaluation may be given up and done again.
     printed: RefCell<Vec<String>>,
@@ -86,9 +91,10 @@ impl<'i> Running<'i> {
             modules,
             activity,
             plain_call: cell::Cell::default(),
+            deferred_parts: RefCell::default(),
             missing: cell::Cell::default(),
             printed: RefCell::default(),
-            allowance: environment.runaways.admit(activity.file())?,
+            allowance: environment.runaways.admit(activity.file(), environment.limits.clone()?),
         });
         let extra = Extra(Rc::<Context>::clone(&context));
         Ok(Running { context, extra })
@@ -106,10 +112,14 @@ impl<'i> Running<'i> {
         eval.extra = Some(&self.extra);
         eval.set_print_handler(context);
         eval.set_check_cancelled(Box::new(|| context.allowance.must_stop()));
+        let limits = context.allowance.limits;
         // These fail only on zero, or on a second call.
-        let _ = eval.set_max_callstack_size(context.environment.call_depth);
-        let _ = eval.set_max_tick_count(limits::STEPS);
-        let _ = eval.set_max_heap_size(limits::HEAP_BYTES);
+        let _ = eval.set_max_callstack_size(limits.call_depth);
+        let _ = eval.set_max_tick_count(limits.steps);
+        // The allocator's count includes Starlark's heap, and its error has a place, which Starlark's own would erase.
+        if !is_metered() {
+            let _ = eval.set_max_heap_size(limits.memory_bytes);
+        }
         eval
     }
 }
@@ -124,9 +134,28 @@ impl<'i> Context<'i> {
         &self.environment.project
     }
 
-    /// Forgets what was printed, since the evaluation will be done again.
+    /// Forgets what it printed and any limit that it reached, since the evaluation will be done again.
     pub(crate) fn abandon(&self) {
         self.printed.take();
+        self.allowance.abandon();
+    }
+
+    /// The module with a file's deferred functions. `None` if this evaluation must end, and start again once that is
+    /// ready: a module's own evaluation never waits for another, so that loading cannot deadlock.
+    pub(crate) fn deferred_part(&self, id: ModuleId) -> Option<Result<FrozenModule>> {
+        if let Some(known) = self.deferred_parts.borrow().get(&id) {
+            return Some(Ok(known.dupe()));
+        }
+        let result = match self.activity {
+            Activity::Module(_) => self.modules.module_if_done(id),
+            _ => Some(self.modules.module(id)),
+        };
+        match &result {
+            Some(Ok(module)) => _ = self.deferred_parts.borrow_mut().insert(id, module.dupe()),
+            Some(Err(_)) => {}
+            None => self.missing.set(Some(id)),
+        }
+        result
     }
 
     /// For a function that could tell a plain build file from a compiled one. Failing has the file compiled.
@@ -228,15 +257,20 @@ impl PrintHandler for Context<'_> {
 
 impl Drop for Context<'_> {
     fn drop(&mut self) {
-        self.printed.get_mut().iter().for_each(|line| (self.environment.print)(line));
+        for line in self.printed.get_mut() {
+            (self.environment.print)(line);
+        }
     }
 }
 
 /// The call at the top level of `file`, which is loading, that led to the running function.
 pub(crate) fn outermost_call(eval: &Evaluator, file: CellPath) -> Option<Place> {
     let call = eval.call_stack_nth_location(eval.call_stack_count().checked_sub(2)?);
+    if let Some(place) = call.as_ref().and_then(place_of)
+        && place.file == file
+    {
+        return Some(place);
+    }
     // A macro that Starlark has inlined shows only in the full stack, which is slow to make.
-    (call.as_ref().and_then(place_of).filter(|call| call.file == file)).or_else(|| {
-        eval.call_stack().frames.iter().find_map(|frame| place_of(frame.location.as_ref()?))
-    })
+    eval.call_stack().frames.iter().find_map(|frame| place_of(frame.location.as_ref()?))
 }

@@ -1,8 +1,8 @@
 //! The files that others load: how they are told apart, and how their variables are read.
 
+use dupe::Dupe;
 use itertools::Itertools;
-use sika_core::Place;
-use sika_core::{Cell, CellPath, Diagnostic, Frame, Result};
+use sika_core::{Cell, CellPath, Diagnostic, Frame, Place, Result};
 use sika_values::error::{diagnose, fail};
 use starlark::environment::{FrozenModule, Module};
 use starlark::eval::FileLoader;
@@ -24,10 +24,10 @@ pub(crate) struct ModuleId {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Part {
-    /// What `load` gives: the whole file, or its outline.
+    /// What `load` gives: the whole file, or its top level with stand-ins for functions.
     Top,
-    /// The functions that its outline deferred.
-    Bodies,
+    /// The functions behind those stand-ins, which are compiled when one is first called.
+    Deferred,
 }
 
 #[derive(Clone)]
@@ -45,10 +45,10 @@ pub(crate) enum Role {
     Include,
     /// `[buildfile] package_includes`, with each name that stands for another.
     PackageInclude(Vec<(String, String)>),
-    /// The outline of a file's deferred functions, with the variables that they take from it.
-    Outline(Vec<Box<str>>),
-    /// The bodies of deferred functions that the file's top level calls.
-    Bodies,
+    /// For a file's deferred part, the top level whose variables it shares.
+    TopLevel,
+    /// The deferred part of another file, which this one's top level calls into.
+    Called,
 }
 
 impl Import {
@@ -66,15 +66,27 @@ impl Imported {
         imports: &[Import],
         results: impl IntoIterator<Item = Result<FrozenModule>>,
     ) -> Result<Imported> {
-        let modules = imports.iter().zip(results).map(|(import, result)| match result {
-            Ok(module) => Ok((import.clone(), module)),
-            Err(error) if error.place.is_none() => Err(error.at(import.place())),
-            // Each file keeps its own copy, which along a long chain would add up.
-            Err(error) if error.stack.len() >= LONGEST_STACK => Err(error),
-            Err(error) => Err(error
-                .called_from(import.place().map(|place| Frame { callee: "load".into(), place }))),
-        });
-        modules.try_collect().map(Imported)
+        let mut modules = Vec::with_capacity(imports.len());
+        for (import, result) in imports.iter().zip(results) {
+            match result {
+                Ok(module) => modules.push((import.clone(), module)),
+                Err(error) if error.place.is_none() => return Err(error.at(import.place())),
+                // Each file keeps its own copy of the stack, which along a long chain would add up.
+                Err(error) if error.stack.len() >= LONGEST_STACK => return Err(error),
+                Err(error) => {
+                    let load = import.place().map(|place| Frame { callee: "load".into(), place });
+                    return Err(error.called_from(load));
+                }
+            }
+        }
+        Ok(Imported(modules))
+    }
+
+    /// The module that is imported as [`Role::TopLevel`].
+    pub(crate) fn top_level(&self) -> Option<&FrozenModule> {
+        let (_, module) =
+            self.0.iter().find(|(import, _)| matches!(import.role, Role::TopLevel))?;
+        Some(module)
     }
 
     pub(crate) fn files(&self) -> Vec<CellPath> {
@@ -84,12 +96,12 @@ impl Imported {
 
 impl FileLoader for Imported {
     fn load(&self, path: &str) -> starlark::Result<FrozenModule> {
-        let is_it =
-            |import: &Import| matches!(&import.role, Role::Load(text, _) if **text == *path);
-        let found = self.0.iter().find(|(import, _)| is_it(import));
-        found
-            .map(|(_, module)| module.clone())
-            .ok_or_else(|| fail("`load` must stand at the top level"))
+        for (import, module) in &self.0 {
+            if matches!(&import.role, Role::Load(written, _) if **written == *path) {
+                return Ok(module.dupe());
+            }
+        }
+        Err(fail("`load` must stand at the top level"))
     }
 }
 

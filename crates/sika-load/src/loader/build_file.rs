@@ -20,8 +20,13 @@ impl Loader {
         self.packages.get_or_compute(package, || {
             let listing = self.project.listing(package)?;
             let text = self.read(listing.build_file())?;
-            let plain = self.options.shortcuts.then(|| self.load_plain(package, &listing, &text));
-            plain.flatten().unwrap_or_else(|| self.load_compiled(package, &listing, &text))
+            if self.options.shortcuts
+                && self.project.shortcuts().plain_parser
+                && let Some(loaded) = self.load_plain(package, &listing, &text)
+            {
+                return loaded;
+            }
+            self.load_compiled(package, &listing, &text, None)
         })
     }
 
@@ -51,28 +56,47 @@ impl Loader {
                 );
                 if ran.is_none() {
                     running.context().abandon();
+                    return None;
                 }
-                Some(ran?.and_then(|()| file.finish(module)))
+                Some(file.finish(module))
             })
         })
     }
 
+    /// `stop_at` is for the second run of a file that ran out of steps, which finds the place to show.
     fn load_compiled(
         &self,
         package: CellPath,
         listing: &Arc<Listing>,
         text: &str,
+        stop_at: Option<u64>,
     ) -> Result<LoadedPackage> {
         let path = listing.build_file();
         let parsed = self.parse(path, text.to_owned(), FileKind::Build, package.cell())?;
         let file = self.begin(package, listing, &parsed.imports)?;
-        self.timed(path, parsed.time, || {
+        let mut run_again_until = None;
+        let result = self.timed(path, parsed.time, || {
             Module::with_temp_heap(|module| {
                 let running = self.start(Activity::BuildFile(&file))?;
-                self.run(&module, parsed.ast, &file.imported, &running)?;
+                let context = running.context();
+                if let Some(check) = stop_at {
+                    context.allowance.stop_at(check);
+                }
+                let ran = self.run(&module, parsed.ast, &file.imported, &running);
+                if stop_at.is_none()
+                    && let Some(check) = context.allowance.check_before_last_step()
+                {
+                    run_again_until = Some(check);
+                    context.abandon();
+                }
+                ran?;
                 file.finish(module)
             })
-        })
+        });
+        match run_again_until {
+            Some(check) => self.load_compiled(package, listing, text, Some(check)),
+            None => result,
+        }
     }
 
     fn begin(

@@ -8,7 +8,7 @@ use starlark::values::{Heap, Value};
 
 use super::source::FileKind;
 use crate::Loader;
-use crate::api::modules::{Import, Imported, Role, variable};
+use crate::api::modules::{Import, Imported, Role};
 
 impl Loader {
     pub(super) fn implicit_imports(&self, file: CellPath, kind: FileKind) -> Result<Vec<Import>> {
@@ -76,21 +76,15 @@ pub(super) fn import(
     role: &Role,
     imported: &FrozenModule,
 ) -> Result<()> {
-    match role {
-        Role::Prelude | Role::Include => module.import_public_symbols(imported),
-        Role::Outline(names) => {
-            // Most are no variable at all, and `variable` would look for a near spelling of each.
-            for name in names.iter().filter(|name| !matches!(imported.get_option(name), Ok(None))) {
-                module
-                    .set(name, module.heap().access_owned_frozen_value(&variable(imported, name)?));
-            }
-        }
-        _ => {}
+    if let Role::Prelude | Role::Include = role {
+        module.import_public_symbols(imported);
     }
     if let (Role::Prelude, FileKind::Build) = (role, kind)
         && let Some((_, fields)) = native(imported, module.heap())?
     {
-        fields.iter().for_each(|(name, value)| module.set(&name, value));
+        for (name, value) in fields.iter() {
+            module.set(&name, value);
+        }
     }
     Ok(())
 }

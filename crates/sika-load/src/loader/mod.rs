@@ -3,6 +3,7 @@
 mod annotations;
 mod blame;
 mod build_file;
+mod data;
 mod deferred;
 mod implicit;
 mod inspect;
@@ -22,7 +23,7 @@ use sika_configure::Frontend;
 use sika_core::{Cell, CellPath, Diagnostic, Dialect, Result};
 use sika_graph::{AttrId, Package, Rule, Symbol, Target};
 use sika_project::{Project, Unchanged, trace};
-use sika_values::limits::{self, Runaways, product};
+use sika_values::limits::{Limits, Runaways, Watch, product};
 use starlark::environment::{FrozenModule, Globals, GlobalsBuilder};
 use starlark::values::{OwnedFrozenValue, ValueLike};
 
@@ -42,8 +43,7 @@ pub struct Options {
     pub print: Arc<dyn Fn(&str) + Send + Sync>,
     /// Takes each file that was evaluated, with the time that it took, apart from the files that it loads.
     pub profile: Option<Arc<dyn Fn(CellPath, Duration) + Send + Sync>>,
-    /// Whether to run plain build files without compiling them, and to compile a prelude's functions only when they
-    /// are called. Without this all is slower, and a mistake in a prelude's unused function is found.
+    /// If not, every file is compiled whole, whatever the project's [`Shortcuts`](sika_project::Shortcuts) say.
     pub shortcuts: bool,
 }
 
@@ -70,17 +70,14 @@ pub struct Loader {
 impl Loader {
     /// `globals` are the names that every file sees, and must include those of [`register_rewrites`].
     ///
-    /// Threads that call the loader need [`STACK_BYTES`](limits::STACK_BYTES) of stack for the deepest files.
+    /// Threads that call the loader need [`STACK_BYTES`](sika_values::limits::STACK_BYTES) of stack for the deepest files.
     pub fn new(project: Arc<Project>, globals: Globals, options: Options) -> Loader {
-        let (call_depth, setup) = trace::record(None, || {
-            (project.config(project.root_cell()).ok())
-                .and_then(|config| config.get("buck2", "starlark_max_callstack_size")?.parse().ok())
-                .map_or(limits::CALL_DEPTH, |asked: usize| asked.clamp(1, limits::MAX_CALL_DEPTH))
-        });
+        let (limits, setup) =
+            trace::record(None, || Limits::read(project.config(project.root_cell())?));
         let environment = Environment {
             project: project.dupe(),
             print: options.print.dupe(),
-            call_depth,
+            limits,
             setup,
             runaways: Runaways::default(),
         };
@@ -126,6 +123,11 @@ impl Loader {
 
     fn start<'i>(&'i self, activity: Activity<'i>) -> Result<Running<'i>> {
         Running::start(&self.environment, self, activity)
+    }
+
+    /// Holds work on `file` that runs no Starlark code, such as parsing, to the limits on memory and time.
+    fn watch(&self, file: CellPath) -> Watch {
+        Watch::start(Some(file), self.environment.limits.clone().unwrap_or_default())
     }
 
     /// Lets a package be loaded anew, after an edit to its build file. What its targets' rules answered stays.

@@ -1,47 +1,55 @@
-//! Evaluates a file whose imports are ready, and freezes those that others load.
+//! Reads and evaluates one module: a `.bzl`, `.json` or `.toml` file that others load.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use itertools::Itertools;
 use sika_core::{Cell, CellPath, Diagnostic, Result};
 use sika_project::DataFormat;
-use starlark::environment::Module;
+use sika_values::error::diagnose;
+use starlark::environment::{FrozenModule, Module};
 use starlark::syntax::AstModule;
+use starlark::values::Value;
 
-use super::deferred::Split;
-use super::implicit;
+use super::deferred::{self, Function, Split};
 use super::schedule::Progress;
 use super::source::{FileKind, Parsed};
+use super::{data, implicit};
 use crate::Loader;
 use crate::api::context::{Activity, Running};
 use crate::api::modules::{Import, Imported, ModuleId, Part, Role, freeze};
-use sika_values::error::diagnose;
-use sika_values::limits::Watch;
 
-/// A module that has been read.
+/// A module that has been read and parsed.
 pub(super) enum Prepared {
-    Starlark(Box<Parsed>),
+    Starlark(Box<Parsed>, Extent),
     Data(serde_json::Value),
+}
+
+/// How much of its file a module holds. See [`deferred`].
+pub(super) enum Extent {
+    Whole,
+    TopLevel { own_types: Vec<Box<str>> },
+    Deferred { functions: Vec<Function> },
 }
 
 impl Prepared {
     pub(super) fn imports(&self) -> &[Import] {
         match self {
-            Prepared::Starlark(parsed) => &parsed.imports,
+            Prepared::Starlark(parsed, _) => &parsed.imports,
             Prepared::Data(_) => &[],
         }
     }
 
-    pub(super) fn wait_for(&mut self, bodies: &[ModuleId]) {
-        if let Prepared::Starlark(parsed) = self {
-            parsed
-                .imports
-                .extend(bodies.iter().map(|&module| Import { module, role: Role::Bodies }));
+    /// Has it wait for the deferred parts that its top level is known to call into.
+    pub(super) fn wait_for(&mut self, deferred_parts: &[ModuleId]) {
+        if let Prepared::Starlark(parsed, _) = self {
+            for &module in deferred_parts {
+                parsed.imports.push(Import { module, role: Role::Called });
+            }
         }
     }
 }
 
 impl Loader {
+    /// The module that a `load` of `file` gives to the build files of `cell`.
     pub(crate) fn module_id(&self, file: CellPath, cell: Cell) -> Result<ModuleId> {
         self.module_id_as(file, cell, None)
     }
@@ -74,67 +82,91 @@ impl Loader {
     pub(super) fn prepare(&self, id: ModuleId, whole: bool) -> Result<Prepared> {
         let ModuleId { file, cell, format, part } = id;
         let text = self.read(file)?;
-        let malformed = |why: &dyn std::fmt::Display, line: usize| {
-            Diagnostic::error(format_args!("`{file}` is malformed: {why}"))
-                .at(sika_core::Place::line(file, line.max(1) as u32))
-        };
         match format {
-            Some(DataFormat::Json) => serde_json::from_str(&text)
-                .map(Prepared::Data)
-                .map_err(|why| malformed(&why, why.line())),
-            Some(DataFormat::Toml) => {
-                let table = toml::from_str(&text).map_err(|why: toml::de::Error| {
-                    let before = why.span().and_then(|span| text.get(..span.start));
-                    malformed(&why.message(), 1 + before.unwrap_or("").matches('\n').count())
-                })?;
-                Ok(Prepared::Data(json_of(toml::Value::Table(table))))
-            }
-            _ => {
-                let (text, shared) = match part {
-                    Part::Top if whole || !self.defers(file, &text) => (text.to_string(), None),
-                    Part::Top => (Split::new(&text).outline(), None),
-                    Part::Bodies => {
-                        let (text, names) = Split::new(&text).bodies();
-                        (text, Some(Role::Outline(names)))
-                    }
-                };
-                let mut parsed = self.parse(file, text, FileKind::Module, cell)?;
-                let module = ModuleId { part: Part::Top, ..id };
-                parsed.imports.extend(shared.map(|role| Import { module, role }));
-                Ok(Prepared::Starlark(Box::new(parsed)))
-            }
+            Some(DataFormat::Json) => return data::from_json(file, &text).map(Prepared::Data),
+            Some(DataFormat::Toml) => return data::from_toml(file, &text).map(Prepared::Data),
+            None => {}
         }
+        let parse = |text| self.parse(file, text, FileKind::Module, cell).map(Box::new);
+
+        if part == Part::Deferred {
+            let split = Split::new(&text).ok_or_else(|| {
+                Diagnostic::error(format_args!("`{file}` changed while it was being read"))
+            })?;
+            let (text, functions) = split.deferred_part();
+            let mut parsed = parse(text)?;
+            let top_level = ModuleId { part: Part::Top, ..id };
+            parsed.imports.push(Import { module: top_level, role: Role::TopLevel });
+            return Ok(Prepared::Starlark(parsed, Extent::Deferred { functions }));
+        }
+        // If the top level does not parse, the error to show is the first of the whole file.
+        if !whole
+            && self.may_defer(file)
+            && let Some(split) = Split::new(&text)
+            && let Ok(parsed) = parse(split.top_level())
+        {
+            let own_types = split.own_types();
+            return Ok(Prepared::Starlark(parsed, Extent::TopLevel { own_types }));
+        }
+        Ok(Prepared::Starlark(parse(text.to_string())?, Extent::Whole))
     }
 
+    /// Evaluates a module whose imports are ready.
     pub(super) fn evaluate(
         &self,
         id: ModuleId,
         prepared: Prepared,
         imported: &Imported,
     ) -> Progress {
-        Module::with_temp_heap(|module| match prepared {
-            Prepared::Data(mut data) => {
+        match prepared {
+            Prepared::Data(mut data) => Module::with_temp_heap(|module| {
+                let _watch = self.watch(id.file);
                 data.sort_all_objects();
-                let _watch = Watch::start(Some(id.file));
                 module.set("value", module.heap().alloc(data));
                 Progress::Done(freeze(module, id.file))
-            }
-            Prepared::Starlark(parsed) => self.timed(id.file, parsed.time, || {
+            }),
+            Prepared::Starlark(parsed, extent) => self.timed(id.file, parsed.time, || {
                 let running = match self.start(Activity::Module(id)) {
                     Ok(running) => running,
                     Err(error) => return Progress::Done(Err(error)),
                 };
-                let ran = self.run(&module, parsed.ast, imported, &running);
-                if let Some(missing) = running.context().missing.get() {
+                let result = self.run_module(id.file, parsed.ast, &extent, imported, &running);
+                let progress = what_next(id, &extent, result, running.context().missing.get());
+                if !matches!(progress, Progress::Done(_)) {
                     running.context().abandon();
-                    return Progress::Missing(missing);
                 }
-                Progress::Done(ran.and_then(|()| freeze(module, id.file)))
+                progress
             }),
+        }
+    }
+
+    fn run_module(
+        &self,
+        file: CellPath,
+        ast: AstModule,
+        extent: &Extent,
+        imported: &Imported,
+        running: &Running,
+    ) -> Result<FrozenModule> {
+        Module::with_temp_heap(|module| {
+            match extent {
+                Extent::Whole => self.run(&module, ast, imported, running)?,
+                Extent::TopLevel { .. } => {
+                    self.run(&module, ast, imported, running)?;
+                    deferred::list_variables(&module);
+                }
+                Extent::Deferred { functions } => {
+                    let top_level = imported.top_level().expect("`prepare` imports it");
+                    deferred::share_variables(&module, top_level, functions)?;
+                    let compiled = self.run_for_value(&module, ast, imported, running)?;
+                    deferred::hide_functions(&module, compiled, top_level, functions)?;
+                }
+            }
+            freeze(module, file)
         })
     }
 
-    /// Runs a file's top level in `module`.
+    /// Runs a file's statements in `module`.
     pub(super) fn run(
         &self,
         module: &Module,
@@ -142,7 +174,19 @@ impl Loader {
         imported: &Imported,
         running: &Running,
     ) -> Result<()> {
-        let kind = match running.context().activity {
+        self.run_for_value(module, ast, imported, running).map(drop)
+    }
+
+    /// The same, but gives the value of the last statement.
+    fn run_for_value<'v>(
+        &self,
+        module: &Module<'v>,
+        ast: AstModule,
+        imported: &Imported,
+        running: &Running,
+    ) -> Result<Value<'v>> {
+        let activity = running.context().activity;
+        let kind = match activity {
             Activity::BuildFile(_) => FileKind::Build,
             Activity::PackageFile(_) => FileKind::Package,
             _ => FileKind::Module,
@@ -152,23 +196,22 @@ impl Loader {
         }
         let mut eval = running.evaluator(module);
         eval.set_loader(imported);
-        let error = eval.eval_module(ast, &self.globals).err();
-        let error = error.map(|error| match (diagnose(error), running.context().activity.file()) {
-            (error, Some(file)) if error.place.is_none() => error.note(format_args!("in {file}")),
-            (error, _) => self.suggest_load(error),
-        });
-        // With no caller, it is the prelude's own top level that failed.
-        let blame = |error: Diagnostic| self.blame_caller(error.clone()).at(error.place);
-        error.map(blame).map_or(Ok(()), Err)
+        let error = match eval.eval_module(ast, &self.globals) {
+            Ok(value) => return Ok(value),
+            Err(error) => diagnose(error),
+        };
+
+        let error = match activity.file() {
+            Some(file) if error.place.is_none() => error.note(format_args!("in {file}")),
+            _ => self.suggest_load(error),
+        };
+        // If there is no caller to blame, the prelude's own top level failed, and its place stays.
+        let place = error.place;
+        Err(self.blame_caller(error).at(place))
     }
 
     /// Tells the profiler what a file took: `before`, and then `work`.
-    pub(super) fn timed<T>(
-        &self,
-        file: CellPath,
-        before: std::time::Duration,
-        work: impl FnOnce() -> T,
-    ) -> T {
+    pub(super) fn timed<T>(&self, file: CellPath, before: Duration, work: impl FnOnce() -> T) -> T {
         let Some(profile) = &self.options.profile else { return work() };
         let start = Instant::now();
         let result = work();
@@ -177,20 +220,26 @@ impl Loader {
     }
 }
 
-fn extension(file: CellPath) -> &'static str {
-    file.file_name().rsplit_once('.').map_or("", |(_, extension)| extension)
+/// Whether a module's result stands, or it must be evaluated again. `missing` is a deferred part that it called into
+/// before that was ready.
+fn what_next(
+    id: ModuleId,
+    extent: &Extent,
+    result: Result<FrozenModule>,
+    missing: Option<ModuleId>,
+) -> Progress {
+    match (missing, extent, result) {
+        // A file cannot wait for its own deferred part, since that waits for the file.
+        (Some(part), ..) if part.file == id.file => Progress::RetryWhole,
+        (Some(part), ..) => Progress::RetryAfter(part),
+        (None, Extent::TopLevel { own_types }, result) => match result {
+            Ok(module) if deferred::can_be_shared(&module, own_types) => Progress::Done(Ok(module)),
+            _ => Progress::RetryWhole,
+        },
+        (None, _, result) => Progress::Done(result),
+    }
 }
 
-fn json_of(value: toml::Value) -> serde_json::Value {
-    match value {
-        toml::Value::String(text) => text.into(),
-        toml::Value::Integer(number) => number.into(),
-        toml::Value::Float(number) => number.into(),
-        toml::Value::Boolean(truth) => truth.into(),
-        toml::Value::Datetime(time) => time.to_string().into(),
-        toml::Value::Array(items) => items.into_iter().map(json_of).collect(),
-        toml::Value::Table(table) => {
-            table.into_iter().map(|(key, value)| (key, json_of(value))).collect()
-        }
-    }
+fn extension(file: CellPath) -> &'static str {
+    file.file_name().rsplit_once('.').map_or("", |(_, extension)| extension)
 }

@@ -49,25 +49,37 @@ struct Node {
     prepared: Option<Prepared>,
     unfinished_imports: usize,
     importers: Vec<ModuleId>,
-    /// The bodies of deferred functions that its top level has been seen to call.
+    /// The deferred parts of other files that its top level has been seen to call into.
     called: Vec<ModuleId>,
+    /// Set once it is known that none of its own functions can be deferred.
+    must_be_whole: bool,
     result: Option<Result<FrozenModule>>,
     /// What reading it read. Once it is done, that with all that its imports and its evaluation did.
     trace: Arc<Trace>,
 }
 
 enum Job {
-    /// With whether to defer none of its functions.
-    Read(ModuleId, bool),
-    /// With the traces of all that went before.
-    Evaluate(ModuleId, Prepared, Result<Imported>, Vec<Arc<Trace>>),
+    Read {
+        id: ModuleId,
+        whole: bool,
+    },
+    Evaluate {
+        id: ModuleId,
+        prepared: Prepared,
+        imported: Result<Imported>,
+        /// What reading the file read, and the traces of its imports.
+        traces: Vec<Arc<Trace>>,
+    },
 }
 
+/// How a job ended.
 pub(super) enum Progress {
     Read(Prepared),
     Done(Result<FrozenModule>),
-    /// It must start again once this module is done.
-    Missing(ModuleId),
+    /// The module must start again once this other one is done.
+    RetryAfter(ModuleId),
+    /// The module must start again, with none of its functions deferred.
+    RetryWhole,
 }
 
 impl Loader {
@@ -88,7 +100,9 @@ impl Loader {
     pub(super) fn module_if_done(&self, id: ModuleId) -> Option<Result<FrozenModule>> {
         let state = self.modules.state.lock();
         let node = state.nodes.get(&id)?;
-        node.result.clone().inspect(|_| node.trace.reuse())
+        let result = node.result.clone()?;
+        node.trace.reuse();
+        Some(result)
     }
 
     pub(super) fn import(&self, imports: &[Import]) -> Result<Imported> {
@@ -104,12 +118,14 @@ impl Loader {
                 let helper = thread::Builder::new()
                     .stack_size(STACK_BYTES)
                     .spawn_scoped(scope, move || self.work_towards(goal, scope));
-                state.workers += usize::from(helper.is_ok());
+                if helper.is_ok() {
+                    state.workers += 1;
+                }
             }
             match state.jobs.pop() {
                 Some(job) => {
                     state.running += 1;
-                    let (Job::Read(id, _) | Job::Evaluate(id, ..)) = job;
+                    let (Job::Read { id, .. } | Job::Evaluate { id, .. }) = job;
                     let name = Digest::of(&(id.file, id.cell, id.part as u8));
                     let perform = || trace::record(Some(name), || self.perform(id, job));
                     let (progress, trace) = MutexGuard::unlocked(&mut state, perform);
@@ -128,10 +144,11 @@ impl Loader {
     fn perform(&self, id: ModuleId, job: Job) -> Progress {
         // Other threads wait for this job, so it must end even if Starlark has a bug.
         let progress = panic::catch_unwind(AssertUnwindSafe(|| match job {
-            Job::Read(id, whole) => self
-                .prepare(id, whole)
-                .map_or_else(|error| Progress::Done(Err(error)), Progress::Read),
-            Job::Evaluate(id, prepared, imported, traces) => {
+            Job::Read { id, whole } => match self.prepare(id, whole) {
+                Ok(prepared) => Progress::Read(prepared),
+                Err(error) => Progress::Done(Err(error)),
+            },
+            Job::Evaluate { id, prepared, imported, traces } => {
                 traces.iter().for_each(Trace::reuse);
                 match imported {
                     Ok(imported) => self.evaluate(id, prepared, &imported),
@@ -166,80 +183,91 @@ impl State {
         self.nodes.get(&id)?.result.as_ref()
     }
 
+    /// The module's node. The first request of a module adds the job that reads it.
     fn request(&mut self, id: ModuleId) -> &mut Node {
         self.nodes.entry(id).or_insert_with(|| {
-            self.jobs.push(Job::Read(id, false));
+            self.jobs.push(Job::Read { id, whole: false });
             Node::default()
         })
     }
 
     fn record(&mut self, id: ModuleId, progress: Progress) {
         match progress {
-            // A file that calls one of its own deferred functions cannot wait for them, since they wait for it.
-            Progress::Missing(bodies) if bodies.file == id.file => {
-                self.jobs.push(Job::Read(id, true))
-            }
-            Progress::Missing(bodies) => {
-                self.request(id).called.push(bodies);
-                self.request(bodies);
-                self.jobs.push(Job::Read(id, false));
-            }
-            Progress::Read(mut prepared) => {
-                prepared.wait_for(&self.request(id).called);
-                let imports: Arc<[Import]> = prepared.imports().into();
-                let mut unfinished = 0;
-                for import in imports.iter().rev() {
-                    let imported = self.request(import.module);
-                    if imported.result.is_none() {
-                        imported.importers.push(id);
-                        unfinished += 1;
-                    }
-                }
-                let node = self.request(id);
-                (node.imports, node.prepared, node.unfinished_imports) =
-                    (imports, Some(prepared), unfinished);
-                self.evaluate_if_ready(id);
-            }
+            Progress::Read(prepared) => self.wait_for_imports(id, prepared),
             Progress::Done(result) => {
                 let node = self.request(id);
-                (node.imports, node.result) = (Arc::default(), Some(result));
+                node.imports = Arc::default();
+                node.result = Some(result);
                 for importer in std::mem::take(&mut node.importers) {
                     self.request(importer).unfinished_imports -= 1;
                     self.evaluate_if_ready(importer);
                 }
             }
+            Progress::RetryAfter(deferred_part) => {
+                self.request(deferred_part);
+                let node = self.request(id);
+                node.called.push(deferred_part);
+                let whole = node.must_be_whole;
+                self.jobs.push(Job::Read { id, whole });
+            }
+            Progress::RetryWhole => {
+                self.request(id).must_be_whole = true;
+                self.jobs.push(Job::Read { id, whole: true });
+            }
         }
+    }
+
+    fn wait_for_imports(&mut self, id: ModuleId, mut prepared: Prepared) {
+        prepared.wait_for(&self.request(id).called);
+        let imports: Arc<[Import]> = prepared.imports().into();
+        let mut unfinished = 0;
+        // Jobs are taken from the end, so this has the first import read first.
+        for import in imports.iter().rev() {
+            let imported = self.request(import.module);
+            if imported.result.is_none() {
+                imported.importers.push(id);
+                unfinished += 1;
+            }
+        }
+        let node = self.request(id);
+        node.imports = imports;
+        node.prepared = Some(prepared);
+        node.unfinished_imports = unfinished;
+        self.evaluate_if_ready(id);
     }
 
     fn evaluate_if_ready(&mut self, id: ModuleId) {
         let node = self.request(id);
-        if node.unfinished_imports == 0
-            && let Some(prepared) = node.prepared.take()
-        {
-            let results =
-                prepared.imports().iter().filter_map(|import| self.result(import.module).cloned());
-            let imported = Imported::new(prepared.imports(), results);
-            let before =
-                [id].into_iter().chain(prepared.imports().iter().map(|import| import.module));
-            let traces = before.map(|module| self.request(module).trace.clone()).collect();
-            self.jobs.push(Job::Evaluate(id, prepared, imported, traces));
+        if node.unfinished_imports > 0 {
+            return;
         }
+        let Some(prepared) = node.prepared.take() else { return };
+        let mut traces = vec![node.trace.dupe()];
+        let mut results = Vec::new();
+        for import in prepared.imports() {
+            let imported = self.request(import.module);
+            traces.push(imported.trace.dupe());
+            results.extend(imported.result.clone());
+        }
+        let imported = Imported::new(prepared.imports(), results);
+        self.jobs.push(Job::Evaluate { id, prepared, imported, traces });
     }
 
-    /// Follows each file's first unfinished import from `id`, until a file comes round again.
+    /// Follows each file's first unfinished import from `id`, until a file comes up for the second time.
     fn cycle_behind(&self, mut id: ModuleId) -> Diagnostic {
-        let mut way = IndexMap::new();
-        while !way.contains_key(&id) {
-            let mut imports = self.nodes.get(&id).into_iter().flat_map(|node| node.imports.iter());
-            let Some(import) = imports.find(|import| self.result(import.module).is_none()) else {
-                break;
-            };
-            way.insert(id, import.place());
+        // Each file on the path, with the place of the `load` that leads on from it.
+        let mut path = IndexMap::new();
+        while !path.contains_key(&id) {
+            let Some(node) = self.nodes.get(&id) else { break };
+            let is_unfinished = |import: &&Import| self.result(import.module).is_none();
+            let Some(import) = node.imports.iter().find(is_unfinished) else { break };
+            path.insert(id, import.place());
             id = import.module;
         }
-        let members = way.keys().skip_while(|member| **member != id).chain([&id]);
-        Diagnostic::error("these files load each other in a circle")
-            .at(way.last().and_then(|(_, place)| *place))
+        // The files before the one that came up twice only lead to the cycle.
+        let members = path.keys().skip_while(|member| **member != id).chain([&id]);
+        Diagnostic::error("these files load each other in a cycle")
+            .at(path.last().and_then(|(_, place)| *place))
             .note(members.map(|member| member.file).format("\nloads "))
             .hint("move what they share into a file of its own")
     }

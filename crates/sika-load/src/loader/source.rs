@@ -10,7 +10,7 @@ use super::{annotations, nesting};
 use crate::Loader;
 use crate::api::modules::{Import, Role};
 use sika_values::error::{diagnose, place_of};
-use sika_values::limits::{Watch, product};
+use sika_values::limits::product;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum FileKind {
@@ -55,7 +55,7 @@ impl Loader {
         kind: FileKind,
         cell: Cell,
     ) -> Result<Parsed> {
-        let (start, _watch) = (Instant::now(), Watch::start(Some(file)));
+        let (start, _watch) = (Instant::now(), self.watch(file));
         let ast = self.parse_text(file, kind, text)?;
         let mut imports = self.implicit_imports(file, kind)?;
         for load in ast.loads() {
@@ -119,9 +119,14 @@ impl Loader {
 
 /// Spaces that nobody can see keep a `\` from joining its line to the next. `None` if there are none.
 fn without_spaces_after_backslash(text: &str) -> Option<String> {
-    fn tidy(line: &str) -> &str {
-        Some(line.trim_end_matches(' ')).filter(|line| line.ends_with('\\')).unwrap_or(line)
+    if !text.contains("\\ ") {
+        return None;
     }
-    let is_untidy = text.contains("\\ ") && text.split('\n').any(|line| tidy(line) != line);
-    is_untidy.then(|| text.split('\n').map(tidy).collect::<Vec<_>>().join("\n"))
+    let mut lines = Vec::new();
+    for line in text.split('\n') {
+        let trimmed = line.trim_end_matches(' ');
+        lines.push(if trimmed.ends_with('\\') { trimmed } else { line });
+    }
+    let tidied = lines.join("\n");
+    if tidied == text { None } else { Some(tidied) }
 }

@@ -3,16 +3,20 @@
 //! A large project looks up millions, all over a table that no processor's cache holds. So a look-up takes no lock and
 //! touches one place. In return the table may forget a label, which is then read again.
 
+use std::hash::{BuildHasher, RandomState};
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 
 use parking_lot::RwLock;
 use sika_core::Label;
-use xxhash_rust::xxh3::xxh3_128;
+use xxhash_rust::xxh3::xxh3_128_with_seed;
 
 /// How many slots a label may lie in, from its first one on.
 const WINDOW: usize = 16;
+
+/// It differs in each process, so that two texts which collide under one seed do not collide in every run.
+static SEED: LazyLock<u64> = LazyLock::new(|| RandomState::new().hash_one(0));
 
 /// 96 bits of a text's hash. Texts with equal keys are taken to be equal.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,7 +24,7 @@ pub(super) struct Key([u32; 3]);
 
 impl Key {
     pub fn of(text: &str) -> Key {
-        let hash = xxh3_128(text.as_bytes());
+        let hash = xxh3_128_with_seed(text.as_bytes(), *SEED);
         Key([0, 32, 64].map(|shift| (hash >> shift) as u32))
     }
 }

@@ -64,7 +64,8 @@ pub struct Scope {
     pub(super) reach: Reach,
     /// Whether `//a/b` stands for `//a/b:b`.
     pub(super) infer_names: bool,
-    pub(super) labels: Arc<Table>,
+    /// `None` if the shortcut is turned off.
+    pub(super) labels: Option<Arc<Table>>,
 }
 
 impl Project {
@@ -88,7 +89,8 @@ impl Project {
     /// That of a `.bzl` file in `cell`, whose labels cannot be relative.
     pub fn cell_scope(&self, cell: Cell) -> Result<Scope> {
         let naming = self.naming(cell)?.clone();
-        let (infer_names, labels) = (naming.infer_names, naming.labels.table());
+        let infer_names = naming.infer_names;
+        let labels = self.shortcuts().label_table.then(|| naming.labels.table());
         Ok(Scope { naming, folder: None, reach: Reach::Here, infer_names, labels })
     }
 
@@ -119,14 +121,17 @@ impl Scope {
 
     /// A target, or one of its subtargets.
     pub fn label(&self, text: &str) -> Result<Label> {
+        let Some(table) = &self.labels else { return self.parse_label(text) };
         if !is_absolute(text) {
             return self.parse_label(text);
         }
         let key = Key::of(text);
-        match self.labels.get(key) {
-            Some(known) => Ok(known),
-            None => self.parse_label(text).inspect(|&label| self.labels.offer(key, label)),
+        if let Some(known) = table.get(key) {
+            return Ok(known);
         }
+        let label = self.parse_label(text)?;
+        table.offer(key, label);
+        Ok(label)
     }
 
     fn parse_label(&self, text: &str) -> Result<Label> {

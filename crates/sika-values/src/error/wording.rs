@@ -169,9 +169,8 @@ pub(super) fn reword(error: &starlark::Error) -> Diagnostic {
     match error.kind() {
         // These are the user's own words.
         ErrorKind::Fail(_) => Diagnostic::error(text),
-        ErrorKind::StackOverflow(_) => Diagnostic::error("these calls are nested too deeply").hint(
-            "if no function calls itself without end, raise `[buck2] starlark_max_callstack_size`",
-        ),
+        ErrorKind::StackOverflow(_) => Diagnostic::error("these calls are nested too deeply")
+            .hint("if no function calls itself without end, raise `[sika] max_call_depth`"),
         _ if text == "Evaluation cancelled" => Limit::stopped(None),
         _ if text.starts_with("Heap memory limit") => Limit::stopped(Some(Limit::Memory)),
         _ if text.starts_with("Execution duration limit") => Limit::stopped(Some(Limit::Steps)),

@@ -7,7 +7,7 @@ use starlark::starlark_module;
 use starlark::syntax::AstModule;
 use starlark::values::{Heap, Value};
 
-use super::{HEAP_BYTES, Limit};
+use super::{Limit, Limits};
 use crate::error::raise;
 
 /// Turns each `a * b` into a call that checks first.
@@ -34,7 +34,7 @@ pub fn register(globals: &mut GlobalsBuilder) {
         let times = |value: Value| value.unpack_i32().map_or(0, |count| count.max(0) as usize);
         let size = |value, count| bytes(value).saturating_mul(times(count));
         // The result is made once and copied once.
-        if size(left, right).max(size(right, left)) > HEAP_BYTES / 2 {
+        if size(left, right).max(size(right, left)) > Limits::current().memory_bytes / 2 {
             return Err(raise(Limit::Memory.exceeded()));
         }
         left.mul(right, heap)

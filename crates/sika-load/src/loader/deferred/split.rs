@@ -1,126 +1,174 @@
-//! Splits a module's text into an outline and the functions that can wait, without parsing it.
+//! Decides which functions and loads of a module can wait, and writes the text of its two parts.
+//!
+//! In both parts each statement stays on its line, so that errors and call stacks show the file as it is.
 
-use rustc_hash::FxHashSet;
+use std::fmt::Write;
 
-use crate::loader::nesting::{end_of_string, is_f_string, is_word};
+use rustc_hash::{FxHashMap, FxHashSet};
 
-/// A module's top-level statements.
+use super::scan::{self, Tokens};
+use super::statement::{Kind, Statement};
+
 pub(crate) struct Split<'t> {
     statements: Vec<Statement<'t>>,
+    /// For each statement, whether it waits.
+    is_deferred: Vec<bool>,
 }
 
-struct Statement<'t> {
-    /// With the comments and empty lines after it.
-    text: &'t str,
-    kind: Kind<'t>,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Kind<'t> {
-    Load,
-    /// A function that can wait, with its name.
-    Deferred(&'t str),
-    Other,
+/// A function that waits.
+pub(crate) struct Function {
+    pub(super) name: Box<str>,
+    /// Whether the deferred functions do nothing with its name but call it.
+    pub(super) is_only_called: bool,
 }
 
 impl<'t> Split<'t> {
-    pub(crate) fn new(text: &'t str) -> Split<'t> {
-        let mut statements = Vec::new();
-        let mut rest = text;
-        while !rest.is_empty() {
-            let text;
-            (text, rest) = rest.split_at(end_of_statement(rest.as_bytes()));
-            let kind = match text.strip_prefix("def ").and_then(|heading| heading.split_once('(')) {
-                Some((name, _)) if name.bytes().all(is_word) && !makes_attributes(text) => {
-                    Kind::Deferred(name)
-                }
-                None if text.starts_with("load(") => Kind::Load,
-                _ => Kind::Other,
+    /// `None` if nothing can wait.
+    pub(crate) fn new(text: &'t str) -> Option<Split<'t>> {
+        let statements = scan::statements(text)?.into_iter().map(Statement::read);
+        let statements: Vec<Statement> = statements.collect::<Option<_>>()?;
+        let mut split = Split { is_deferred: vec![false; statements.len()], statements };
+
+        let mut bindings: FxHashMap<&str, Vec<usize>> = FxHashMap::default();
+        for (index, statement) in split.statements.iter().enumerate() {
+            for name in &statement.binds {
+                bindings.entry(name).or_default().push(index);
+            }
+        }
+        split.defer_functions(&bindings);
+        let used = split.keep_what_the_top_level_calls(&bindings);
+        if !split.is_deferred.contains(&true) {
+            return None;
+        }
+
+        // A load can wait if nothing in the top level uses or binds any of its names.
+        for (statement, is_deferred) in split.statements.iter().zip(&mut split.is_deferred) {
+            if statement.kind == Kind::Load {
+                let is_free = |name: &&str| !used.contains(name) && bindings[name].len() == 1;
+                *is_deferred = statement.binds.iter().all(is_free);
+            }
+        }
+        Some(split)
+    }
+
+    /// A `def` can wait if its signature will mean the same at the end of the file as it does where it stands.
+    fn defer_functions(&mut self, bindings: &FxHashMap<&str, Vec<usize>>) {
+        for (index, statement) in self.statements.iter().enumerate() {
+            let Kind::Def { name, reads } = &statement.kind else { continue };
+            let is_bound_later = |name: &&str| {
+                bindings.get(name).is_some_and(|places| places.iter().any(|&place| place >= index))
             };
-            statements.push(Statement { text, kind });
+            self.is_deferred[index] = bindings[name].len() == 1
+                && !reads.iter().any(is_bound_later)
+                && !makes_attributes(statement.text);
         }
-        let mut split = Split { statements };
-        split.keep_what_runs();
-        split
     }
 
-    /// A function stays in the outline if something there calls it, or might give its name another value.
-    fn keep_what_runs(&mut self) {
-        let (mut pinned, mut defined) = (FxHashSet::default(), FxHashSet::default());
+    /// Takes back each function that the top level seems to call, directly or not, and gives all the words of the top
+    /// level. Missing a call is only slow: the file is then evaluated again, whole.
+    fn keep_what_the_top_level_calls(
+        &mut self,
+        bindings: &FxHashMap<&str, Vec<usize>>,
+    ) -> FxHashSet<&'t str> {
         let mut unread = Vec::new();
-        for statement in &self.statements {
-            match statement.kind {
-                Kind::Deferred(name) => pinned.extend((!defined.insert(name)).then_some(name)),
-                Kind::Other => unread.push(statement.text),
-                Kind::Load => {}
+        for (statement, &is_deferred) in self.statements.iter().zip(&self.is_deferred) {
+            if !is_deferred && statement.kind != Kind::Load {
+                unread.push(statement.text);
             }
         }
-        loop {
-            for text in unread.drain(..) {
-                for_each_word(text, &mut |word, after| {
-                    if after.starts_with('(') || after.trim_start_matches(' ').starts_with('=') {
-                        pinned.insert(word);
-                    }
-                });
-            }
-            for statement in &mut self.statements {
-                if matches!(statement.kind, Kind::Deferred(name) if pinned.contains(name)) {
-                    statement.kind = Kind::Other;
-                    unread.push(statement.text);
+        let mut words = FxHashSet::default();
+        while let Some(text) = unread.pop() {
+            let mut tokens = Tokens::new(text);
+            while let Some((word, is_called)) = tokens.next_word() {
+                words.insert(word);
+                if is_called
+                    && let Some(&[index]) = bindings.get(word).map(Vec::as_slice)
+                    && self.is_deferred[index]
+                {
+                    self.is_deferred[index] = false;
+                    unread.push(self.statements[index].text);
                 }
             }
-            if unread.is_empty() {
-                return;
+        }
+        words
+    }
+
+    /// The name, the names in the signature and the text of each function that waits.
+    fn functions(&self) -> impl Iterator<Item = (&'t str, &[&'t str], &'t str)> {
+        self.statements.iter().zip(&self.is_deferred).filter_map(|(statement, is_deferred)| {
+            match &statement.kind {
+                Kind::Def { name, reads } if *is_deferred => {
+                    Some((*name, &**reads, statement.text))
+                }
+                _ => None,
             }
-        }
+        })
     }
 
-    /// The module with a stand-in for each function that can wait.
-    pub(crate) fn outline(&self) -> String {
-        self.rewrite(|kind| kind == Kind::Other).0
-    }
-
-    /// The functions that waited, and the names that they may take from the outline.
-    pub(crate) fn bodies(&self) -> (String, Vec<Box<str>>) {
-        let (text, mut words) = self.rewrite(|kind| matches!(kind, Kind::Deferred(_)));
-        let mut names = Vec::new();
-        for statement in self.statements.iter().filter(|statement| statement.kind == Kind::Other) {
-            for_each_word(statement.text, &mut |word, _| {
-                names.extend(words.take(word).map(Box::from))
-            });
-        }
-        let is_deferred = |name: &str| {
-            self.statements.iter().any(|statement| statement.kind == Kind::Deferred(name))
-        };
-        names.retain(|name| !is_deferred(name));
-        (text, names)
-    }
-
-    /// The statements that `keeps` picks and the loads that those need, each on its own line still, with their words.
-    fn rewrite(&self, keeps: impl Fn(Kind) -> bool) -> (String, FxHashSet<&'t str>) {
-        let mut words = FxHashSet::default();
-        for statement in self.statements.iter().filter(|statement| keeps(statement.kind)) {
-            for_each_word(statement.text, &mut |word, _| {
-                words.insert(word);
-            });
-        }
-        let mut text = String::new();
-        for statement in &self.statements {
-            let is_needed = || loaded_names(statement.text).any(|name| words.contains(name));
-            if keeps(statement.kind) || statement.kind == Kind::Load && is_needed() {
+    /// The module with a stand-in for each function that waits, and without the loads that wait.
+    pub(crate) fn top_level(&self) -> String {
+        let (mut text, mut position) = (String::new(), 0);
+        for (statement, &is_deferred) in self.statements.iter().zip(&self.is_deferred) {
+            if !is_deferred {
                 text.push_str(statement.text);
                 continue;
             }
-            if let Kind::Deferred(name) = statement.kind {
-                text.extend([name, " = __deferred__('", name, "')"]);
+            if let Kind::Def { name, .. } = statement.kind {
+                let _ = write!(text, "{name} = __deferred__('{name}', {position})");
+                position += 1;
             }
-            text.extend(memchr::memchr_iter(b'\n', statement.text.as_bytes()).map(|_| '\n'));
+            push_line_ends(&mut text, statement.text);
         }
-        (text, words)
+        text
+    }
+
+    /// The variables of the top level that the waiting functions use as types.
+    pub(crate) fn own_types(&self) -> Vec<Box<str>> {
+        let types: FxHashSet<&str> =
+            self.functions().flat_map(|(_, reads, _)| reads).copied().collect();
+        let assignments = self.statements.iter().filter(|statement| statement.kind == Kind::Other);
+        let assigned = assignments.flat_map(|statement| &statement.binds);
+        assigned.filter(|name| types.contains(*name)).map(|name| Box::from(*name)).collect()
+    }
+
+    /// The loads and functions that wait. Its last line is a list of those functions, in the stand-ins' order.
+    pub(crate) fn deferred_part(&self) -> (String, Vec<Function>) {
+        let mut text = String::new();
+        for (statement, &is_deferred) in self.statements.iter().zip(&self.is_deferred) {
+            if is_deferred {
+                text.push_str(statement.text);
+            } else {
+                push_line_ends(&mut text, statement.text);
+            }
+        }
+
+        let mut used_as_value = FxHashSet::default();
+        for (_, _, body) in self.functions() {
+            let mut tokens = Tokens::new(body);
+            while let Some((word, is_called)) = tokens.next_word() {
+                if !is_called {
+                    used_as_value.insert(word);
+                }
+            }
+        }
+        let mut functions = Vec::new();
+        text.push_str("\n[");
+        for (name, _, _) in self.functions() {
+            text.extend([name, ","]);
+            let is_only_called = !used_as_value.contains(name);
+            functions.push(Function { name: name.into(), is_only_called });
+        }
+        text.push(']');
+        (text, functions)
     }
 }
 
-/// Such a function is most likely called by another file's top level, which would then have to start again.
+fn push_line_ends(text: &mut String, left_out: &str) {
+    text.extend(memchr::memchr_iter(b'\n', left_out.as_bytes()).map(|_| '\n'));
+}
+
+/// Whether a function calls `attrs.something()`. Such a one is most likely called by another file's top level, which
+/// would have to start again if the function were not ready.
 fn makes_attributes(function: &str) -> bool {
     memchr::memmem::find_iter(function.as_bytes(), b"attrs.").any(|at| {
         let rest = function[at + "attrs.".len()..]
@@ -129,59 +177,12 @@ fn makes_attributes(function: &str) -> bool {
     })
 }
 
-/// The start of the next line that begins a statement at the top level.
-fn end_of_statement(bytes: &[u8]) -> usize {
-    let (mut at, mut open) = (0, 0_usize);
-    while let Some(&byte) = bytes.get(at) {
-        at += 1;
-        match byte {
-            b'"' | b'\'' => at = end_of_string(bytes, at - 1),
-            b'#' => at = memchr::memchr(b'\n', &bytes[at..]).map_or(bytes.len(), |end| at + end),
-            b'\\' => at += 1,
-            b'(' | b'[' | b'{' => open += 1,
-            b')' | b']' | b'}' => open = open.saturating_sub(1),
-            b'\n' if open == 0 && !matches!(bytes.get(at), Some(b' ' | b'\n' | b'#')) => return at,
-            _ => {}
-        }
-    }
-    bytes.len()
-}
-
-/// Visits all that might be a variable, with the text after it. An f-string may name some, and other strings cannot.
-fn for_each_word<'t>(text: &'t str, visit: &mut impl FnMut(&'t str, &'t str)) {
-    let bytes = text.as_bytes();
-    let (mut at, mut f_string_end) = (0, 0);
-    while let Some(&byte) = bytes.get(at) {
-        let start = at;
-        at += 1;
-        match byte {
-            _ if is_word(byte) => {
-                at += bytes[at..].iter().take_while(|byte| is_word(**byte)).count();
-                visit(&text[start..at], &text[at..]);
-            }
-            _ if start < f_string_end => {}
-            b'"' | b'\'' if is_f_string(bytes, start) => {
-                f_string_end = end_of_string(bytes, start);
-            }
-            b'"' | b'\'' => at = end_of_string(bytes, start),
-            b'#' => at = memchr::memchr(b'\n', &bytes[at..]).map_or(bytes.len(), |end| at + end),
-            _ => {}
-        }
-    }
-}
-
-/// Every word after a `load`'s path, which includes each name that it binds.
-fn loaded_names(load: &str) -> impl Iterator<Item = &str> {
-    let names = load.split_once(',').map_or("", |(_, names)| names);
-    names.split(|c: char| !c.is_ascii_alphanumeric() && c != '_')
-}
-
 #[cfg(test)]
 mod tests {
     use super::Split;
 
     const MODULE: &str = r#"load(":a.bzl", "early")
-load(":b.bzl", late = "other")
+load (":b.bzl", late = "other")
 LIMIT = early
 def _impl(ctx):
     """
@@ -196,31 +197,38 @@ made = _make()
 "#;
 
     #[test]
-    fn the_outline_keeps_its_lines_and_what_its_top_level_runs() {
-        let (outline, kept) =
-            (Split::new(MODULE).outline(), &MODULE[MODULE.find("def _make").unwrap()..]);
-        let start =
-            "load(\":a.bzl\", \"early\")\n\nLIMIT = early\n_impl = __deferred__('_impl')\n\n\n\n\n";
-        assert_eq!(outline, [start, kept].concat());
+    fn the_top_level_keeps_its_lines_and_what_it_calls() {
+        let start = "load(\":a.bzl\", \"early\")\n\nLIMIT = early\n_impl = __deferred__('_impl', 0)\n\n\n\n\n";
+        let kept = &MODULE[MODULE.find("def _make").unwrap()..];
+        assert_eq!(Split::new(MODULE).unwrap().top_level(), [start, kept].concat());
     }
 
     #[test]
-    fn the_bodies_take_their_own_loads_and_the_outlines_variables() {
-        let (text, names) = Split::new(MODULE).bodies();
+    fn the_deferred_part_has_the_rest_on_the_same_lines() {
+        let (text, _) = Split::new(MODULE).unwrap().deferred_part();
+        assert!(text.starts_with("\nload (\":b.bzl\", late = \"other\")\n\ndef _impl("), "{text}");
+        assert!(text.ends_with("LIMIT}\")\n\n\n\n\n\n\n[_impl,]"), "{text}");
+    }
+
+    #[test]
+    fn a_function_waits_only_if_that_is_sure_to_mean_the_same() {
         assert!(
-            text.starts_with("\nload(\":b.bzl\", late = \"other\")\n\ndef _impl(ctx):"),
-            "{text}"
+            Split::new("T = int\ndef f(a: T = -1, *, b = {'k': [None]}) -> (T, T): pass").is_some()
         );
-        assert!(text.ends_with("LIMIT}\")\n\n\n\n\n\n"), "{text}");
-        assert!(names.contains(&"LIMIT".into()) && !names.contains(&"_impl".into()), "{names:?}");
-    }
-
-    #[test]
-    fn a_function_whose_name_is_reused_does_not_wait() {
-        for text in
-            ["def f():\n    pass\nf = wrap(f)\n", "def f():\n    pass\ndef f():\n    pass\n"]
-        {
-            assert_eq!(Split::new(text).outline(), text);
+        for text in [
+            "def f(): pass\nf = wrap(f)",
+            "def f(): pass\n(_, f) = pair",
+            "def f(): pass\nfor f in []: pass",
+            "def f(): pass\ndef f(): pass",
+            "def f(a = list(FLAGS)): pass",
+            "def f(a = [lambda: 1]): pass",
+            "def f(a: T): pass\nT = str",
+            "def f() -> dict[str, T]: pass\nT += 1",
+            "def f(): pass\nload(':a.bzl', 'a'); b = 1",
+            "def f(): pass\nload_symbols({'f': 1})",
+            "def f(): return f\"{x[\"(\"]}\"\ny = 1",
+        ] {
+            assert!(Split::new(text).is_none(), "{text}");
         }
     }
 }

@@ -2,124 +2,136 @@
 //!
 //! Most build files are only loads, assignments and calls, over literals, names and `+`. Each line runs once, so
 //! Starlark's lexer, tree, scopes and bytecode cost several times what the calls do. This reads such a file in one
-//! pass and makes the calls itself, with Starlark's own values. On any other syntax, and on any error but a limit, the
-//! file is left to Starlark from its start, so this can only ever agree with it.
+//! pass and makes the calls itself, with Starlark's own values. On any other syntax, and on any error, the file is left
+//! to Starlark from its start, so this can only ever agree with it.
 
 mod parse;
 
-use sika_core::{Diagnostic, Frame, Name, Place, Result};
 use starlark::collections::SmallMap;
 use starlark::environment::Globals;
 use starlark::eval::{Evaluator, FileLoader};
-use starlark::values::Value;
 use starlark::values::dict::Dict;
 use starlark::values::list::AllocList;
 use starlark::values::tuple::AllocTuple;
+use starlark::values::{Heap, Value};
 
 pub(super) use self::parse::Plain;
 use self::parse::Step;
 use super::implicit;
 use crate::api::context::Context;
 use crate::api::modules::Imported;
-use sika_values::error::diagnose;
+
+/// Starlark collects garbage between a file's statements, and this cannot. So a file that makes more is left to it.
+const MOST_HEAP_BYTES: usize = 64 << 20;
 
 impl Plain<'_> {
-    /// `None` leaves it to Starlark. The evaluator is that of `context`.
+    /// `None` leaves the file to Starlark. The evaluator is that of `context`.
     pub(super) fn run<'v>(
         &self,
         imported: &Imported,
         globals: &Globals,
         context: &Context,
         eval: &mut Evaluator<'v, '_, '_>,
-    ) -> Option<Result<()>> {
+    ) -> Option<()> {
         let heap = eval.heap();
-        let mut variables = Vec::with_capacity(self.variables.len());
-        for (&name, &is_own) in &self.variables {
-            let global = || {
-                globals
-                    .iter()
-                    .find(|(global, _)| *global == name)
-                    .map(|(_, value)| value.to_value())
-            };
-            variables.push(if is_own {
-                None
-            } else {
-                implicit::find(imported, name, heap).ok()?.or_else(global)
-            });
-        }
-        let (mut stack, mut names) = (Vec::<Value<'v>>::new(), Vec::new());
+        let mut variables = self.initial_values(imported, globals, heap)?;
+        let mut stack: Vec<Value<'v>> = Vec::new();
+        let mut named_arguments = Vec::new();
         for step in &self.steps {
-            let top = |count: usize| stack.len() - count;
-            let result = match *step {
-                Step::Text(ref text) => heap.alloc(&**text),
-                Step::Int(number) => heap.alloc(number),
-                Step::Read(variable) => variables[variable]?,
-                Step::Member(name) => stack.pop()?.get_attr(name, heap).ok()??,
-                Step::List(count) => heap.alloc(AllocList(stack.drain(top(count)..))),
-                Step::Tuple(count) => heap.alloc(AllocTuple(stack.drain(top(count)..))),
+            match *step {
+                Step::Text(ref text) => stack.push(heap.alloc(&**text)),
+                Step::Int(number) => stack.push(heap.alloc(number)),
+                Step::Read(variable) => stack.push(variables[variable]?),
+                Step::Member(name) => {
+                    let owner = stack.pop()?;
+                    stack.push(owner.get_attr(name, heap).ok()??);
+                }
+                Step::List(count) => {
+                    let list = heap.alloc(AllocList(stack.drain(stack.len() - count..)));
+                    stack.push(list);
+                }
+                Step::Tuple(count) => {
+                    let tuple = heap.alloc(AllocTuple(stack.drain(stack.len() - count..)));
+                    stack.push(tuple);
+                }
                 Step::Dict(count) => {
-                    let (start, mut entries) = (top(2 * count), SmallMap::with_capacity(count));
-                    for entry in stack[start..].chunks_exact(2) {
-                        entries.insert_hashed(entry[0].get_hashed().ok()?, entry[1]);
-                    }
+                    let start = stack.len() - 2 * count;
+                    let dict = dict_of(&stack[start..], heap)?;
                     stack.truncate(start);
-                    (entries.len() == count).then(|| heap.alloc(Dict::new(entries)))?
+                    stack.push(dict);
                 }
                 Step::Add => {
-                    let right = stack.pop()?;
-                    stack.pop()?.add(right, heap).ok()?
+                    let (right, left) = (stack.pop()?, stack.pop()?);
+                    stack.push(left.add(right, heap).ok()?);
                 }
+                Step::Name(name) => named_arguments.push((name, stack.pop()?)),
                 Step::Call { positional, named, place } => {
-                    let (start, first_name) = (top(positional + 1), names.len() - named);
+                    // The function lies under its positional arguments.
+                    let function = stack.len() - positional - 1;
+                    let first_named = named_arguments.len() - named;
                     context.plain_call.set(Some(place));
-                    let result =
-                        eval.eval_function(stack[start], &stack[start + 1..], &names[first_name..]);
-                    stack.truncate(start);
-                    names.truncate(first_name);
-                    match result {
-                        Ok(value) => value,
-                        Err(error) => {
-                            let error = diagnose_call(error, place);
-                            // A second try would take as long again.
-                            return context.allowance.is_spent().then_some(Err(error));
-                        }
-                    }
-                }
-                Step::Name(name) => {
-                    names.push((name, stack.pop()?));
-                    continue;
+                    let result = eval.eval_function(
+                        stack[function],
+                        &stack[function + 1..],
+                        &named_arguments[first_named..],
+                    );
+                    stack.truncate(function);
+                    named_arguments.truncate(first_named);
+                    stack.push(result.ok()?);
                 }
                 Step::Assign(variable) => {
-                    let value = stack.pop()?;
-                    value.export_as(self.variables.get_index(variable)?.0, eval).ok()?;
+                    let (value, (name, _)) = (stack.pop()?, self.variables.get_index(variable)?);
+                    // This is how a rule or a provider learns its name.
+                    value.export_as(name, eval).ok()?;
                     variables[variable] = Some(value);
-                    continue;
                 }
                 Step::Discard => {
                     stack.pop();
-                    continue;
+                    if heap.allocated_bytes() > MOST_HEAP_BYTES {
+                        return None;
+                    }
                 }
                 Step::Load { path, symbol, variable } => {
-                    let value = imported
-                        .load(path)
-                        .ok()?
-                        .get(symbol)
-                        .ok()
-                        .filter(|_| !symbol.starts_with('_'))?;
+                    if symbol.starts_with('_') {
+                        return None;
+                    }
+                    let value = imported.load(path).ok()?.get(symbol).ok()?;
                     variables[variable] = Some(heap.access_owned_frozen_value(&value));
-                    continue;
                 }
-            };
-            stack.push(result);
+            }
         }
-        Some(Ok(()))
+        Some(())
+    }
+
+    /// What each variable holds before the first statement. The file's own hold nothing yet.
+    fn initial_values<'v>(
+        &self,
+        imported: &Imported,
+        globals: &Globals,
+        heap: Heap<'v>,
+    ) -> Option<Vec<Option<Value<'v>>>> {
+        let mut values = Vec::with_capacity(self.variables.len());
+        for (&name, &is_own) in &self.variables {
+            if is_own {
+                values.push(None);
+            } else if let Some(value) = implicit::find(imported, name, heap).ok()? {
+                values.push(Some(value));
+            } else {
+                let (_, value) = globals.iter().find(|(global, _)| *global == name)?;
+                values.push(Some(value.to_value()));
+            }
+        }
+        Some(values)
     }
 }
 
-/// Adds the call at `place`, which Starlark's own stack does not hold.
-fn diagnose_call(error: starlark::Error, place: Place) -> Diagnostic {
-    let callee = error.call_stack().frames.first().map(|frame| Name::new(&frame.name));
-    let error = diagnose(error);
-    let call = callee.filter(|_| error.place.is_some()).map(|callee| Frame { callee, place });
-    error.at(place).called_from(call)
+/// Takes keys and values in turn. A key that is repeated, or that cannot be hashed, is an error for Starlark to word.
+fn dict_of<'v>(keys_and_values: &[Value<'v>], heap: Heap<'v>) -> Option<Value<'v>> {
+    let mut entries = SmallMap::with_capacity(keys_and_values.len() / 2);
+    for entry in keys_and_values.chunks_exact(2) {
+        if entries.insert_hashed(entry[0].get_hashed().ok()?, entry[1]).is_some() {
+            return None;
+        }
+    }
+    Some(heap.alloc(Dict::new(entries)))
 }

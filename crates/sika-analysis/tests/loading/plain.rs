@@ -1,29 +1,8 @@
-//! Running a plain build file directly, and deferring a prelude's functions, change no answer.
+//! Running a plain build file without compiling it changes no answer.
 
 use fastrand::Rng;
-use sika_configure::Frontend;
 
-use crate::{path, project};
-
-/// All that can be seen of loading the root package: targets with their lines and places, prints, or the error.
-fn outcome(files: &[(&str, &str)], shortcuts: bool) -> String {
-    let loaded = project(files, shortcuts);
-    let package = loaded.interpreter.package(path("root//"));
-    let targets = package.map(|package| {
-        let targets = package.targets().iter();
-        targets
-            .map(|target| format!("{} {:?}", target.line, target.explicit_attrs))
-            .collect::<Vec<_>>()
-    });
-    format!("{targets:?} {:?}", loaded.printed.lock().unwrap())
-}
-
-#[track_caller]
-fn agreed_outcome(files: &[(&str, &str)]) -> String {
-    let outcome_with = outcome(files, true);
-    assert_eq!(outcome_with, outcome(files, false), "{files:#?}");
-    outcome_with
-}
+use crate::agreed_outcome;
 
 const MACROS: &str = "
 LIST = [1]
@@ -126,74 +105,4 @@ fn what_only_looks_plain_is_left_to_starlark() {
     ] {
         agreed_outcome(&[("BUCK", text)]);
     }
-}
-
-/// A file of the prelude that is long enough for its functions to be deferred.
-fn long(text: &str) -> String {
-    format!("{text}\n# {}\n", "-".repeat(2000))
-}
-
-const PRELUDE: &str = "
-load(':lib.bzl', 'describe', 'double')
-probe = rule(impl = lambda ctx: [], attrs = {'got': attrs.any()})
-print('once')
-native = struct(describe = describe, early = double(2))
-";
-
-#[test]
-fn a_deferred_function_runs_from_a_build_file_a_module_or_its_own_file() {
-    let lib = long(
-        "
-load(':far.bzl', 'far')
-_FACTOR = 2
-def double(n: int) -> int:
-    return n * _FACTOR
-def describe(f, *rest, sep = '-'):
-    return [type(f), isinstance(f, typing.Callable), f(len(rest)), far(), sep]
-",
-    );
-    let far = long(
-        "def _one(_):\n    return 1\n_ONES = map(_one, [0])\ndef far():\n    return list(_ONES)",
-    );
-    let build = "load('@prelude//:lib.bzl', 'double')\nprobe(name = 'a', got = [early, describe(double, 0, 0, 0, sep = '+')])";
-    let files = [
-        ("prelude/prelude.bzl", PRELUDE),
-        ("prelude/lib.bzl", &lib),
-        ("prelude/far.bzl", &far),
-        ("BUCK", build),
-    ];
-    agreed_outcome(&files);
-    let got = project(&files, true).attribute("root//", "got").unwrap();
-    assert_eq!(got, r#"[4, ["function", True, 6, [1], "+"]]"#);
-}
-
-#[test]
-fn an_error_in_a_deferred_function_has_its_own_line_and_stack() {
-    let lib = long(
-        "def double(n):\n    return n\n\ndef describe(x):\n    x.append(1)\n    fail('no', x)",
-    );
-    let files =
-        [("prelude/prelude.bzl", PRELUDE), ("prelude/lib.bzl", &lib), ("BUCK", "describe([])")];
-    assert!(agreed_outcome(&files).contains("line: 6"));
-}
-
-#[test]
-fn a_file_that_only_unused_functions_load_is_never_read() {
-    let lib = long("load(':absent.bzl', 'gone')\ndouble = str\ndef describe():\n    return gone");
-    let files = [
-        ("prelude/prelude.bzl", PRELUDE),
-        ("prelude/lib.bzl", &lib),
-        ("BUCK", ""),
-        ("p/BUCK", "describe()"),
-    ];
-    let interpreter = project(&files, true).interpreter;
-    assert!(interpreter.package(path("root//")).is_ok());
-    assert_eq!(
-        interpreter.package(path("root//p")).unwrap_err().message,
-        "there is no file `prelude//absent.bzl`"
-    );
-    assert_eq!(
-        interpreter.loader().imports(path("prelude//lib.bzl")).unwrap(),
-        [path("prelude//absent.bzl")]
-    );
 }
