@@ -21,11 +21,12 @@ pub enum Arg {
     Group(Group),
 }
 
-#[derive(Clone, Copy, Dupe, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Dupe, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Scalar {
     Null,
     Bool(bool),
     Int(i64),
+    Float(f64),
 }
 
 /// What the items of a [`Group`] mean.

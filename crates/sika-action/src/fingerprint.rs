@@ -141,6 +141,7 @@ impl Encoder {
             Arg::Scalar(Scalar::Null) => self.bytes(b"n"),
             Arg::Scalar(Scalar::Bool(flag)) => self.bytes(b"b").flag(*flag),
             Arg::Scalar(Scalar::Int(number)) => self.bytes(b"i").bytes(&number.to_le_bytes()),
+            Arg::Scalar(Scalar::Float(number)) => self.bytes(b"f").bytes(&number.to_le_bytes()),
             Arg::Group(group) => self.bytes(b"g").bytes(&group.fingerprint().0),
         }
     }

@@ -112,6 +112,7 @@ fn literal(scalar: Scalar) -> String {
         Scalar::Null => "null".to_owned(),
         Scalar::Bool(flag) => flag.to_string(),
         Scalar::Int(number) => number.to_string(),
+        Scalar::Float(number) => serde_json::Value::from(number).to_string(),
     }
 }
 

@@ -1,6 +1,7 @@
 //! Owners: the things that declare outputs and actions. Each has a folder of its own.
 
 use std::fmt;
+use std::hash::{Hash, Hasher};
 
 use allocative::Allocative;
 use dupe::Dupe;
@@ -28,7 +29,7 @@ pub enum BaseOwner {
     Anonymous(AnonTarget),
 }
 
-#[derive(PartialEq, Eq, Hash)]
+#[derive(PartialEq, Eq)]
 struct OwnerData {
     base: BaseOwner,
     /// For each level of dynamic actions below the base, the index among those of the level above.
@@ -37,12 +38,15 @@ struct OwnerData {
 }
 internable!(OwnerData);
 
-/// A target, an anonymous target, or a dynamic action of one of those. It prints as its [base](Owner::base).
-#[derive(Clone, Copy, Dupe, PartialEq, Eq, Hash, Allocative)]
-pub struct Owner(Interned<OwnerData>);
+/// Without the folder, so that an owner can be looked up before that is spelled out.
+impl Hash for OwnerData {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        (self.base, &*self.dynamic).hash(state);
+    }
+}
 
-impl Owner {
-    fn new(base: BaseOwner, dynamic: Box<[u32]>) -> Owner {
+impl OwnerData {
+    fn new(base: BaseOwner, dynamic: &[u32]) -> OwnerData {
         let mut folder = match base {
             BaseOwner::Target(label) => label.output_dir(),
             BaseOwner::Anonymous(AnonTarget { name, hash, .. }) => {
@@ -58,20 +62,34 @@ impl Owner {
             }
             folder.extend(["/__action__", &key, "__"]);
         }
-        Owner(Interned::new(OwnerData { base, dynamic, folder: folder.into() }))
+        OwnerData { base, dynamic: dynamic.into(), folder: folder.into() }
+    }
+}
+
+/// A target, an anonymous target, or a dynamic action of one of those. It prints as its [base](Owner::base).
+#[derive(Clone, Copy, Dupe, PartialEq, Eq, Hash, Allocative)]
+pub struct Owner(Interned<OwnerData>);
+
+impl Owner {
+    fn new(base: BaseOwner, dynamic: &[u32]) -> Owner {
+        Owner(Interned::<OwnerData>::lookup(
+            (base, dynamic),
+            |&(base, dynamic), found| found.base == base && *found.dynamic == *dynamic,
+            |(base, dynamic)| OwnerData::new(base, dynamic),
+        ))
     }
 
     pub fn target(label: ConfiguredLabel) -> Owner {
-        Owner::new(BaseOwner::Target(label), Box::default())
+        Owner::new(BaseOwner::Target(label), &[])
     }
 
     pub fn anonymous(target: AnonTarget) -> Owner {
-        Owner::new(BaseOwner::Anonymous(target), Box::default())
+        Owner::new(BaseOwner::Anonymous(target), &[])
     }
 
     /// The dynamic action that this owner declared after `index` others.
     pub fn dynamic(self, index: u32) -> Owner {
-        Owner::new(self.base(), [&*self.0.dynamic, &[index]].concat().into())
+        Owner::new(self.base(), &[&*self.0.dynamic, &[index]].concat())
     }
 
     /// The target or anonymous target that it is, or that it belongs to.
@@ -82,7 +100,7 @@ impl Owner {
     /// For a dynamic action, the owner that declared it, and its index there.
     pub fn parent(self) -> Option<(Owner, u32)> {
         let (&index, above) = self.0.dynamic.split_last()?;
-        Some((Owner::new(self.base(), above.into()), index))
+        Some((Owner::new(self.base(), above), index))
     }
 
     /// How many dynamic actions lie between it and its base, itself included.

@@ -1,19 +1,28 @@
 //! Turns resolved attribute values into what a rule or a transition sees.
 
-use sika_core::{Cell, ConfiguredLabel, Diagnostic, Label, Result};
-use sika_graph::{self as graph, ConfiguredDep, Edge, Symbol};
-use starlark::collections::SmallMap;
-use starlark::values::dict::DictRef;
-use starlark::values::tuple::AllocTuple;
-use starlark::values::{Heap, Value};
+use std::fmt;
 
-use crate::Interpreter;
-use crate::rule::RuleCall;
-use sika_values::actions::{ArtifactValue, MacroScope, expand_macros};
+use allocative::Allocative;
+use sika_core::{Cell, ConfiguredLabel, Diagnostic, Label, Prelude, Result};
+use sika_graph::{self as graph, AttrId, ConfiguredDep, Edge, Symbol};
+use sika_load::api::attrs::AttrType;
+use sika_values::actions::ArtifactValue;
+use sika_values::actions::macros::{MacroScope, StringWithMacros};
 use sika_values::configuration::UnresolvedSelect;
 use sika_values::error::diagnose;
 use sika_values::providers::label::{LabelValue, TargetLabelValue};
 use sika_values::providers::{Collection, Dependency, TEMPLATE_PLACEHOLDER_INFO};
+use starlark::collections::SmallMap;
+use starlark::starlark_simple_value;
+use starlark::values::dict::DictRef;
+use starlark::values::tuple::AllocTuple;
+use starlark::values::{
+    FrozenHeap, Heap, NoSerialize, OwnedFrozenValue, ProvidesStaticType, StarlarkValue, Value,
+    starlark_value,
+};
+
+use crate::Interpreter;
+use crate::rule::RuleCall;
 
 /// Converts what reads the same to rules and transitions, with `inner` for the values inside. `None` for the rest.
 fn plain_value<'v>(
@@ -72,40 +81,84 @@ pub(crate) struct Converter<'a, 'v> {
     pub(crate) interpreter: &'a Interpreter,
     pub(crate) call: &'a RuleCall<'a>,
     pub(crate) heap: Heap<'v>,
+    /// Refers to each heap that a value was taken from.
+    pub(crate) imports: &'a FrozenHeap,
 }
 
 impl<'v> Converter<'_, 'v> {
-    pub(crate) fn convert(&mut self, value: &graph::Value) -> Result<Value<'v>> {
+    pub(crate) fn import(&self, value: &OwnedFrozenValue) -> Value<'v> {
+        self.imports.add_reference(value.owner());
+        self.heap.access_owned_frozen_value(value)
+    }
+
+    pub(crate) fn attribute(
+        &mut self,
+        id: AttrId,
+        ty: &AttrType,
+        value: &graph::Value,
+    ) -> Result<Value<'v>> {
+        // In the graph a function is its name.
+        if let graph::Value::String(_) = value
+            && matches!(alternative(ty, value), Some(AttrType::Function))
+            && let Some(function) = self.interpreter.loader.function_attr(self.call.target, id)?
+        {
+            return Ok(self.import(&function));
+        }
+        // Rules on the built-in prelude get an `attrs.arg()` without macros as a string, and can read `metadata`.
+        let is_builtin = self.interpreter.dialect.prelude == Prelude::Builtin;
+        self.convert(value, if is_builtin { None } else { Some(ty) })
+    }
+
+    /// The type matters only where the graph's value does not say what a rule gets.
+    fn convert(&mut self, value: &graph::Value, ty: Option<&AttrType>) -> Result<Value<'v>> {
         let heap = self.heap;
-        Ok(match value {
-            graph::Value::List(items) => {
+        let project = &self.interpreter.project;
+        Ok(match (value, ty.and_then(|ty| alternative(ty, value))) {
+            (graph::Value::String(text), Some(AttrType::Arg)) => {
+                heap.alloc(StringWithMacros::plain(*text))
+            }
+            (graph::Value::Json(_), Some(AttrType::Metadata)) => heap.alloc(OpaqueMetadata),
+            (graph::Value::List(items), ty) => {
+                let item_type = if let Some(AttrType::List(inner)) = ty { Some(&**inner) } else { None };
                 let mut list = Vec::with_capacity(items.len());
                 for item in items {
                     match item {
                         graph::Value::Configured(dep) if *dep.dep.edge() == Edge::Source => {
                             list.extend(self.outputs(dep)?);
                         }
-                        _ => list.push(self.convert(item)?),
+                        _ => list.push(self.convert(item, item_type)?),
                     }
                 }
                 heap.alloc(list)
             }
-            graph::Value::Configured(dep) => match dep.dep.edge() {
+            (graph::Value::Tuple(items), Some(AttrType::Tuple(types))) => {
+                let each = items.iter().zip(types.iter()).map(|(item, ty)| self.convert(item, Some(ty)));
+                heap.alloc(AllocTuple(each.collect::<Result<Vec<_>>>()?))
+            }
+            (graph::Value::Dict(entries), Some(AttrType::Dict { entry, .. })) => {
+                let mut dict = SmallMap::with_capacity(entries.len());
+                for (key, value) in entries {
+                    let key = self.convert(key, None)?.get_hashed().map_err(diagnose)?;
+                    dict.insert_hashed(key, self.convert(value, Some(&entry.1))?);
+                }
+                heap.alloc(dict)
+            }
+            (graph::Value::Configured(dep), _) => match dep.dep.edge() {
                 Edge::Label => heap.alloc(LabelValue((&**dep).into())),
                 Edge::Source => self.only_output(dep)?,
                 _ => self.dependency(dep.node, dep.dep.label, &dep.dep.kind.providers)?,
             },
-            graph::Value::Dep(dep) => match dep.edge() {
+            (graph::Value::Dep(dep), _) => match dep.edge() {
                 Edge::Plugin(_) => heap.alloc(TargetLabelValue(dep.label.target())),
                 _ => heap.alloc(dep.label.to_string()),
             },
-            graph::Value::Source(source) => {
+            (graph::Value::Source(source), _) => {
                 let package = self.call.label.target.package();
-                heap.alloc(ArtifactValue::source(&self.interpreter.project, package, source))
+                heap.alloc(ArtifactValue::source(project, package, &source.path))
             }
-            graph::Value::Arg(parts) => expand_macros(parts, self, heap)?,
-            graph::Value::Query(query) => self.dependencies(&self.call.graph.query(query)?)?,
-            other => match plain_value(other, heap, |inner| self.convert(inner))? {
+            (graph::Value::Arg(parts), _) => heap.alloc(StringWithMacros::expand(parts, self, project)?),
+            (graph::Value::Query(query), _) => self.dependencies(&self.call.graph.query(query)?)?,
+            (other, _) => match plain_value(other, heap, |inner| self.convert(inner, None))? {
                 Some(plain) => plain,
                 None => heap.alloc(UnresolvedSelect(other.clone())),
             },
@@ -119,8 +172,7 @@ impl<'v> Converter<'_, 'v> {
     }
 
     fn providers(&self, node: ConfiguredLabel, label: Label) -> Result<Value<'v>> {
-        let providers = self.call.graph.providers(node)?;
-        Collection::descend(self.heap.access_owned_frozen_value(&providers), label)
+        Collection::descend(self.import(&self.call.graph.providers(node)?), label)
     }
 
     fn dependency(
@@ -131,7 +183,9 @@ impl<'v> Converter<'_, 'v> {
     ) -> Result<Value<'v>> {
         let providers = self.providers(node, label)?;
         let dependency = Dependency { label, node: Some(node), providers };
-        needs.iter().try_for_each(|&symbol| dependency.require(symbol).map(drop))?;
+        for &provider in needs {
+            dependency.require(provider)?;
+        }
         Ok(self.heap.alloc(dependency))
     }
 
@@ -155,7 +209,7 @@ impl<'v> Converter<'_, 'v> {
 
 impl<'v> MacroScope<'v> for Converter<'_, 'v> {
     fn value(&mut self, operand: &graph::Value) -> Result<Value<'v>> {
-        self.convert(operand)
+        self.convert(operand, None)
     }
 
     fn unkeyed(&mut self, name: &str) -> Result<Option<Value<'v>>> {
@@ -171,3 +225,51 @@ impl<'v> MacroScope<'v> for Converter<'_, 'v> {
         Ok(None)
     }
 }
+
+/// What `ty` comes down to for `value`: past any `attrs.option()`, and the first alternative of an `attrs.one_of()`
+/// that such a value can have come from. It is `None` if there is none.
+fn alternative<'t>(ty: &'t AttrType, value: &graph::Value) -> Option<&'t AttrType> {
+    match ty {
+        AttrType::Option(inner) if *value != graph::Value::None => alternative(inner, value),
+        AttrType::OneOf(types) => alternative(types.iter().find(|ty| fits(ty, value))?, value),
+        _ => Some(ty),
+    }
+}
+
+/// Whether a value of this type can become `value`, as far as its shape tells.
+fn fits(ty: &AttrType, value: &graph::Value) -> bool {
+    use graph::Value;
+    match (ty, value) {
+        (AttrType::Any, _) | (AttrType::Option(_), Value::None) => true,
+        (AttrType::Option(inner), _) => fits(inner, value),
+        (AttrType::OneOf(types), _) => types.iter().any(|ty| fits(ty, value)),
+        (AttrType::String | AttrType::Arg | AttrType::Function, Value::String(_)) => true,
+        (AttrType::Enum(variants), Value::String(text)) => variants.contains(text),
+        (AttrType::List(inner), Value::List(items)) => items.iter().all(|item| fits(inner, item)),
+        (AttrType::Tuple(types), Value::Tuple(items)) => {
+            types.len() == items.len() && types.iter().zip(items).all(|(ty, item)| fits(ty, item))
+        }
+        (AttrType::Dict { entry, .. }, Value::Dict(entries)) => {
+            entries.iter().all(|(key, value)| fits(&entry.0, key) && fits(&entry.1, value))
+        }
+        // A split dependency is a dict.
+        (AttrType::Dep(_), Value::Dict(_)) => true,
+        (_, Value::None | Value::String(_) | Value::List(_) | Value::Tuple(_) | Value::Dict(_)) => false,
+        (AttrType::List(_) | AttrType::Tuple(_) | AttrType::Dict { .. } | AttrType::String, _) => false,
+        _ => true,
+    }
+}
+
+/// `ctx.attrs.metadata`, which Buck2 keeps from rules so that a change to it cannot change a build.
+#[derive(Debug, ProvidesStaticType, NoSerialize, Allocative)]
+struct OpaqueMetadata;
+starlark_simple_value!(OpaqueMetadata);
+
+impl fmt::Display for OpaqueMetadata {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("OpaqueMetadata")
+    }
+}
+
+#[starlark_value(type = "OpaqueMetadata")]
+impl<'v> StarlarkValue<'v> for OpaqueMetadata {}

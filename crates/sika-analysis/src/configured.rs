@@ -1,130 +1,261 @@
-//! Analysis of configured nodes: what each one's rule provides, and the actions that it declares.
+//! Analysis of configured nodes, on demand: what each one's rule provides, and the actions that it declares.
 
-use itertools::Itertools;
-use rayon::prelude::*;
-use rustc_hash::FxHashMap;
-use sika_configure::{Engine, Node, NodeId};
-use sika_core::{ConfiguredLabel, Diagnostic, Name, Result};
-use sika_graph::{Action, Outputs, Query};
-use starlark::values::{Heap, OwnedFrozenValue};
+use std::hash::Hash;
+use std::sync::{Arc, OnceLock};
 
-use crate::Interpreter;
+use dashmap::DashMap;
+use dupe::Dupe;
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+use sika_action::{
+    Action, ActionFailure, Actions, BaseOwner, DynamicAction, Owner, Planner, Platform, SubError,
+    TargetOutputs, Validation,
+};
+use sika_configure::{Engine, ExecPlatformResolution, Node, NodeId, Status};
+use sika_core::{Configuration, ConfiguredLabel, Diagnostic, Name, Result, TargetLabel};
+use sika_graph::Query;
+use sika_values::actions::outputs::{outputs_of, validations_of};
+use sika_values::providers::Collection;
+use starlark::values::OwnedFrozenValue;
+
+use crate::actions::error_handler;
+use crate::anonymous::AnonTargets;
+use crate::declared::Declared;
 use crate::heaps::Heaps;
-use crate::rule::{Analysed, Below, RuleCall, needed_by};
-use sika_values::actions::outputs_of;
-use sika_values::providers::{Collection, DEFAULT_INFO, RUN_INFO};
+use crate::rule::{DepProviders, RuleCall, needed_by};
+use crate::{Interpreter, schedule};
 
-/// Some configured nodes and all below them, analysed. A forward node stands for its `actual`.
-pub struct AnalysedGraph<'a> {
-    interpreter: &'a Interpreter,
-    engine: &'a Engine,
-    /// Dependencies first.
-    order: Vec<NodeId>,
-    results: FxHashMap<NodeId, Result<Analysed>>,
+/// Evaluations that run once, however many threads ask.
+struct Evaluations<K>(DashMap<K, Arc<OnceLock<Result<Arc<Declared>>>>, FxBuildHasher>);
+
+impl<K: Eq + Hash> Default for Evaluations<K> {
+    fn default() -> Self {
+        Evaluations(DashMap::default())
+    }
+}
+
+impl<K: Eq + Hash> Evaluations<K> {
+    fn get(&self, key: &K) -> Option<Result<Arc<Declared>>> {
+        self.0.get(key)?.get().map(Dupe::dupe)
+    }
+
+    fn get_or_run(
+        &self,
+        key: K,
+        heaps: &Heaps,
+        run: impl FnOnce() -> Result<Declared>,
+    ) -> Result<Arc<Declared>> {
+        let cell = self.0.entry(key).or_default().dupe();
+        let run = || {
+            let declared = run()?;
+            heaps.keep(&declared.providers);
+            Ok(Arc::new(declared))
+        };
+        cell.get_or_init(run).dupe()
+    }
+}
+
+/// All that has been analysed. It outlives an [`Analysis`], so that an engine can configure more nodes in between.
+#[derive(Default)]
+pub struct AnalysisResults {
+    targets: Evaluations<ConfiguredLabel>,
+    callbacks: Evaluations<Owner>,
+    anonymous: Arc<AnonTargets>,
+    platforms: DashMap<(TargetLabel, Configuration), Platform, FxBuildHasher>,
     heaps: Heaps,
 }
 
-impl<'a> AnalysedGraph<'a> {
-    /// Runs the rules of `roots`, which are ready, and of all that they depend on. A node's error is kept for
+/// Runs the rules of an engine's nodes, each once. A forward node stands for its `actual`.
+pub struct Analysis<'a> {
+    interpreter: &'a Interpreter,
+    engine: &'a Engine,
+    results: Arc<AnalysisResults>,
+}
+
+impl<'a> Analysis<'a> {
+    pub fn new(interpreter: &'a Interpreter, engine: &'a Engine) -> Analysis<'a> {
+        Analysis::resume(interpreter, engine, Arc::default())
+    }
+
+    /// Goes on from what was analysed with the same interpreter.
+    pub fn resume(
+        interpreter: &'a Interpreter,
+        engine: &'a Engine,
+        results: Arc<AnalysisResults>,
+    ) -> Analysis<'a> {
+        Analysis { interpreter, engine, results }
+    }
+
+    /// Runs the rules of `roots` and of all that they depend on, in parallel. Every question about a node does this
+    /// for that node, so the only reason to call it is to have many roots analysed together. A node's error is kept for
     /// whoever asks about it or about one of its dependents.
-    pub fn new(interpreter: &'a Interpreter, engine: &'a Engine, roots: &[NodeId]) -> Self {
-        let (order, results, heaps) = Default::default();
-        let mut graph = AnalysedGraph { interpreter, engine, order, results, heaps };
-        for level in levels(engine, roots) {
-            let results: Vec<_> =
-                level.par_iter().map(|&id| graph.analyse(engine.node(id))).collect();
-            results.iter().flatten().for_each(|analysed| graph.heaps.keep(&analysed.providers));
-            graph.order.extend(&level);
-            graph.results.extend(level.into_iter().zip(results));
+    pub fn analyse(&self, roots: &[NodeId]) {
+        let roots = roots.iter().map(|&id| self.engine.node(id));
+        schedule::bottom_up(
+            roots.filter(|node| node.status() == Status::Ready),
+            |node| self.results.targets.get(&node.label()).is_some(),
+            |node| {
+                let AnalysisResults { targets, heaps, .. } = &*self.results;
+                let _ = targets.get_or_run(node.label(), heaps, || self.run_rule(node));
+            },
+        );
+    }
+
+    /// A node's providers, as a `ProviderCollection`.
+    pub fn providers(&self, node: NodeId) -> Result<OwnedFrozenValue> {
+        Ok(self.of_node(self.engine.node(node))?.providers.clone())
+    }
+
+    /// Whether a dynamic action can be expanded with nothing built: it waits for nothing, or has been expanded.
+    pub fn can_expand(&self, action: &DynamicAction) -> bool {
+        (action.reads.is_empty() && action.values.is_empty())
+            || self.results.callbacks.get(&action.owner).is_some()
+    }
+
+    /// Puts the files of external cells where actions look for them, below `buck-out`.
+    pub fn place_external_cells(&self) -> Result<()> {
+        self.interpreter.project.place_external_cells()
+    }
+
+    pub(crate) fn node(&self, label: ConfiguredLabel) -> Result<Node<'a>> {
+        self.engine.find(label).map(|id| self.engine.node(id)).ok_or_else(|| not_configured(label))
+    }
+
+    fn of_node(&self, node: Node<'_>) -> Result<Arc<Declared>> {
+        let label = node.actual().label();
+        if let Some(known) = self.results.targets.get(&label) {
+            return known;
         }
-        graph
+        self.analyse(&[node.id]);
+        self.results.targets.get(&label).unwrap_or_else(|| Err(not_configured(label)))
     }
 
-    /// Every node, after its dependencies, without forward nodes.
-    pub fn nodes(&self) -> &[NodeId] {
-        &self.order
+    fn of_owner(&self, owner: Owner) -> Result<Arc<Declared>> {
+        let Some((parent, index)) = owner.parent() else {
+            return match owner.base() {
+                BaseOwner::Target(label) => self.of_node(self.node(label)?),
+                BaseOwner::Anonymous(_) => match self.results.anonymous.get(owner) {
+                    Some(analysed) => Ok(analysed?.declared.dupe()),
+                    None => Err(unknown(owner)),
+                },
+            };
+        };
+        if let Some(known) = self.results.callbacks.get(&owner) {
+            return known;
+        }
+        let parent = self.of_owner(parent)?;
+        let callback = parent.callbacks.get(index as usize).ok_or_else(|| unknown(owner))?;
+        let mut values = FxHashMap::default();
+        for &value in &callback.action.values {
+            values.insert(value, self.of_owner(value)?.providers.clone());
+        }
+        let AnalysisResults { callbacks, heaps, .. } = &*self.results;
+        callbacks.get_or_run(owner, heaps, || callback.run(self.interpreter, &parent, &values))
     }
 
-    /// The actions that a node itself declares, in the order in which it did.
-    pub fn actions(&self, node: NodeId) -> Result<&[Action]> {
-        Ok(&self.result(self.engine.node(node))?.actions)
-    }
-
-    /// What building or running a node means, or one of its subtargets.
-    pub fn outputs(&self, node: NodeId, subtarget: &[Name]) -> Result<Outputs> {
-        let node = self.engine.node(node);
-        let providers = &self.result(node)?.providers;
-        let label = node.label().target.with_subtarget(subtarget);
-        let outputs = Heap::temp(|heap| {
-            let providers = Collection::descend(heap.access_owned_frozen_value(providers), label)?;
-            let find = |symbol| Collection::from_value(providers)?.get(symbol);
-            let default_info = find(DEFAULT_INFO.symbol()).unwrap_or_default();
-            outputs_of(default_info, find(RUN_INFO.symbol()), &self.interpreter.project, heap)
-        });
-        outputs.map_err(|error| error.at(node.target().place()))
-    }
-
-    fn result(&self, node: Node) -> Result<&Analysed> {
-        let result = self.results.get(&node.actual().id).ok_or_else(|| not_below(node.label()))?;
-        result.as_ref().map_err(Diagnostic::clone)
-    }
-
-    fn analyse(&self, node: Node) -> Result<Analysed> {
+    /// Its dependencies have been analysed.
+    fn run_rule(&self, node: Node<'_>) -> Result<Declared> {
         for dep in node.deps() {
-            self.result(dep).map_err(|error| needed_by(error, node.label()))?;
+            self.of_node(dep).map_err(|error| needed_by(error, node.label()))?;
         }
         let target = node.target();
-        let plugins = target.rule.uses_plugins.iter().map(|&used| {
-            let labels =
-                node.plugins().filter(|(kind, _)| *kind == used).flat_map(|(_, labels)| labels);
-            labels.filter_map(|label| node.exec_dep(None, label)).map(Node::label).collect()
+        let mut plugins = Vec::new();
+        for &used in &target.rule.uses_plugins {
+            let labels = node.plugins().filter(|(kind, _)| *kind == used).flat_map(|(_, all)| all);
+            plugins.push(labels.filter_map(|label| node.exec_dep(None, label)).map(Node::label).collect());
+        }
+        let platforms = node.executions().filter_map(|execution| {
+            Some((execution.group, self.platform(execution.resolution.as_ref()?)))
         });
         let call = RuleCall {
             target,
             label: node.label(),
             attrs: node.attrs().into_iter().map(|(_, value)| value).collect(),
             deps: node.deps().map(Node::label).collect(),
-            plugins: plugins.collect(),
+            plugins,
             graph: self,
+            platforms: platforms.collect(),
+            execution: node.exec_platform_resolution().configuration(),
+            anonymous: self.results.anonymous.dupe(),
         };
         call.run(self.interpreter)
     }
-}
 
-impl Below for AnalysedGraph<'_> {
-    fn providers(&self, node: ConfiguredLabel) -> Result<OwnedFrozenValue> {
-        let id = self.engine.find(node).ok_or_else(|| not_below(node))?;
-        Ok(self.result(self.engine.node(id))?.providers.clone())
-    }
-
-    fn query(&self, query: &Query) -> Result<Vec<ConfiguredLabel>> {
-        crate::query::answer(self.engine, query)
-    }
-}
-
-fn not_below(node: ConfiguredLabel) -> Diagnostic {
-    Diagnostic::error(format_args!("`{node}` is not among the targets that were analysed"))
-}
-
-/// The nodes at and below `roots`, grouped so that each depends only on those of earlier groups.
-fn levels(engine: &Engine, roots: &[NodeId]) -> Vec<Vec<NodeId>> {
-    let mut heights: FxHashMap<NodeId, usize> = FxHashMap::default();
-    let mut levels: Vec<Vec<NodeId>> = Vec::new();
-    let mut stack = roots.iter().rev().map(|&id| engine.node(id).actual()).collect_vec();
-    while let Some(&node) = stack.last() {
-        let deps = node.deps().map(Node::actual);
-        let waiting = stack.len();
-        if !heights.contains_key(&node.id) {
-            stack.extend(deps.clone().rev().filter(|dep| !heights.contains_key(&dep.id)));
-        }
-        if stack.len() == waiting {
-            stack.pop();
-            let height = deps.map(|dep| heights[&dep.id] + 1).max().unwrap_or(0);
-            if heights.insert(node.id, height).is_none() {
-                levels.resize_with(levels.len().max(height + 1), Vec::new);
-                levels[height].push(node.id);
+    fn platform(&self, resolution: &ExecPlatformResolution) -> Platform {
+        match resolution {
+            ExecPlatformResolution::Legacy(_) => Platform::Unregistered,
+            ExecPlatformResolution::Unspecified => Platform::Unspecified,
+            ExecPlatformResolution::Platform(platform) => {
+                let known = self.results.platforms.entry((platform.label, platform.configuration));
+                let new = || Platform::Registered {
+                    label: platform.label,
+                    executor: Arc::new(platform.executor.clone()),
+                };
+                known.or_insert_with(new).dupe()
             }
         }
     }
-    levels
+}
+
+fn not_configured(label: ConfiguredLabel) -> Diagnostic {
+    Diagnostic::error(format_args!("`{label}` has not been configured, so its rule cannot run"))
+}
+
+fn unknown(owner: Owner) -> Diagnostic {
+    Diagnostic::error(format_args!("no rule that has run declares `{}`", owner.folder()))
+}
+
+impl DepProviders for Analysis<'_> {
+    fn providers(&self, node: ConfiguredLabel) -> Result<OwnedFrozenValue> {
+        Ok(self.of_node(self.node(node)?)?.providers.clone())
+    }
+
+    fn query(&self, query: &Query) -> Result<Vec<ConfiguredLabel>> {
+        crate::query::answer(self, self.engine, query)
+    }
+}
+
+impl Planner for Analysis<'_> {
+    fn outputs(&self, target: ConfiguredLabel, subtarget: &[Name]) -> Result<TargetOutputs> {
+        let node = self.node(target)?;
+        let declared = self.of_node(node)?;
+        let label = target.target.with_subtarget(subtarget);
+        let outputs = Collection::descend(declared.providers.value(), label).and_then(|providers| {
+            let Some(providers) = Collection::from_value(providers) else {
+                return Ok(TargetOutputs::default());
+            };
+            outputs_of(providers, &declared.site.platform(None), &self.interpreter.project)
+                .map_err(|error| error.note(format_args!("in the providers of `{label}`")))
+        });
+        outputs.map_err(|error| error.at(node.target().place()))
+    }
+
+    fn validations(&self, targets: &[ConfiguredLabel]) -> Result<Vec<Validation>> {
+        let mut validations = Vec::new();
+        let mut seen = FxHashSet::default();
+        let mut stack = targets.iter().rev().map(|&label| self.node(label)).collect::<Result<Vec<_>>>()?;
+        while let Some(node) = stack.pop().map(Node::actual) {
+            if !seen.insert(node.id) {
+                continue;
+            }
+            if let Some(providers) = Collection::from_value(self.of_node(node)?.providers.value()) {
+                validations.extend(validations_of(providers, node.label()));
+            }
+            stack.extend(node.deps().rev());
+        }
+        Ok(validations)
+    }
+
+    fn actions(&self, owner: Owner) -> Result<Arc<Actions>> {
+        self.of_owner(owner)?.actions(&self.interpreter.project)
+    }
+
+    fn expand(&self, action: &DynamicAction) -> Result<Arc<Actions>> {
+        self.actions(action.owner)
+    }
+
+    fn explain_failure(&self, action: &Action, failure: ActionFailure<'_>) -> Result<Vec<SubError>> {
+        let declared = self.of_owner(action.owner)?;
+        error_handler::run(self.interpreter, &declared, action.index as usize, failure)
+            .map_err(|error| error.note(format_args!("in the `error_handler` of `{action}`")))
+    }
 }

@@ -6,7 +6,7 @@ use starlark::values::Heap;
 use starlark::values::dict::AllocDict;
 use starlark::values::list::AllocList;
 
-use crate::{actions, context};
+use crate::{actions, anonymous, context, dynamic};
 
 /// Has Starlark set up its own functions and methods, which takes some milliseconds once in a process. A program that
 /// is about to evaluate can call it on a spare thread.
@@ -59,4 +59,6 @@ fn register(globals: &mut GlobalsBuilder, dialect: &'static Dialect) {
     sika_load::api::register(globals, dialect);
     context::register(globals);
     actions::register(globals);
+    anonymous::register(globals);
+    dynamic::register(globals);
 }

@@ -12,14 +12,17 @@ mod attrs;
 mod configuration;
 mod configured;
 mod context;
+mod declared;
+mod dynamic;
 mod globals;
 mod heaps;
 mod interpreter;
 mod query;
 mod rule;
+mod schedule;
 mod unbound;
 
-pub use configured::AnalysedGraph;
+pub use configured::{Analysis, AnalysisResults};
 pub use globals::warm_up;
 pub use interpreter::Interpreter;
 pub use sika_load::{Loader, Options, PackageSettings};

@@ -1,25 +1,32 @@
 //! Runs one rule's implementation on one target, whose dependencies have been analysed.
 
-use sika_core::{ConfiguredLabel, Diagnostic, Result};
-use sika_graph::{self as graph, Action, Query, Target};
-use starlark::environment::Module;
-use starlark::values::structs::AllocStruct;
-use starlark::values::{Heap, OwnedFrozenValue, Value};
+use std::fmt::Display;
+use std::sync::Arc;
 
-use crate::Interpreter;
-use crate::actions::Actions;
-use crate::anonymous::Promise;
-use crate::attrs::Converter;
-use crate::context::{AnalysisContext, Plugins};
+use dupe::Dupe;
+use sika_action::{Owner, Platform};
+use sika_core::{Configuration, ConfiguredLabel, Diagnostic, Name, Prelude, Result};
+use sika_graph::{self as graph, Query, Target};
+use sika_load::api::rule::RuleValue;
 use sika_values::error::diagnose;
 use sika_values::providers::Collection;
-use sika_values::providers::label::LabelValue;
+use starlark::environment::Module;
+use starlark::eval::Evaluator;
+use starlark::values::structs::AllocStruct;
+use starlark::values::{FrozenHeap, OwnedFrozenValue, Value, ValueLike, ValueTyped};
 
-/// How many dependents an error names.
+use crate::Interpreter;
+use crate::actions::AnalysisActions;
+use crate::anonymous::{AnonScope, AnonTargets, Promise};
+use crate::attrs::Converter;
+use crate::context::{AnalysisContext, Plugins};
+use crate::declared::{Declared, Site};
+
+/// How many notes an error may have before the chain of its dependents is cut short.
 const LONGEST_CHAIN: usize = 12;
 
 /// The analysed targets below the one at hand.
-pub(crate) trait Below {
+pub(crate) trait DepProviders {
     fn providers(&self, node: ConfiguredLabel) -> Result<OwnedFrozenValue>;
 
     fn query(&self, query: &Query) -> Result<Vec<ConfiguredLabel>>;
@@ -33,74 +40,63 @@ pub(crate) struct RuleCall<'a> {
     pub(crate) deps: Vec<ConfiguredLabel>,
     /// For each kind that the rule uses, in that order.
     pub(crate) plugins: Vec<Vec<ConfiguredLabel>>,
-    pub(crate) graph: &'a dyn Below,
-}
-
-pub(crate) struct Analysed {
-    /// A [`Collection`].
-    pub(crate) providers: OwnedFrozenValue,
-    pub(crate) actions: Vec<Action>,
+    pub(crate) graph: &'a dyn DepProviders,
+    /// The execution platform of each exec group, and the configuration of the default one.
+    pub(crate) platforms: Arc<[(Option<Name>, Platform)]>,
+    pub(crate) execution: Configuration,
+    pub(crate) anonymous: Arc<AnonTargets>,
 }
 
 impl RuleCall<'_> {
-    pub(crate) fn run(&self, interpreter: &Interpreter) -> Result<Analysed> {
-        let function = interpreter.loader.implementation(self.target)?;
+    pub(crate) fn run(&self, interpreter: &Interpreter) -> Result<Declared> {
+        let rule = interpreter.loader.rule_of(self.target)?;
+        let site = Site {
+            owner: Owner::target(self.label),
+            rule: Some(self.target.rule.dupe()),
+            platforms: self.platforms.dupe(),
+            execution: self.execution,
+            is_strict: interpreter.dialect.prelude != Prelude::Builtin,
+        };
         Module::with_temp_heap(|module| {
             let heap = module.heap();
-            let ctx = self.context(interpreter, heap)?;
-            let (actions, ctx) = (ctx.actions, heap.alloc_complex_no_freeze(ctx));
-            let function = heap.access_owned_frozen_value(&function);
+            let imports = FrozenHeap::new();
+            let mut converter = Converter { interpreter, call: self, heap, imports: &imports };
+            let rule = converter.import(&rule).downcast_ref_err::<RuleValue>().map_err(diagnose)?;
+            let attrs = self.attrs(rule, &mut converter)?;
+            let plugins = self.plugins(&converter)?;
+
+            let anonymous = AnonScope::new(self.anonymous.dupe(), imports.into_ref());
+            let actions = AnalysisActions::alloc(heap, site, Some(anonymous));
+            let ctx = AnalysisContext::alloc(heap, actions, attrs, plugins);
             let running = interpreter.start_function()?;
-            let returned = running.evaluator(&module).eval_function(function, &[ctx], &[]);
-            let returned = Promise::kept(returned.map_err(diagnose)?);
-            module.set_extra_value(heap.alloc(Collection::of_target(returned)?));
-            let actions = Actions::finish(actions, &interpreter.project)?;
-            let providers = module.freeze().map_err(diagnose)?.owned_extra_value();
-            let providers =
-                providers.ok_or_else(|| Diagnostic::error("the providers were lost"))?;
-            Ok(Analysed { providers, actions })
+            let function = rule.implementation.to_value();
+            let providers = call_implementation(function, ctx, &mut running.evaluator(&module))?;
+            AnalysisActions::finish(actions, providers, module)
         })
         .map_err(|error| self.blame(interpreter, error))
     }
 
-    fn context<'v>(
-        &self,
-        interpreter: &Interpreter,
-        heap: Heap<'v>,
-    ) -> Result<AnalysisContext<'v>> {
-        let rule = &self.target.rule;
-        let mut converter = Converter { interpreter, call: self, heap };
+    fn attrs<'v>(&self, rule: &RuleValue, converter: &mut Converter<'_, 'v>) -> Result<Value<'v>> {
         let mut attrs = Vec::with_capacity(self.attrs.len());
-        for ((id, attribute), value) in rule.attributes().zip(&self.attrs) {
-            // In the graph a function is its name.
-            let function = match value {
-                graph::Value::String(_) => interpreter.loader.function_attr(self.target, id)?,
-                _ => None,
-            };
-            let value = match function {
-                Some(function) => heap.access_owned_frozen_value(&function),
-                None => (converter.convert(value)).map_err(|error| {
-                    error.note(format_args!("in the attribute `{}`", attribute.name))
-                })?,
-            };
-            attrs.push((attribute.name.as_str(), value));
+        for ((id, attribute), value) in self.target.rule.attributes().zip(&self.attrs) {
+            let value = converter.attribute(id, rule.signature.attr_type(id), value);
+            let name = attribute.name.as_str();
+            attrs.push((name, value.map_err(|error| error.note(format_args!("in the attribute `{name}`")))?));
         }
+        Ok(converter.heap.alloc(AllocStruct(attrs)))
+    }
+
+    fn plugins<'v>(&self, converter: &Converter<'_, 'v>) -> Result<Value<'v>> {
         let lists = self.plugins.iter().map(|plugins| converter.dependencies(plugins));
-        let lists = lists.collect::<Result<Vec<Value>>>()?;
-        Ok(AnalysisContext {
-            attrs: heap.alloc(AllocStruct(attrs)),
-            actions: Actions::alloc(heap, self.label, rule.exec_groups.clone()),
-            label: heap.alloc(LabelValue(self.label.into())),
-            plugins: heap
-                .alloc_complex_no_freeze(Plugins { kinds: rule.uses_plugins.clone(), lists }),
-        })
+        let kinds = self.target.rule.uses_plugins.clone();
+        Ok(converter.heap.alloc(Plugins { kinds, lists: lists.collect::<Result<_>>()? }))
     }
 
     /// Says which target failed, and shows it unless the error has a place in the user's own code.
     fn blame(&self, interpreter: &Interpreter, error: Diagnostic) -> Diagnostic {
         let error = interpreter.loader.blame_caller(error);
         let (place, rule) = (self.target.place(), self.target.rule.symbol.name);
-        let name: &dyn std::fmt::Display =
+        let name: &dyn Display =
             if self.label.configuration.is_unbound() { &self.label.target } else { &self.label };
         match error.place {
             Some(_) => error.note(format_args!("in the {rule} `{name}`, declared at {place}")),
@@ -109,10 +105,24 @@ impl RuleCall<'_> {
     }
 }
 
-/// Adds a dependent to the chain that an error shows, unless that is long already.
-pub(crate) fn needed_by(error: Diagnostic, dependent: impl std::fmt::Display) -> Diagnostic {
-    match error.notes.len() < LONGEST_CHAIN {
-        true => error.note(format_args!("needed by `{dependent}`")),
-        false => error,
+/// Calls a rule's `impl`, resolves its promises, and gives its providers as a [`Collection`].
+pub(crate) fn call_implementation<'v>(
+    function: Value<'v>,
+    ctx: ValueTyped<'v, AnalysisContext<'v>>,
+    eval: &mut Evaluator<'v, '_, '_>,
+) -> Result<Value<'v>> {
+    let returned = eval.eval_function(function, &[ctx.to_value()], &[]).map_err(diagnose)?;
+    if let Some(anonymous) = &ctx.actions.anonymous {
+        anonymous.resolve_promises(eval).map_err(diagnose)?;
     }
+    Ok(eval.heap().alloc(Collection::of_target(Promise::value_of(returned)?)?))
+}
+
+/// Adds a link to the chain of targets that an error shows, unless that is long already.
+pub(crate) fn add_context(error: Diagnostic, note: impl Display) -> Diagnostic {
+    if error.notes.len() < LONGEST_CHAIN { error.note(note) } else { error }
+}
+
+pub(crate) fn needed_by(error: Diagnostic, dependent: impl Display) -> Diagnostic {
+    add_context(error, format_args!("needed by `{dependent}`"))
 }

@@ -19,7 +19,7 @@ use starlark::values::OwnedFrozenValue;
 use crate::Interpreter;
 use crate::configuration::summarise;
 use crate::heaps::Heaps;
-use crate::rule::{Below, RuleCall, needed_by};
+use crate::rule::{DepProviders, RuleCall, needed_by};
 use sika_load::memo::Memo;
 use sika_values::providers::Collection;
 
@@ -259,17 +259,28 @@ impl Analyser<'_> {
         deps.iter().try_for_each(|dep| self.check_visibility(target, dep.target))?;
         let label = ConfiguredLabel::new(target.label, Configuration::unbound());
         let plugins = vec![Vec::new(); target.rule.uses_plugins.len()];
+        let call = RuleCall {
+            target,
+            label,
+            attrs,
+            deps,
+            plugins,
+            graph: &self,
+            platforms: Arc::default(),
+            execution: Configuration::unspecified_exec(),
+            // No action runs here, so nothing is gained by sharing anonymous targets.
+            anonymous: Arc::default(),
+        };
         RUNNING_RULES.set(RUNNING_RULES.get() + 1);
-        let analysed =
-            RuleCall { target, label, attrs, deps, plugins, graph: &self }.run(self.interpreter);
+        let declared = call.run(self.interpreter);
         RUNNING_RULES.set(RUNNING_RULES.get() - 1);
-        analysed
-            .map(|analysed| analysed.providers)
-            .inspect(|providers| self.known.heaps.keep(providers))
+        let providers = declared?.providers;
+        self.known.heaps.keep(&providers);
+        Ok(providers)
     }
 }
 
-impl Below for Analyser<'_> {
+impl DepProviders for Analyser<'_> {
     fn providers(&self, node: ConfiguredLabel) -> Result<OwnedFrozenValue> {
         self.of_target(node.target)
     }

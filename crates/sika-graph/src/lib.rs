@@ -3,7 +3,6 @@
 //! A [`Target`] stores only the attributes that were written; defaults live once, in its [`Rule`]. A [`Value`]
 //! says by itself what it is, so nothing here needs an attribute's declared type, which only the interpreter knows.
 
-mod action;
 mod dep;
 mod explicit_attrs;
 mod inspect;
@@ -17,7 +16,6 @@ mod value;
 mod visibility;
 mod words;
 
-pub use action::{Action, Artifact, Entry, Outputs, Program, Run, Transfer, Work};
 pub use dep::{ConfiguredDep, Dep, DepKind, Edge, PluginFlow, PluginKind, Symbol, TransitionId};
 pub use explicit_attrs::{Attr, Chooser, ExplicitAttrs, Packed};
 pub use inspect::DepClass;

@@ -274,6 +274,12 @@ impl Project {
         }
     }
 
+    /// Whether anything in the cell has been read.
+    pub(crate) fn is_mounted(&self, cell: Cell) -> bool {
+        let mount = self.cells.index(cell).ok().and_then(|index| self.states[index].mount.get());
+        mount.is_some_and(Result::is_ok)
+    }
+
     pub(crate) fn mount(&self, cell: Cell) -> Result<&Mount> {
         self.part(
             cell,

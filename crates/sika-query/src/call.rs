@@ -7,7 +7,7 @@ use sika_core::{Diagnostic, Result};
 use crate::eval::{Evaluator, Operand};
 use crate::filter::{self, Matcher};
 use crate::function::{Function, Signature};
-use crate::parse::{Expr, Kind};
+use crate::parse::{Expr, Kind, Operator};
 use crate::walk::{self, Successors};
 use crate::{Edges, FileSet, Graph, Id, Lookup, NodeSet, build_files};
 
@@ -133,7 +133,11 @@ impl<'a, 'q, G: Graph> Call<'a, 'q, G> {
     }
 
     fn lookup(&mut self) -> Result<NodeSet> {
+        let mut literals = Vec::new();
+        let of_literals = self.arguments.as_slice().first().is_some_and(|first| only_literals(first, &mut literals));
         let call = match self.signature.function {
+            Function::AllActions if of_literals => Lookup::ActionsOfTargets(&literals),
+            Function::AllOutputs if of_literals => Lookup::OutputsOfTargets(&literals),
             Function::Owner => Lookup::Owners(&*self.files()?),
             Function::TargetsInBuildFile => Lookup::TargetsInBuildFiles(&*self.files()?),
             Function::AllActions => Lookup::AllActions(&*self.nodes()?),
@@ -203,6 +207,21 @@ impl<'a, 'q, G: Graph> Call<'a, 'q, G> {
     fn edges(&mut self) -> Followed<'_, 'q, G> {
         Followed { filter: self.optional(), evaluator: self.evaluator }
     }
+}
+
+/// Whether `expr` is a union of literals. If so, they are added to `literals`.
+fn only_literals<'q>(expr: &Expr<'q>, literals: &mut Vec<&'q str>) -> bool {
+    match &expr.kind {
+        Kind::Word(word) => literals.push(word.text),
+        Kind::Set(words) => literals.extend(words.iter().map(|word| word.text)),
+        Kind::Chain(first, rest) => {
+            return only_literals(first, literals)
+                && (rest.iter())
+                    .all(|(operator, next)| *operator == Operator::Union && only_literals(next, literals));
+        }
+        _ => return false,
+    }
+    true
 }
 
 /// The edges of a walk: all dependencies, or what a filter gives for each node.

@@ -46,6 +46,10 @@ pub enum Lookup<'a> {
     TestsOf(&'a NodeSet),
     AllActions(&'a NodeSet),
     AllOutputs(&'a NodeSet),
+    /// `all_actions()` of literals alone, which then stand for targets and not for their actions.
+    ActionsOfTargets(&'a [&'a str]),
+    /// The same for `all_outputs()`.
+    OutputsOfTargets(&'a [&'a str]),
     Classpath(&'a NodeSet, Option<u32>),
 }
 

@@ -1,263 +1,250 @@
-//! The outputs and actions that one node has declared so far.
+//! The outputs and actions that one owner has declared so far.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::fmt;
+use std::ops::Range;
 
 use allocative::Allocative;
+use dupe::Dupe;
 use indexmap::IndexMap;
-use itertools::Itertools;
-use sika_core::{ConfiguredLabel, Diagnostic, Name, Place, Result};
-use sika_graph::{Action, Artifact, Entry, ExecGroup, Run, Work};
-use sika_project::Project;
-use starlark::environment::Methods;
+use rustc_hash::{FxBuildHasher, FxHashSet};
+use sika_action::{Artifact, DynamicAction, OutputKind};
+use sika_core::{Diagnostic, Name, Place, Result};
+use sika_values::actions::ArtifactValue;
+use sika_values::actions::claims::Claims;
+use sika_values::actions::tag::Tag;
+use sika_values::error::diagnose;
+use starlark::environment::{Methods, Module};
 use starlark::methods_static;
+use starlark::values::tuple::AllocTuple;
 use starlark::values::{
-    Heap, NoSerialize, ProvidesStaticType, StarlarkValue, Trace, Value, ValueLike, starlark_value,
+    AllocValue, Heap, NoSerialize, ProvidesStaticType, StarlarkValue, Trace, Value, ValueTyped,
+    starlark_value,
 };
 
-use sika_load::api::rule::check_group;
-use sika_values::actions::artifact::ArtifactValue;
-use sika_values::actions::claims::Claims;
-use sika_values::actions::files::Files;
-use sika_values::actions::json::Converter;
-use sika_values::actions::render::Paths;
-use sika_values::actions::tag::Tag;
+use super::recipe::Heading;
+use crate::anonymous::AnonScope;
+use crate::declared::{Declared, Site};
+use crate::dynamic::Callback;
 
 /// `ctx.actions`
-#[derive(Debug, Trace, ProvidesStaticType, NoSerialize, Allocative)]
+#[derive(Trace, ProvidesStaticType, NoSerialize, Allocative)]
 #[allocative(skip)]
-pub(crate) struct Actions<'v> {
+pub(crate) struct AnalysisActions<'v> {
     #[trace(static)]
-    pub(super) owner: ConfiguredLabel,
+    pub(crate) site: Site,
     #[trace(static)]
-    exec_groups: Vec<ExecGroup>,
-    #[trace(static)]
-    declared: RefCell<Declared>,
-    pending: RefCell<Vec<Pending<'v>>>,
+    state: RefCell<State>,
+    /// What the actions and callbacks were given. It is frozen along with the providers.
+    values: RefCell<Vec<Value<'v>>>,
+    /// `ctx.attrs` and `ctx.plugins`, which the callback of a `dynamic_output` gets too.
+    pub(crate) attrs: Cell<Value<'v>>,
+    pub(crate) plugins: Cell<Value<'v>>,
+    /// `None` in a callback, which cannot have anonymous targets.
+    pub(crate) anonymous: Option<AnonScope<'v>>,
 }
 
-#[derive(Debug, Default)]
-struct Declared {
+#[derive(Default)]
+struct State {
     claims: Claims,
-    /// By path from the project's root.
-    outputs: IndexMap<&'static str, Output>,
+    outputs: IndexMap<Artifact, Output, FxBuildHasher>,
     tags: usize,
+    headings: Vec<Heading>,
+    callbacks: Vec<Callback>,
+    /// The categories of the commands, and their pairs of category and identifier.
+    categories: FxHashSet<Name>,
+    identifiers: FxHashSet<(Name, String)>,
 }
 
-#[derive(Debug)]
 struct Output {
-    artifact: ArtifactValue,
+    value: ArtifactValue,
+    /// Where it was declared.
     place: Option<Place>,
-    /// The index of the action that makes it.
-    maker: Option<usize>,
+    /// The category of the action that makes it, and where that was declared.
+    producer: Option<(Name, Option<Place>)>,
 }
 
-/// What is known of an action when it is declared.
-#[derive(Debug)]
-pub(super) struct Heading {
-    pub(super) category: Name,
-    pub(super) identifier: Option<Name>,
-    pub(super) exec_group: Option<Name>,
-    pub(super) place: Option<Place>,
-    pub(super) outputs: Vec<Artifact>,
-    pub(super) recipe: Recipe,
-}
-
-/// What to do with an action's values, once they can no longer change.
-#[derive(Debug)]
-pub(super) enum Recipe {
-    /// The values are the command line, then one for each name in `env`.
-    Run {
-        env: Vec<String>,
-        tags: Vec<Tag>,
-        keep_outputs: bool,
-    },
-    Write {
-        executable: bool,
-        absolute: bool,
-    },
-    WriteJson {
-        pretty: bool,
-        absolute: bool,
-    },
-    /// The values are the artifacts that the entries come from.
-    Assemble(Vec<Entry>),
-}
-
-#[derive(Debug, Trace)]
-struct Pending<'v> {
-    #[trace(static)]
-    heading: Heading,
-    values: Vec<Value<'v>>,
-}
-
-impl<'v> Actions<'v> {
+impl<'v> AnalysisActions<'v> {
     pub(crate) fn alloc(
         heap: Heap<'v>,
-        owner: ConfiguredLabel,
-        exec_groups: Vec<ExecGroup>,
-    ) -> Value<'v> {
-        let (declared, pending) = Default::default();
-        heap.alloc_complex_no_freeze(Actions { owner, exec_groups, declared, pending })
+        site: Site,
+        anonymous: Option<AnonScope<'v>>,
+    ) -> ValueTyped<'v, AnalysisActions<'v>> {
+        let (state, values, attrs, plugins) = Default::default();
+        heap.alloc_typed(AnalysisActions { site, state, values, attrs, plugins, anonymous })
     }
 
-    /// The actions of a rule whose implementation has returned. `this` came from [`Actions::alloc`].
-    pub(crate) fn finish(this: Value<'v>, project: &Project) -> Result<Vec<Action>> {
-        let Some(this) = this.downcast_ref::<Actions>() else { return Ok(Vec::new()) };
-        let declared = this.declared.take();
-        if let Some(output) = declared.outputs.values().find(|output| output.maker.is_none()) {
-            let path = output.artifact.short_path();
+    /// Freezes what was declared, once the function has returned `providers`. `this` lies in `module`.
+    pub(crate) fn finish(
+        this: ValueTyped<'v, AnalysisActions<'v>>,
+        providers: Value<'v>,
+        module: Module<'v>,
+    ) -> Result<Declared> {
+        let State { outputs, headings, callbacks, .. } = this.state.take();
+        if let Some(output) = outputs.values().find(|output| output.producer.is_none()) {
+            let path = output.value.short_path();
             return Err(Diagnostic::error(format_args!("no action makes the output `{path}`"))
                 .at(output.place)
                 .hint("give its `as_output()` to an action, if only as `cmd_args(hidden = …)`"));
         }
-        let finish = |pending: Pending<'v>| {
-            let place = pending.heading.place;
-            pending.finish(this.owner, project).map_err(|error| error.at(place))
-        };
-        this.pending.take().into_iter().map(finish).collect()
+        let site = this.site.clone();
+        let mut values = this.values.take();
+        values.push(providers);
+        module.set_extra_value(module.heap().alloc(AllocTuple(values)));
+        let values = module.freeze().map_err(diagnose)?.owned_extra_value();
+        let values = values.ok_or_else(|| Diagnostic::error("the providers were lost"))?;
+        Ok(Declared::new(site, headings, callbacks, values))
     }
 
-    /// Rules see the path without its `prefix`.
+    /// Keeps a path in the owner's folder for one use.
+    pub(super) fn claim(&self, path: &str, kind: OutputKind) -> Result<Artifact> {
+        self.state.borrow_mut().claims.claim(path)?;
+        Ok(Artifact::output(self.site.owner, path, kind))
+    }
+
+    /// A new output. Rules see its path without `prefix`.
     pub(super) fn declare(
         &self,
-        prefix: Option<&str>,
+        prefix: &str,
         name: &str,
+        kind: OutputKind,
+        content_based: Option<bool>,
         place: Option<Place>,
     ) -> Result<ArtifactValue> {
-        let path = prefix.filter(|prefix| !prefix.is_empty()).into_iter().chain([name]).join("/");
-        let mut declared = self.declared.borrow_mut();
-        declared.claims.claim(&path)?;
-        let artifact = ArtifactValue::output(self.owner, &path, name.len());
-        let output = Output { artifact: artifact.clone(), place, maker: None };
-        declared.outputs.insert(artifact.file().path.as_str(), output);
-        Ok(artifact)
+        let path = if prefix.is_empty() { name.to_owned() } else { format!("{prefix}/{name}") };
+        let artifact = self.claim(&path, kind)?;
+        let value = ArtifactValue::declare(artifact, path.len() - name.len(), content_based);
+        Ok(self.require_action(value, place))
     }
 
-    pub(super) fn is_inside_an_output(&self, file: Artifact) -> bool {
-        let outputs = &self.declared.borrow().outputs;
-        Artifact::ancestors(&file.path).skip(1).any(|folder| outputs.contains_key(folder))
+    /// Makes it an error if no action makes `output`. If it is required already, this gives that value of it.
+    pub(crate) fn require_action(&self, output: ArtifactValue, place: Option<Place>) -> ArtifactValue {
+        let mut state = self.state.borrow_mut();
+        let entry = state.outputs.entry(output.artifact().dupe());
+        entry.or_insert(Output { value: output, place, producer: None }).value.dupe()
     }
 
     pub(super) fn new_tag(&self) -> Tag {
-        let mut declared = self.declared.borrow_mut();
-        declared.tags += 1;
-        Tag { owner: self.owner, number: declared.tags - 1 }
+        let mut state = self.state.borrow_mut();
+        state.tags += 1;
+        Tag { owner: self.site.owner, number: state.tags - 1 }
     }
 
-    pub(super) fn exec_group(&self, name: &str) -> Result<Name> {
-        check_group(&self.exec_groups, name).map(|()| Name::new(name))
-    }
-
-    /// Makes the action the one maker of its outputs. To name a file inside an output is to make all of that output.
-    pub(super) fn add(&self, mut heading: Heading, values: Vec<Value<'v>>) -> Result<()> {
-        let mut pending = self.pending.borrow_mut();
-        let outputs = &mut self.declared.borrow_mut().outputs;
-        for file in std::mem::take(&mut heading.outputs) {
-            let found = Artifact::ancestors(&file.path).find_map(|path| outputs.get_index_of(path));
-            let output = found.map(|index| &mut outputs[index]).ok_or_else(|| {
-                Diagnostic::error(format_args!("`{file}` is the output of another target"))
-                    .hint("an action can write only what its own rule declared")
-            })?;
-            match *output.maker.get_or_insert(pending.len()) {
-                maker if maker == pending.len() => heading.outputs.push(output.artifact.file()),
-                maker => return Err(made_twice(&output.artifact, &pending[maker].heading)),
+    /// Makes one action the producer of `outputs`, and gives each whole output once. To name a file inside an output
+    /// is to make all of that output.
+    pub(crate) fn bind<'a>(
+        &self,
+        outputs: impl IntoIterator<Item = &'a ArtifactValue>,
+        category: Name,
+        place: Option<Place>,
+    ) -> Result<Vec<Artifact>> {
+        let mut state = self.state.borrow_mut();
+        let mut seen = FxHashSet::default();
+        let mut bound = Vec::new();
+        for output in outputs {
+            let artifact = output.artifact().base();
+            if !seen.insert(artifact.dupe()) {
+                continue;
             }
+            let Some(output) = state.outputs.get_mut(&artifact) else {
+                return Err(self.not_own(&artifact));
+            };
+            if let Some(first) = output.producer.replace((category, place)) {
+                return Err(made_twice(&output.value, first));
+            }
+            output.value.mark_bound();
+            bound.push(artifact);
         }
-        heading.outputs = heading.outputs.into_iter().unique().collect();
-        pending.push(Pending { heading, values });
-        Ok(())
+        Ok(bound)
+    }
+
+    fn not_own(&self, artifact: &Artifact) -> Diagnostic {
+        if artifact.owner().map(|owner| owner.base()) == Some(self.site.owner.base()) {
+            let path = artifact.path_in_owner();
+            Diagnostic::error(format_args!("`{path}` is not among the outputs of this callback"))
+                .hint("a callback can write only the outputs that it was given, and those that it declares")
+        } else {
+            Diagnostic::error(format_args!("`{artifact}` is the output of another target"))
+                .hint("an action can write only what its own rule declared")
+        }
+    }
+
+    /// As in Buck2, an action may read only what an earlier one makes, so actions cannot form a cycle.
+    pub(crate) fn check_bound(&self, input: &ArtifactValue) -> Result<()> {
+        if input.is_bound() || !self.site.is_strict {
+            return Ok(());
+        }
+        let path = input.short_path();
+        Err(Diagnostic::error(format_args!("no action makes `{path}` yet, so it cannot be an input"))
+            .hint("declare the action that makes it first; if this is that action, pass `as_output()`"))
+    }
+
+    /// Checks that no other command of this owner has the same category and identifier.
+    pub(super) fn check_unique(&self, category: Name, identifier: Option<&str>) -> Result<()> {
+        let mut state = self.state.borrow_mut();
+        let is_first = state.categories.insert(category);
+        let message = match identifier {
+            Some(identifier) if !state.identifiers.insert((category, identifier.to_owned())) => {
+                format!("two actions have the category `{category}` and the identifier `{identifier}`")
+            }
+            None if !is_first => {
+                format!("two actions have the category `{category}`, and this one has no identifier")
+            }
+            _ => return Ok(()),
+        };
+        Err(Diagnostic::error(message).hint("give each an `identifier` of its own"))
+    }
+
+    /// Keeps values until they are needed, and says where they are in [`Declared::values`].
+    pub(crate) fn keep(&self, values: impl IntoIterator<Item = Value<'v>>) -> Range<usize> {
+        let mut kept = self.values.borrow_mut();
+        let start = kept.len();
+        kept.extend(values);
+        start..kept.len()
+    }
+
+    pub(super) fn add(&self, heading: Heading) {
+        self.state.borrow_mut().headings.push(heading);
+    }
+
+    /// A dynamic action that is about to be added, with nothing to read or write yet.
+    pub(crate) fn next_dynamic_action(&self, place: Option<Place>) -> DynamicAction {
+        let owner = self.site.owner.dynamic(self.state.borrow().callbacks.len() as u32);
+        DynamicAction { owner, place, reads: Vec::new(), values: Vec::new(), outputs: Vec::new() }
+    }
+
+    pub(crate) fn add_callback(&self, callback: Callback) {
+        self.state.borrow_mut().callbacks.push(callback);
     }
 }
 
-fn made_twice(output: &ArtifactValue, first: &Heading) -> Diagnostic {
-    let place = first.place.map(|place| format!(" at {place}")).unwrap_or_default();
+fn made_twice(output: &ArtifactValue, (category, place): (Name, Option<Place>)) -> Diagnostic {
+    let place = place.map(|place| format!(" at {place}")).unwrap_or_default();
     Diagnostic::error(format_args!("two actions make the output `{}`", output.short_path()))
-        .note(format_args!("the first is the `{}`{place}", first.category))
+        .note(format_args!("the first is the `{category}`{place}"))
         .hint("to read it, pass the artifact without `as_output()`")
 }
 
-impl Pending<'_> {
-    fn finish(self, owner: ConfiguredLabel, project: &Project) -> Result<Action> {
-        let Heading { category, identifier, exec_group, place, outputs, recipe } = self.heading;
-        let values = self.values;
-        // A file that names others does not depend on what is in them.
-        let mut files = Files::default();
-        let work = match recipe {
-            Recipe::Run { env, tags, keep_outputs } => {
-                files = Files::of(values.iter().copied(), &tags)?;
-                let paths = Paths { project, absolute: false };
-                let settings = env.into_iter().zip(&values[1..]);
-                let run = Run {
-                    arguments: paths.render(values[0])?,
-                    env: settings
-                        .map(|(name, &value)| Ok((name, paths.render(value)?.join(" "))))
-                        .collect::<Result<_>>()?,
-                    dep_files: files.tagged_outputs.iter().copied().collect(),
-                    keep_outputs,
-                };
-                check_command(&run)?;
-                Work::Run(run)
-            }
-            Recipe::Write { executable, absolute } => {
-                let content = Paths { project, absolute }.render(values[0])?.join("\n");
-                Work::Write { content, executable }
-            }
-            Recipe::WriteJson { pretty, absolute } => {
-                let render = &mut |value| Paths { project, absolute }.render(value);
-                let json = Converter { render }.convert(values[0])?;
-                let content = if pretty { format!("{json:#}\n") } else { json.to_string() };
-                Work::Write { content, executable: false }
-            }
-            Recipe::Assemble(entries) => {
-                files = Files::of(values, &[])?;
-                Work::Assemble(entries)
-            }
-        };
-        let (inputs, possible_inputs) =
-            (files.inputs.into_iter().collect(), files.tagged_inputs.into_iter().collect());
-        Ok(Action {
-            owner,
-            category,
-            identifier,
-            exec_group,
-            place,
-            inputs,
-            possible_inputs,
-            outputs,
-            work,
-        })
-    }
-}
-
-fn check_command(run: &Run) -> Result<()> {
-    if run.arguments.is_empty() {
-        return Err(Diagnostic::error("this action's command line is empty"));
-    }
-    if let Some((name, _)) =
-        run.env.iter().find(|(name, _)| name.is_empty() || name.contains(['=', '\0']))
-    {
-        return Err(Diagnostic::error(format_args!(
-            "{name:?} cannot name an environment variable"
-        )));
-    }
-    let mut texts = run.arguments.iter().chain(run.env.iter().map(|(_, value)| value));
-    match texts.find(|text| text.contains('\0')) {
-        Some(text) => {
-            Err(Diagnostic::error(format_args!("a program cannot be given a NUL, as in {text:?}")))
-        }
-        None => Ok(()),
-    }
-}
-
-impl fmt::Display for Actions<'_> {
+impl fmt::Display for AnalysisActions<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("<ctx.actions>")
     }
 }
 
+impl fmt::Debug for AnalysisActions<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "<ctx.actions of {}>", self.site.owner)
+    }
+}
+
+impl<'v> AllocValue<'v> for AnalysisActions<'v> {
+    fn alloc_value(self, heap: Heap<'v>) -> Value<'v> {
+        heap.alloc_complex_no_freeze(self)
+    }
+}
+
 #[starlark_value(type = "AnalysisActions", StarlarkTypeRepr, UnpackValue)]
-impl<'v> StarlarkValue<'v> for Actions<'v> {
+impl<'v> StarlarkValue<'v> for AnalysisActions<'v> {
     fn get_methods() -> Option<&'static Methods> {
         methods_static!(
             METHODS = |builder| {
@@ -266,8 +253,8 @@ impl<'v> StarlarkValue<'v> for Actions<'v> {
                 super::write::action_methods(builder);
                 super::assemble::action_methods(builder);
                 super::download::action_methods(builder);
-                super::unsupported::action_methods(builder);
                 crate::anonymous::action_methods(builder);
+                crate::dynamic::action_methods(builder);
             }
         );
         Some(METHODS.methods())

@@ -4,11 +4,11 @@ use itertools::Itertools;
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
 use sika_action::{InputSet, Planner, TargetOutputs, Validation};
+use sika_analysis::Analysis;
 use sika_configure::{Engine, Node, NodeId, Skip, Status};
 use sika_core::{ConfiguredLabel, Diagnostic, Label, Name, Pattern, Prelude, Request, Result};
 use sika_graph::{AttrId, RuleKind, Value};
 
-use super::old_analysis::OldAnalysis;
 use super::{BuildFlags, Builder, LabelFlags};
 use crate::{Failure, Session};
 
@@ -45,7 +45,7 @@ pub struct Selection<'a> {
 
 /// The goals of a command, and the planner that gives their actions.
 pub struct Goals<'a> {
-    analysis: OldAnalysis<'a>,
+    analysis: Analysis<'a>,
     pub list: Vec<Goal>,
     /// Every target at or below the goals, if `--compile-commands` needs them.
     pub(super) closure: Vec<ConfiguredLabel>,
@@ -172,7 +172,8 @@ impl<'a> Selection<'a> {
         }
         let engine = &*engine;
         let roots = matches.iter().map(|found| found.node).collect_vec();
-        let analysis = OldAnalysis::new(session.interpreter(), engine, &roots);
+        let analysis = Analysis::new(session.interpreter(), engine);
+        analysis.analyse(&roots);
         let results: Vec<_> =
             matches.par_iter().map(|found| goal_for(found, engine, &analysis)).collect();
 

@@ -8,7 +8,6 @@ mod display;
 mod flags;
 mod goals;
 mod labels;
-mod old_analysis;
 mod settings;
 
 use std::sync::Arc;

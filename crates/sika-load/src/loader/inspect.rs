@@ -34,7 +34,7 @@ impl Loader {
     /// All that went into a target's rule: the files of its code, and what they read as they loaded. With
     /// [`shortcuts`](crate::Options::shortcuts) it lacks the files that only a prelude's functions load.
     pub fn rule_trace(&self, target: &Target) -> Arc<Trace> {
-        trace::record(None, || self.implementation(target)).1
+        trace::record(None, || self.rule_of(target)).1
     }
 
     /// All that went into a target's build file, if one of its attributes holds a function.

@@ -149,12 +149,12 @@ impl Loader {
         variable(&globals, &symbol.name)
     }
 
-    /// The `impl` of a target's rule.
-    pub fn implementation(&self, target: &Target) -> Result<OwnedFrozenValue> {
+    /// A target's rule, as a [`RuleValue`].
+    pub fn rule_of(&self, target: &Target) -> Result<OwnedFrozenValue> {
         let Rule { symbol, loaded_for, .. } = *target.rule;
         let cell = loaded_for.or(symbol.file.map(CellPath::cell)).unwrap_or(target.label.cell());
         self.exported(symbol, cell)?.try_map(|value| {
-            value.downcast_ref::<RuleValue>().map(|rule| rule.implementation).ok_or_else(|| {
+            value.downcast_ref::<RuleValue>().map(|_| value).ok_or_else(|| {
                 Diagnostic::error(format_args!("`{symbol}` no longer holds the rule that it named"))
                     .hint("give the rule a variable of its own")
             })

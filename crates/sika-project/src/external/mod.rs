@@ -1,6 +1,7 @@
 //! External cells: those whose files come from somewhere other than their folder in the project.
 
 mod git;
+mod place;
 mod version;
 
 use std::path::{Path, PathBuf};

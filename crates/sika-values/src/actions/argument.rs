@@ -7,11 +7,15 @@ use starlark::values::{ProvidesStaticType, Value};
 use super::artifact::{ArtifactValue, OutputArtifact};
 use super::cmd_args::Line;
 use super::macros::StringWithMacros;
+use super::projection::ArgsProjection;
 use super::tag::Tagged;
-use super::traversal::Projection;
+use super::written_json::WrittenJson;
 
-/// Deep enough for any chain of dependencies. Only a value that holds itself gets here.
-pub(super) const MAX_DEPTH: usize = 100_000;
+/// Lists inside one another. Only a list that holds itself gets this deep.
+const MAX_LIST_DEPTH: usize = 100_000;
+
+/// The arguments of one call. Only a list that doubles at each level gets this long.
+const MAX_ARGUMENTS: usize = 1 << 24;
 
 /// What a value of another module offers, from `StarlarkValue::provide`, to become an argument.
 #[derive(ProvidesStaticType)]
@@ -30,28 +34,39 @@ pub(super) enum Argument<'v> {
     Output(&'v ArtifactValue),
     List(&'v [Value<'v>]),
     Line(Line<'v>),
-    Macros(&'v StringWithMacros<'v>),
-    Projection(&'v Projection<'v>),
+    Macros(&'v StringWithMacros),
+    Projection(&'v ArgsProjection<'v>),
     Tagged(&'v Tagged<'v>),
+    WrittenJson(&'v WrittenJson<'v>),
     Other(AsArg<'v>),
 }
 
 impl<'v> Argument<'v> {
-    pub fn from_value(value: Value<'v>) -> Option<Argument<'v>> {
-        let projection =
-            || Projection::from_value(value).filter(|projection| !projection.is_json());
-        (value.unpack_str().map(Argument::Text))
-            .or_else(|| ArtifactValue::from_value(value).map(Argument::Input))
-            .or_else(|| Line::from_value(value).map(Argument::Line))
-            .or_else(|| ListRef::from_value(value).map(|list| Argument::List(list.content())))
-            .or_else(|| OutputArtifact::from_value(value).map(|output| Argument::Output(&output.0)))
-            .or_else(|| StringWithMacros::from_value(value).map(Argument::Macros))
-            .or_else(|| projection().map(Argument::Projection))
-            .or_else(|| Tagged::from_value(value).map(Argument::Tagged))
-            .or_else(|| value.request_value().map(Argument::Other))
+    pub(super) fn from_value(value: Value<'v>) -> Option<Argument<'v>> {
+        Some(if let Some(text) = value.unpack_str() {
+            Argument::Text(text)
+        } else if let Some(artifact) = ArtifactValue::from_value(value) {
+            Argument::Input(artifact)
+        } else if let Some(line) = Line::from_value(value) {
+            Argument::Line(line)
+        } else if let Some(list) = ListRef::from_value(value) {
+            Argument::List(list.content())
+        } else if let Some(output) = OutputArtifact::from_value(value) {
+            Argument::Output(&output.0)
+        } else if let Some(text) = StringWithMacros::from_value(value) {
+            Argument::Macros(text)
+        } else if let Some(projection) = ArgsProjection::from_value(value) {
+            Argument::Projection(projection)
+        } else if let Some(tagged) = Tagged::from_value(value) {
+            Argument::Tagged(tagged)
+        } else if let Some(json) = WrittenJson::from_value(value) {
+            Argument::WrittenJson(json)
+        } else {
+            Argument::Other(value.request_value()?)
+        })
     }
 
-    pub fn of(value: Value<'v>) -> Result<Argument<'v>> {
+    pub(super) fn of(value: Value<'v>) -> Result<Argument<'v>> {
         Argument::from_value(value).ok_or_else(|| {
             let kind = value.get_type();
             let hint = match kind {
@@ -78,29 +93,27 @@ pub fn flatten<'v>(value: Value<'v>, items: &mut Vec<Value<'v>>) -> Result<()> {
         return Ok(());
     };
     let mut lists = vec![list.iter()];
+    let mut steps = 0;
     while let Some(list) = lists.last_mut() {
-        match list.next().map(|&item| Argument::of(item).map(|kind| (item, kind))).transpose()? {
-            None => drop(lists.pop()),
-            Some((_, Argument::List(list))) => lists.push(list.iter()),
-            Some((item, _)) => items.push(item),
+        let Some(&item) = list.next() else {
+            lists.pop();
+            continue;
+        };
+        match Argument::of(item)? {
+            Argument::List(inner) => lists.push(inner.iter()),
+            _ => items.push(item),
         }
-        check_size(lists.len(), items.len())?;
+        steps += 1;
+        if lists.len() > MAX_LIST_DEPTH {
+            return Err(contains_itself());
+        } else if steps > MAX_ARGUMENTS {
+            return Err(Diagnostic::error("this command line is too long")
+                .hint("a `transitive_set` lists what many dependencies share only once"));
+        }
     }
     Ok(())
 }
 
-/// Stops a walk over a command line that holds itself, or that doubles at each level.
-pub(super) fn check_size(depth: usize, steps: usize) -> Result<()> {
-    if depth > MAX_DEPTH {
-        Err(Diagnostic::error("this command line contains itself"))
-    } else if steps > 1 << 24 {
-        Err(too_long())
-    } else {
-        Ok(())
-    }
-}
-
-pub(super) fn too_long() -> Diagnostic {
-    Diagnostic::error("this command line is too long")
-        .hint("a `transitive_set` lists what many dependencies share only once")
+pub(super) fn contains_itself() -> Diagnostic {
+    Diagnostic::error("this command line contains itself")
 }

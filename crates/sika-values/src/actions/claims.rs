@@ -3,10 +3,9 @@
 use std::collections::BTreeSet;
 
 use sika_core::{Diagnostic, Result};
-use sika_graph::Artifact;
 
 /// Refuses a path that could lead out of the folder that it is joined to, or name one file in two ways.
-pub(super) fn check_path(path: &str) -> Result<()> {
+pub fn check_path(path: &str) -> Result<()> {
     let fault = if path.starts_with('/') {
         "is absolute"
     } else if path.split('/').any(|segment| segment == "..") {
@@ -31,7 +30,8 @@ impl Claims {
         check_path(path)?;
         let inside = format!("{path}/");
         let below = self.0.range(inside.clone()..).next().filter(|next| next.starts_with(&inside));
-        let above = Artifact::ancestors(path).find_map(|folder| self.0.get(folder));
+        let folders = path.match_indices('/').map(|(slash, _)| &path[..slash]);
+        let above = folders.chain([path]).find_map(|folder| self.0.get(folder));
         let message = match above.or(below) {
             Some(other) if other == path => format!("the output `{path}` is declared twice"),
             Some(other) => format!("the outputs `{other}` and `{path}` overlap"),

@@ -3,12 +3,15 @@
 use std::cell::{Ref, RefCell, RefMut};
 use std::fmt;
 use std::ops::Deref;
+use std::sync::Arc;
 
 use allocative::Allocative;
-use itertools::Itertools;
+use display_container::{display_pair, fmt_container, iter_display_chain};
+use dupe::Dupe;
+use rustc_hash::FxHashSet;
 use serde::{Serialize, Serializer};
+use sika_action::{InputSet, Options};
 use sika_core::{Diagnostic, Result};
-use sika_graph::Artifact;
 use starlark::coerce::coerce;
 use starlark::environment::{GlobalsBuilder, Methods, MethodsBuilder};
 use starlark::values::none::NoneOr;
@@ -21,27 +24,31 @@ use starlark::{methods_static, starlark_module, starlark_simple_value};
 
 use super::argument::flatten;
 use super::artifact::OutputArtifact;
-use super::files::Files;
-use super::options::{self, Options, Origin};
+use super::lowering::{Cache, Mentions, Node};
+use super::options::{self, LineOptions, Location};
 use crate::error::{fail, raise};
 
 #[derive(Clone, Debug, Trace, Freeze, Coerce, Allocative)]
 #[repr(C)]
-pub struct Parts<V: ValueLifetimeless> {
+pub(super) struct Parts<V: ValueLifetimeless> {
     /// Arguments, with no list among them.
-    pub items: Vec<V>,
-    pub hidden: Vec<V>,
+    pub(super) items: Vec<V>,
+    pub(super) hidden: Vec<V>,
     #[trace(static)]
     #[freeze(identity)]
     #[allocative(skip)]
-    pub options: Option<Box<Options>>,
+    pub(super) options: Option<Arc<LineOptions>>,
 }
 
 #[derive(Debug, Trace, ProvidesStaticType, Allocative)]
-struct CmdArgs<'v>(RefCell<Parts<Value<'v>>>);
+pub(super) struct CmdArgs<'v>(RefCell<Parts<Value<'v>>>);
 
 #[derive(Debug, ProvidesStaticType, Allocative)]
-struct FrozenCmdArgs(Parts<FrozenValue>);
+pub(super) struct FrozenCmdArgs {
+    parts: Parts<FrozenValue>,
+    #[allocative(skip)]
+    pub(super) cache: Cache,
+}
 
 /// A `cmd_args`, frozen or not.
 pub(super) enum Line<'v> {
@@ -50,9 +57,9 @@ pub(super) enum Line<'v> {
 }
 
 impl<'v> Line<'v> {
-    pub fn from_value(value: Value<'v>) -> Option<Line<'v>> {
+    pub(super) fn from_value(value: Value<'v>) -> Option<Line<'v>> {
         match value.downcast_ref::<FrozenCmdArgs>() {
-            Some(frozen) => Some(Line::Frozen(coerce(&frozen.0))),
+            Some(frozen) => Some(Line::Frozen(coerce(&frozen.parts))),
             None => Some(Line::Mutable(value.downcast_ref::<CmdArgs>()?.0.borrow())),
         }
     }
@@ -69,37 +76,29 @@ impl<'v> Deref for Line<'v> {
     }
 }
 
-impl<'v> Parts<Value<'v>> {
-    pub fn new(items: &[Value<'v>], hidden: &[Value<'v>]) -> Result<Self> {
-        let mut parts = Parts { items: Vec::new(), hidden: Vec::new(), options: None };
-        items.iter().try_for_each(|&item| flatten(item, &mut parts.items))?;
-        hidden.iter().try_for_each(|&item| flatten(item, &mut parts.hidden))?;
-        Ok(parts)
+fn flattened<'v>(values: &[Value<'v>]) -> Result<Vec<Value<'v>>> {
+    let mut items = Vec::with_capacity(values.len());
+    for &value in values {
+        flatten(value, &mut items)?;
     }
-
-    pub fn with(self, options: Options) -> Self {
-        Parts { options: Some(Box::new(options)), ..self }
-    }
-
-    pub fn alloc(self, heap: Heap<'v>) -> Value<'v> {
-        heap.alloc(CmdArgs(RefCell::new(self)))
-    }
+    Ok(items)
 }
 
 /// A new `cmd_args` that holds `value`.
-pub(crate) fn cmd_args_of<'v>(heap: Heap<'v>, value: Value<'v>) -> Result<Value<'v>> {
-    Ok(Parts::new(&[value], &[])?.alloc(heap))
+pub fn cmd_args_of<'v>(heap: Heap<'v>, value: Value<'v>) -> Result<Value<'v>> {
+    let parts = Parts { items: flattened(&[value])?, hidden: Vec::new(), options: None };
+    Ok(heap.alloc(CmdArgs(RefCell::new(parts))))
 }
 
 impl<V: ValueLifetimeless + fmt::Display> fmt::Display for Parts<V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "cmd_args({}", self.items.iter().format(", "))?;
-        let mut rest = String::new();
+        let mut fields = self.options.as_deref().map(LineOptions::fields).unwrap_or_default();
         if !self.hidden.is_empty() {
-            rest = format!(", hidden=[{}]", self.hidden.iter().format(", "));
+            let hidden = fmt::from_fn(|f| fmt_container(f, "[", "]", &self.hidden));
+            fields.insert(0, ("hidden", Box::new(hidden)));
         }
-        rest.extend(self.options.as_ref().map(ToString::to_string));
-        write!(f, "{})", if self.items.is_empty() { rest.trim_start_matches(", ") } else { &rest })
+        let fields = fields.iter().map(|(name, value)| display_pair(name, "=", value));
+        fmt_container(f, "cmd_args(", ")", iter_display_chain(&self.items, fields))
     }
 }
 
@@ -111,7 +110,7 @@ impl fmt::Display for CmdArgs<'_> {
 
 impl fmt::Display for FrozenCmdArgs {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.fmt(f)
+        self.parts.fmt(f)
     }
 }
 
@@ -131,7 +130,9 @@ impl Freeze for CmdArgs<'_> {
     type Frozen = FrozenCmdArgs;
 
     fn freeze(self, freezer: &Freezer) -> FreezeResult<FrozenCmdArgs> {
-        self.0.into_inner().freeze(freezer).map(FrozenCmdArgs)
+        let mut parts = self.0.into_inner().freeze(freezer)?;
+        parts.items.shrink_to_fit();
+        Ok(FrozenCmdArgs { parts, cache: Cache::default() })
     }
 }
 
@@ -175,8 +176,8 @@ fn cmd_args_methods(builder: &mut MethodsBuilder) {
         this: Value<'v>,
         #[starlark(args)] args: UnpackTuple<Value<'v>>,
     ) -> starlark::Result<Value<'v>> {
-        let added = Parts::new(&args.items, &[]).map_err(raise)?;
-        edit(this)?.items.extend(added.items);
+        let added = flattened(&args.items).map_err(raise)?;
+        edit(this)?.items.extend(added);
         Ok(this)
     }
 
@@ -186,27 +187,32 @@ fn cmd_args_methods(builder: &mut MethodsBuilder) {
         #[starlark(require = pos)] directory: Value<'v>,
         #[starlark(require = named, default = 0)] parent: u32,
     ) -> starlark::Result<Value<'v>> {
-        let origin = Origin::of(directory).map_err(raise)?;
-        edit(this)?.options.get_or_insert_default().relative_to = Some((origin, parent));
+        let location = Location::of(directory).map_err(raise)?;
+        let mut parts = edit(this)?;
+        Arc::make_mut(parts.options.get_or_insert_default()).relative_to = Some((location, parent));
         Ok(this)
     }
 
     /// A command line with the same arguments and options, which can be changed apart from this one.
     fn copy<'v>(this: Value<'v>, heap: Heap<'v>) -> starlark::Result<Value<'v>> {
-        Ok(Line::from_value(this).map_or(this, |line| line.clone().alloc(heap)))
+        let line = Line::from_value(this).ok_or_else(|| fail("expected a `cmd_args`"))?;
+        Ok(heap.alloc(CmdArgs(RefCell::new(line.clone()))))
     }
 
     /// The files that it reads, which can be counted and compared.
     #[starlark(attribute)]
     fn inputs<'v>(this: Value<'v>) -> starlark::Result<Inputs> {
-        Ok(Inputs(Files::of([this], &[]).map_err(raise)?.inputs.into_iter().collect()))
+        Ok(Inputs(Node::Arg(this).inputs().map_err(raise)?))
     }
 
     /// The files that it writes.
     #[starlark(attribute)]
     fn outputs<'v>(this: Value<'v>) -> starlark::Result<Vec<OutputArtifact>> {
-        let outputs = Files::of([this], &[]).map_err(raise)?.outputs;
-        Ok(outputs.into_iter().map(|file| OutputArtifact(file.into())).collect())
+        let mentions = Mentions::of([Node::Arg(this)]).map_err(raise)?;
+        let mut outputs = mentions.outputs;
+        let mut seen = FxHashSet::default();
+        outputs.retain(|(output, _)| seen.insert(output.artifact()));
+        Ok(outputs.into_iter().map(|(output, _)| OutputArtifact(output.dupe())).collect())
     }
 }
 
@@ -241,43 +247,49 @@ pub(super) fn register(globals: &mut GlobalsBuilder) {
                 return Err(fail(format_args!("`quote` can only be \"shell\", not {other:?}")));
             }
         };
-        let replacements = replace_regex.into_option().map(options::replacements);
-        let relative_to = relative_to.into_option().map(Origin::with_parents);
-        let options = Options {
+        let text = Options {
             delimiter: delimiter.into_option(),
             format: format.into_option(),
             prepend: prepend.into_option(),
             quote,
-            replacements: replacements.transpose().map_err(raise)?.unwrap_or_default(),
-            ignore_artifacts,
             absolute_prefix: absolute_prefix.into_option(),
             absolute_suffix: absolute_suffix.into_option(),
             parent,
-            relative_to: relative_to.transpose().map_err(raise)?,
+            ..Options::default()
         };
-        let parts = Parts::new(&args.items, hidden.into_option().as_slice()).map_err(raise)?;
-        Ok(CmdArgs(RefCell::new(if options.are_default() { parts } else { parts.with(options) })))
+        let mut options = LineOptions { text, relative_to: None, ignore_artifacts };
+        if let NoneOr::Other(pairs) = replace_regex {
+            options.text.replacements = options::replacements(pairs).map_err(raise)?;
+        }
+        if let NoneOr::Other(location) = relative_to {
+            options.relative_to = Some(Location::with_parents(location).map_err(raise)?);
+        }
+        Ok(CmdArgs(RefCell::new(Parts {
+            items: flattened(&args.items).map_err(raise)?,
+            hidden: flattened(hidden.into_option().as_slice()).map_err(raise)?,
+            options: if options.are_default() { None } else { Some(Arc::new(options)) },
+        })))
     }
 }
 
 #[derive(Debug, ProvidesStaticType, NoSerialize, Allocative)]
-pub(super) struct Inputs(Vec<Artifact>);
+pub(super) struct Inputs(#[allocative(skip)] InputSet);
 starlark_simple_value!(Inputs);
 
 impl fmt::Display for Inputs {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "command_line_inputs({})", self.0.iter().format(", "))
+        fmt_container(f, "command_line_inputs(", ")", self.0.flatten())
     }
 }
 
 #[starlark_value(type = "CommandLineInputs")]
 impl<'v> StarlarkValue<'v> for Inputs {
     fn length(&self) -> starlark::Result<i32> {
-        self.0.len().try_into().map_err(fail)
+        self.0.flatten().len().try_into().map_err(fail)
     }
 
     fn equals(&self, other: Value<'v>) -> starlark::Result<bool> {
-        let sorted = |inputs: &Inputs| inputs.0.iter().map(|file| file.path).sorted();
-        Ok(Inputs::from_value(other).is_some_and(|other| sorted(self).eq(sorted(other))))
+        let Some(other) = Inputs::from_value(other) else { return Ok(false) };
+        Ok(FxHashSet::from_iter(self.0.flatten()) == FxHashSet::from_iter(other.0.flatten()))
     }
 }

@@ -1,30 +1,29 @@
 //! What a rule's implementation builds with: artifacts, command lines and transitive sets.
+//!
+//! [`lowering`] turns these values into the plain data of `sika_action`.
 
 pub mod argument;
 pub mod artifact;
 pub mod claims;
 pub mod cmd_args;
-pub mod files;
-pub mod json;
+pub mod lowering;
 pub mod macros;
 mod options;
 pub mod outputs;
-pub mod render;
+mod projection;
 pub mod tag;
 pub mod transitive_set;
-mod traversal;
+pub mod written_json;
 
 pub(crate) use argument::AsArg;
 pub use artifact::ArtifactValue;
-pub(crate) use cmd_args::cmd_args_of;
-pub use macros::{MacroScope, expand_macros};
-pub use outputs::outputs_of;
+pub use cmd_args::cmd_args_of;
 use starlark::environment::GlobalsBuilder;
 use starlark::values::starlark_value_as_type::StarlarkValueAsType;
 use starlark::values::type_repr::StarlarkTypeRepr;
 
 pub(crate) fn register(globals: &mut GlobalsBuilder) {
-    name_type::<ArtifactValue>(globals, &["Artifact"]);
+    name_type::<ArtifactValue>(globals, &["Artifact", "PromiseArtifact"]);
     name_type::<artifact::OutputArtifact>(globals, &["OutputArtifact"]);
     name_type::<cmd_args::Inputs>(globals, &["CommandLineInputs"]);
     name_type::<macros::StringWithMacros>(globals, &["ResolvedStringWithMacros"]);
@@ -32,16 +31,17 @@ pub(crate) fn register(globals: &mut GlobalsBuilder) {
     name_type::<tag::Tagged>(globals, &["TaggedValue", "TaggedCommandLine"]);
     name_type::<transitive_set::Definition>(globals, &["TransitiveSetDefinition"]);
     name_type::<transitive_set::TransitiveSet>(globals, &["TransitiveSet"]);
-    name_type::<traversal::Projection>(
-        globals,
-        &["TransitiveSetArgsProjection", "TransitiveSetJsonProjection"],
-    );
-    name_type::<traversal::Traversal>(
+    name_type::<projection::ArgsProjection>(globals, &["TransitiveSetArgsProjection"]);
+    name_type::<projection::JsonProjection>(globals, &["TransitiveSetJsonProjection"]);
+    name_type::<projection::Traversal>(
         globals,
         &["TransitiveSetIterator", "TransitiveSetArgsProjectionIterator"],
     );
-    // `write_json(with_inputs = True)` gives an artifact that carries its inputs.
-    name_type::<ArtifactValue>(globals, &["WriteJsonCliArgs"]);
+    // On the built-in prelude, `write_json(with_inputs = True)` gives an artifact that carries its inputs.
+    name_type::<either::Either<written_json::WrittenJson, ArtifactValue>>(
+        globals,
+        &["WriteJsonCliArgs"],
+    );
 
     cmd_args::register(globals);
     transitive_set::register(globals);

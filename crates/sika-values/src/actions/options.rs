@@ -1,47 +1,46 @@
-//! The options of a `cmd_args`, which change how its arguments are written.
+//! The options of a `cmd_args`, as a rule gives them.
 
-use std::borrow::Cow;
 use std::fmt;
 
-use fancy_regex::Regex;
-use sika_core::{CellPath, Diagnostic, Name, Result};
+use display_container::fmt_container;
+use dupe::Dupe;
+use sika_action::{Artifact, Options, Replacement};
+use sika_core::{CellPath, Diagnostic, Result};
+use sika_project::Project;
 use starlark::values::Value;
 use starlark::values::list::ListRef;
+use starlark::values::string::StarlarkStr;
 use starlark::values::tuple::TupleRef;
 
 use super::argument::{Argument, AsArg};
+use super::artifact::ArtifactValue;
 use crate::text::regex_pattern;
 
 #[derive(Clone, Debug, Default)]
-pub struct Options {
-    pub(super) delimiter: Option<String>,
-    pub format: Option<String>,
-    pub(super) prepend: Option<String>,
-    pub quote: bool,
-    pub(super) replacements: Vec<(Regex, String)>,
-    pub(super) ignore_artifacts: bool,
-    pub(super) absolute_prefix: Option<String>,
-    pub(super) absolute_suffix: Option<String>,
-    pub parent: u32,
+pub(super) struct LineOptions {
+    /// All that changes the text, but for `relative_to`.
+    pub(super) text: Options,
     /// A place, and how many folders to go up from it.
-    pub(super) relative_to: Option<(Origin, u32)>,
+    pub(super) relative_to: Option<(Location, u32)>,
+    pub(super) ignore_artifacts: bool,
 }
 
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Origin {
-    Artifact(Name),
+/// Something that has a path.
+#[derive(Clone, Dupe, Debug)]
+pub(super) enum Location {
+    Artifact(ArtifactValue),
     Cell(CellPath),
     ProjectRoot,
 }
 
-impl Origin {
-    pub fn of(value: Value<'_>) -> Result<Origin> {
+impl Location {
+    pub(super) fn of(value: Value<'_>) -> Result<Location> {
         match Argument::from_value(value) {
             Some(Argument::Input(artifact) | Argument::Output(artifact)) => {
-                Ok(Origin::Artifact(artifact.file().path))
+                Ok(Location::Artifact(artifact.dupe()))
             }
-            Some(Argument::Other(AsArg::Path(path))) => Ok(Origin::Cell(path)),
-            Some(Argument::Other(AsArg::ProjectRoot)) => Ok(Origin::ProjectRoot),
+            Some(Argument::Other(AsArg::Path(path))) => Ok(Location::Cell(path)),
+            Some(Argument::Other(AsArg::ProjectRoot)) => Ok(Location::ProjectRoot),
             _ => Err(Diagnostic::error(format_args!(
                 "`relative_to` takes an artifact, a cell's root or the project's root, not a value of type `{}`",
                 value.get_type()
@@ -49,13 +48,32 @@ impl Origin {
         }
     }
 
-    /// Reads `origin` or `(origin, parents)`.
-    pub(super) fn with_parents(value: Value<'_>) -> Result<(Origin, u32)> {
-        let pair = pair(value).and_then(|(origin, parents)| {
-            Some((origin, u32::try_from(parents.unpack_i32()?).ok()?))
-        });
-        let (origin, parents) = pair.unwrap_or((value, 0));
-        Ok((Origin::of(origin)?, parents))
+    /// Reads `location` or `(location, parents)`.
+    pub(super) fn with_parents(value: Value<'_>) -> Result<(Location, u32)> {
+        if let Some((location, parents)) = pair(value)
+            && let Some(Ok(parents)) = parents.unpack_i32().map(u32::try_from)
+        {
+            return Ok((Location::of(location)?, parents));
+        }
+        Ok((Location::of(value)?, 0))
+    }
+
+    pub(super) fn artifact(&self, project: &Project) -> Artifact {
+        match self {
+            Location::Artifact(value) => value.artifact().dupe(),
+            Location::Cell(path) => Artifact::source(&project.action_path(*path)),
+            Location::ProjectRoot => Artifact::source(""),
+        }
+    }
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Location::Artifact(value) => value.fmt(f),
+            Location::Cell(path) => path.fmt(f),
+            Location::ProjectRoot => f.write_str("<project root>"),
+        }
     }
 }
 
@@ -67,21 +85,15 @@ fn pair(value: Value<'_>) -> Option<(Value<'_>, Value<'_>)> {
 }
 
 /// Reads `(pattern, replacement)`, or a list of those.
-pub(super) fn replacements(value: Value<'_>) -> Result<Vec<(Regex, String)>> {
+pub(super) fn replacements(value: Value<'_>) -> Result<Vec<Replacement>> {
     let one = |value| {
-        let texts = pair(value).and_then(|(pattern, replacement)| {
-            Some((
-                pattern.unpack_str().or_else(|| regex_pattern(pattern))?,
-                replacement.unpack_str()?,
-            ))
-        });
-        let (pattern, replacement) = texts.ok_or_else(|| {
-            Diagnostic::error("`replace_regex` takes `(pattern, replacement)`, or a list of those")
-        })?;
-        let regex = Regex::new(pattern).map_err(|error| {
-            Diagnostic::error(format_args!("`{pattern}` is not a regular expression: {error}"))
-        })?;
-        Ok((regex, replacement.to_owned()))
+        if let Some((pattern, replacement)) = pair(value)
+            && let Some(pattern) = pattern.unpack_str().or_else(|| regex_pattern(pattern))
+            && let Some(replacement) = replacement.unpack_str()
+        {
+            return Replacement::new(pattern, replacement);
+        }
+        Err(Diagnostic::error("`replace_regex` takes `(pattern, replacement)`, or a list of those"))
     };
     match ListRef::from_value(value) {
         Some(list) => list.iter().map(one).collect(),
@@ -89,71 +101,58 @@ pub(super) fn replacements(value: Value<'_>) -> Result<Vec<(Regex, String)>> {
     }
 }
 
-impl Options {
-    pub(super) fn joined_by(delimiter: &str) -> Options {
-        Options { delimiter: Some(delimiter.to_owned()), ..Options::default() }
-    }
-
+impl LineOptions {
     pub(super) fn are_default(&self) -> bool {
-        let texts = [
-            &self.delimiter,
-            &self.format,
-            &self.prepend,
-            &self.absolute_prefix,
-            &self.absolute_suffix,
-        ];
-        texts.iter().all(|text| text.is_none())
-            && !(self.quote || self.ignore_artifacts)
-            && self.replacements.is_empty()
-            && self.parent == 0
-            && self.relative_to.is_none()
+        self.text == Options::default() && self.relative_to.is_none() && !self.ignore_artifacts
     }
 
-    /// Applies the options that change each argument by itself.
-    pub fn rewrite(&self, mut text: String) -> Result<String> {
-        for (regex, replacement) in &self.replacements {
-            let replaced = regex.try_replacen(&text, 0, replacement.as_str());
-            if let Cow::Owned(new) = replaced.map_err(Diagnostic::error)? {
-                text = new;
+    /// As plain data, or `None` if the text stays as it is.
+    pub(super) fn lower(&self, project: &Project) -> Option<Box<Options>> {
+        let mut options = self.text.clone();
+        if let Some((location, parents)) = &self.relative_to {
+            options.relative_to = Some((location.artifact(project), *parents));
+        }
+        if options == Options::default() { None } else { Some(Box::new(options)) }
+    }
+
+    /// Each option that is set, with the name and in the order that Buck2 prints.
+    pub(super) fn fields(&self) -> Vec<(&'static str, Box<dyn fmt::Display + '_>)> {
+        let mut fields: Vec<(_, Box<dyn fmt::Display>)> = Vec::new();
+        let quoted = |name, text: &Option<String>| {
+            let text = StarlarkStr::repr(text.as_deref()?);
+            Some((name, Box::new(text) as Box<dyn fmt::Display>))
+        };
+        if let Some((location, parents)) = &self.relative_to {
+            fields.push(("relative_to", Box::new(location)));
+            if *parents > 0 {
+                fields.push(("relative_to_parent", Box::new(parents)));
             }
         }
-        if let Some(format) = &self.format {
-            text = format.replace("{}", &text);
-        }
-        Ok(if self.quote { quote(text) } else { text })
-    }
-}
-
-/// Uses double quotes, as Buck2 does, since compilers read those in argument files too.
-fn quote(text: String) -> String {
-    if !text.is_empty() && !text.contains(|c| "|&;<>()$`\\\"' \t\r\n*?[#~=%".contains(c)) {
-        return text;
-    }
-    let escaped =
-        text.chars().flat_map(|c| "$`\"\\".contains(c).then_some('\\').into_iter().chain([c]));
-    ['"'].into_iter().chain(escaped).chain(['"']).collect()
-}
-
-/// The options that are set, each as `, name=value`, but for `relative_to` and `replace_regex`.
-impl fmt::Display for Options {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let texts = [
-            ("absolute_prefix", self.absolute_prefix.as_deref()),
-            ("absolute_suffix", self.absolute_suffix.as_deref()),
-            ("delimiter", self.delimiter.as_deref()),
-            ("format", self.format.as_deref()),
-            ("prepend", self.prepend.as_deref()),
-            ("quote", self.quote.then_some("shell")),
-        ];
-        for (name, text) in texts {
-            text.iter().try_for_each(|text| write!(f, ", {name}={text:?}"))?;
-        }
-        if self.parent > 0 {
-            write!(f, ", parent={}", self.parent)?;
+        fields.extend(quoted("absolute_prefix", &self.text.absolute_prefix));
+        fields.extend(quoted("absolute_suffix", &self.text.absolute_suffix));
+        if self.text.parent > 0 {
+            fields.push(("parent", Box::new(self.text.parent)));
         }
         if self.ignore_artifacts {
-            f.write_str(", ignore_artifacts=True")?;
+            fields.push(("ignore_artifacts", Box::new("True")));
         }
-        Ok(())
+        fields.extend(quoted("delimiter", &self.text.delimiter));
+        fields.extend(quoted("format", &self.text.format));
+        fields.extend(quoted("prepend", &self.text.prepend));
+        if self.text.quote {
+            fields.push(("quote", Box::new("\"shell\"")));
+        }
+        if !self.text.replacements.is_empty() {
+            let list = fmt::from_fn(|f| {
+                let pairs = self.text.replacements.iter().map(|replacement| {
+                    let [pattern, with] =
+                        [replacement.pattern(), replacement.with()].map(StarlarkStr::repr);
+                    format!("({pattern}, {with})")
+                });
+                fmt_container(f, "[", "]", pairs)
+            });
+            fields.push(("replacements", Box::new(list)));
+        }
+        fields
     }
 }

@@ -1,35 +1,100 @@
-//! Reads what to build and what to run from a target's providers.
+//! Reads what to build, run, test and validate from a target's providers.
 
-use sika_core::Result;
-use sika_graph::{Outputs, Program};
+use std::sync::Arc;
+
+use dupe::Dupe;
+use sika_action::{Command, InputSet, Platform, Program, TargetOutputs, Test, Validation};
+use sika_core::{ConfiguredLabel, Result};
 use sika_project::Project;
-use starlark::values::{Heap, Value};
+use starlark::values::Value;
+use starlark::values::dict::DictRef;
+use starlark::values::list::ListRef;
+use starlark::values::tuple::TupleRef;
 
 use super::artifact::ArtifactValue;
-use super::files::Files;
-use super::render::Paths;
-use crate::error::diagnose;
+use super::lowering::Node;
+use crate::configuration::execution::executor_config_of;
+use crate::providers::{
+    Collection, DEFAULT_INFO, EXTERNAL_RUNNER_TEST_INFO, RUN_INFO, VALIDATION_INFO, VALIDATION_SPEC,
+};
 
-pub fn outputs_of<'v>(
-    default_info: Value<'v>,
-    run_info: Option<Value<'v>>,
+/// `platform` is the target's execution platform.
+pub fn outputs_of(
+    providers: &Collection<'_>,
+    platform: &Platform,
     project: &Project,
-    heap: Heap<'v>,
-) -> Result<Outputs> {
-    let listed = field(default_info, "default_outputs", heap)?;
-    let artifacts = listed.iterate(heap).map_err(diagnose)?.filter_map(ArtifactValue::from_value);
-    let default: Vec<_> = artifacts.map(ArtifactValue::file).collect();
+) -> Result<TargetOutputs> {
+    let mut outputs = TargetOutputs::default();
+    let mut other = Vec::new();
+    for &output in providers.default_outputs() {
+        if let Some(output) = ArtifactValue::from_value(output) {
+            outputs.default.push(output.artifact().dupe());
+            other.push(output.associated());
+        }
+    }
+    if let Some([_, _, other_outputs]) = DEFAULT_INFO.find(providers) {
+        other.push(Node::Arg(other_outputs).inputs()?);
+    }
+    outputs.other = InputSet::union(other);
 
-    let mut other = Files::of([listed, field(default_info, "other_outputs", heap)?], &[])?.inputs;
-    other.retain(|file| !default.contains(file));
-
-    let program = run_info.map(|run_info| -> Result<Program> {
-        let arguments = Paths { project, absolute: true }.render(run_info)?;
-        Ok(Program { arguments, inputs: Files::of([run_info], &[])?.inputs.into_iter().collect() })
-    });
-    Ok(Outputs { default, other: other.into_iter().collect(), program: program.transpose()? })
+    if let Some([arguments]) = RUN_INFO.find(providers) {
+        outputs.run = Some(program(&[arguments], Value::new_none(), project)?);
+    }
+    if let Some(fields) = EXTERNAL_RUNNER_TEST_INFO.find(providers) {
+        let [test_type, command, env, labels, contacts, relative, from_root, executor, .., caching] =
+            fields;
+        let strings = |list| items(list).iter().map(|item| item.to_str()).collect();
+        outputs.test = Some(Box::new(Test {
+            test_type: test_type.to_str(),
+            program: program(items(command), env, project)?,
+            labels: strings(labels),
+            contacts: strings(contacts),
+            use_project_relative_paths: relative.unpack_bool().unwrap_or(true),
+            run_from_project_root: from_root.unpack_bool().unwrap_or(true),
+            supports_test_execution_caching: caching.unpack_bool().unwrap_or(false),
+            platform: platform.dupe(),
+            default_executor: executor_config_of(executor).map(Arc::new),
+        }));
+    }
+    Ok(outputs)
 }
 
-pub fn field<'v>(value: Value<'v>, name: &str, heap: Heap<'v>) -> Result<Value<'v>> {
-    value.get_attr_error(name, heap).map_err(diagnose)
+/// `env` is a dict or `None`.
+fn program<'v>(arguments: &[Value<'v>], env: Value<'v>, project: &Project) -> Result<Program> {
+    let mut inputs = Vec::new();
+    let mut lower = |value| {
+        inputs.push(Node::Arg(value).inputs()?);
+        Node::Arg(value).text(project)
+    };
+    let arguments = arguments.iter().map(|&value| lower(value)).collect::<Result<Vec<_>>>()?;
+    let mut command = Command { arguments: sika_action::Arg::line(arguments), env: Vec::new() };
+    if let Some(env) = DictRef::from_value(env) {
+        for (name, value) in env.iter() {
+            command.env.push((name.to_str(), lower(value)?));
+        }
+    }
+    Ok(Program { command, inputs: InputSet::union(inputs) })
+}
+
+/// The validations that a target itself provides.
+pub fn validations_of(providers: &Collection<'_>, target: ConfiguredLabel) -> Vec<Validation> {
+    let mut validations = Vec::new();
+    let Some([specs]) = VALIDATION_INFO.find(providers) else { return validations };
+    for &spec in items(specs) {
+        if let Some([name, result, optional]) = VALIDATION_SPEC.unpack(spec)
+            && let Some(result) = ArtifactValue::from_value(result)
+        {
+            let (name, result) = (name.to_str(), result.artifact().dupe());
+            validations.push(Validation { target, name, result, optional: optional.to_bool() });
+        }
+    }
+    validations
+}
+
+/// The items of a list or a tuple, and none for any other value.
+pub fn items<'v>(value: Value<'v>) -> &'v [Value<'v>] {
+    match ListRef::from_value(value) {
+        Some(list) => list.content(),
+        None => TupleRef::from_value(value).map_or(&[], TupleRef::content),
+    }
 }

@@ -1,9 +1,12 @@
 //! Tags, which tie an action's inputs to the dep file that says which of them it read.
 
 use std::fmt;
+use std::hash::Hash;
 
 use allocative::Allocative;
-use sika_core::ConfiguredLabel;
+use dupe::Dupe;
+use sika_action::Owner;
+use starlark::collections::StarlarkHasher;
 use starlark::environment::{Methods, MethodsBuilder};
 use starlark::values::{
     Coerce, Freeze, NoSerialize, ProvidesStaticType, StarlarkValue, Trace, Value,
@@ -11,9 +14,12 @@ use starlark::values::{
 };
 use starlark::{methods_static, starlark_complex_value, starlark_module, starlark_simple_value};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, ProvidesStaticType, NoSerialize, Allocative)]
+use super::argument::Argument;
+
+#[derive(Clone, Copy, Dupe, Debug, PartialEq, Eq, Hash)]
+#[derive(ProvidesStaticType, NoSerialize, Allocative)]
 pub struct Tag {
-    pub owner: ConfiguredLabel,
+    pub owner: Owner,
     /// How many tags the owner made before this one.
     pub number: usize,
 }
@@ -21,7 +27,7 @@ starlark_simple_value!(Tag);
 
 impl fmt::Display for Tag {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "ArtifactTag({})", self.number)
+        f.write_str("ArtifactTag(...)")
     }
 }
 
@@ -34,6 +40,11 @@ impl<'v> StarlarkValue<'v> for Tag {
 
     fn equals(&self, other: Value<'v>) -> starlark::Result<bool> {
         Ok(Tag::from_value(other) == Some(self))
+    }
+
+    fn write_hash(&self, hasher: &mut StarlarkHasher) -> starlark::Result<()> {
+        self.hash(hasher);
+        Ok(())
     }
 }
 
@@ -53,17 +64,33 @@ fn tag_methods(builder: &mut MethodsBuilder) {
 #[derive(Debug, Trace, Freeze, Coerce, ProvidesStaticType, NoSerialize, Allocative)]
 #[repr(C)]
 pub(super) struct TaggedGen<V: ValueLifetimeless> {
-    pub value: V,
+    pub(super) value: V,
     #[trace(static)]
     #[freeze(identity)]
-    pub tag: Tag,
+    pub(super) tag: Tag,
     pub(super) inputs_only: bool,
 }
 starlark_complex_value!(pub(super) Tagged);
 
+impl<'v, V: ValueLike<'v>> TaggedGen<V> {
+    /// Whether it holds a command line, rather than data for `write_json`.
+    pub(super) fn is_command_line(&self) -> bool {
+        let mut value = self.value.to_value();
+        while let Some(tagged) = Tagged::from_value(value) {
+            value = tagged.value;
+        }
+        !matches!(Argument::from_value(value), None | Some(Argument::List(_)))
+    }
+}
+
 impl<'v, V: ValueLike<'v>> fmt::Display for TaggedGen<V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "TaggedValue({}, tagged {})", self.value, self.tag)
+        let tagged = format_args!("TaggedValue({}, tagged {})", self.value, self.tag);
+        if self.is_command_line() {
+            write!(f, "StarlarkTaggedCommandLine({tagged})")
+        } else {
+            write!(f, "{tagged}")
+        }
     }
 }
 

@@ -1,25 +1,32 @@
 //! Transitive sets: values gathered from all dependencies, without copying them at each level.
 
 use std::fmt;
+use std::sync::{LazyLock, OnceLock};
 
 use allocative::Allocative;
+use dashmap::DashMap;
+use display_container::{display_pair, fmt_container, iter_display_chain};
+use pagable::{Pagable, pagable_typetag};
 use sika_core::{Diagnostic, Name, Result};
 use sika_graph::Symbol;
 use starlark::collections::SmallMap;
 use starlark::environment::{GlobalsBuilder, Methods, MethodsBuilder};
 use starlark::eval::Evaluator;
-use starlark::typing::Ty;
+use starlark::typing::{Ty, TyStarlarkValue, TyUser, TyUserFields, TyUserParams};
 use starlark::values::none::NoneOr;
 use starlark::values::type_repr::StarlarkTypeRepr;
-use starlark::values::typing::StarlarkCallable;
+use starlark::values::typing::{
+    StarlarkCallable, TypeInstanceId, TypeMatcher, TypeMatcherDyn, TypeMatcherFactory,
+};
 use starlark::values::{
     Coerce, Freeze, NoSerialize, ProvidesStaticType, StarlarkValue, Trace, Value,
     ValueLifetimeless, ValueLike, ValueOf, starlark_value,
 };
 use starlark::{methods_static, starlark_complex_value, starlark_module};
 
-use super::cmd_args::cmd_args_of;
-use super::traversal::{Order, Projection, Traversal};
+use super::argument::flatten;
+use super::lowering::Cache;
+use super::projection::{ArgsProjection, JsonProjection, Traversal, order_named};
 use crate::error::{fail, raise};
 use crate::evaluation;
 use crate::export::Export;
@@ -72,10 +79,48 @@ where
         Ok(())
     }
 
-    /// As an annotation it admits any set. Mixing definitions is caught where sets are joined.
+    /// As an annotation it admits the sets of this definition.
     fn eval_type(&self) -> Option<Ty> {
-        Some(TransitiveSet::starlark_type_repr())
+        Some(match self.export.symbol("transitive set") {
+            Ok(symbol) => set_type(symbol),
+            Err(_) => TransitiveSet::starlark_type_repr(),
+        })
     }
+}
+
+/// Matches the sets of one definition.
+#[derive(Clone, Debug, Allocative, Pagable)]
+#[pagable_typetag(TypeMatcherDyn)]
+struct SetMatcher {
+    #[pagable(discard = "None")]
+    symbol: Option<Symbol>,
+}
+
+impl TypeMatcher for SetMatcher {
+    fn matches(&self, value: Value) -> bool {
+        let definition = TransitiveSet::from_value(value).map(|set| set.definition);
+        let definition = definition.and_then(Definition::from_value);
+        definition.is_some_and(|it| it.export.symbol("transitive set").ok() == self.symbol)
+    }
+}
+
+/// The type of one definition's sets. Types compare by identity, so there is one for each.
+fn set_type(symbol: Symbol) -> Ty {
+    static TYPES: LazyLock<DashMap<Symbol, Ty>> = LazyLock::new(DashMap::default);
+    let new = || {
+        let any_set = TransitiveSet::starlark_type_repr();
+        let params = TyUserParams {
+            supertypes: any_set.iter_union().to_vec(),
+            matcher: Some(TypeMatcherFactory::new(SetMatcher { symbol: Some(symbol) })),
+            fields: TyUserFields::unknown(),
+            ..TyUserParams::default()
+        };
+        let base = TyStarlarkValue::new::<TransitiveSet>();
+        // It fails only for types that are called, indexed or iterated.
+        let ty = TyUser::new(symbol.name.to_string(), base, TypeInstanceId::r#gen(), params);
+        ty.map_or(any_set, Ty::custom)
+    };
+    TYPES.entry(symbol).or_insert_with(new).clone()
 }
 
 #[starlark_module]
@@ -116,6 +161,11 @@ pub struct TransitiveSetGen<V: ValueLifetimeless> {
     /// What each of the definition's operations gave; `None` for a projection without a member.
     pub results: Vec<V>,
     pub children: Vec<V>,
+    /// One for each operation, once the set is frozen and has been lowered.
+    #[trace(static)]
+    #[freeze(identity)]
+    #[allocative(skip)]
+    caches: OnceLock<Box<[Cache]>>,
 }
 starlark_complex_value!(pub TransitiveSet);
 
@@ -126,20 +176,21 @@ impl<'v> TransitiveSet<'v> {
         children: Vec<Value<'v>>,
         eval: &mut Evaluator<'v, '_, '_>,
     ) -> starlark::Result<TransitiveSet<'v>> {
-        let child = |&child: &Value<'v>| {
-            let set = TransitiveSet::from_value(child);
-            set.filter(|set| Definition::is_same(set.definition, definition.value)).ok_or_else(
-                || {
-                    let found =
-                        set.map_or(child.get_type().to_owned(), |set| set.definition.to_str());
-                    fail(format_args!(
-                        "the children of a `{}` must be of that kind, not `{found}`",
-                        definition.value
-                    ))
-                },
-            )
-        };
-        let sets: Vec<_> = children.iter().map(child).collect::<starlark::Result<_>>()?;
+        let mut sets = Vec::with_capacity(children.len());
+        for &child in &children {
+            let found = match TransitiveSet::from_value(child) {
+                Some(set) if Definition::is_same(set.definition, definition.value) => {
+                    sets.push(set);
+                    continue;
+                }
+                Some(set) => set.definition.to_str(),
+                None => child.get_type().to_owned(),
+            };
+            let wanted = definition.value;
+            return Err(fail(format_args!(
+                "the children of a `{wanted}` must be of that kind, not `{found}`"
+            )));
+        }
         let Definition { operations, functions, .. } = definition.typed;
         let mut results = Vec::with_capacity(functions.len());
         for (index, (&(operation, name), &function)) in operations.iter().zip(functions).enumerate()
@@ -154,7 +205,7 @@ impl<'v> TransitiveSet<'v> {
                 (Operation::Json, Some(value)) => eval.eval_function(function, &[value], &[])?,
                 (Operation::Args, Some(value)) => {
                     let projected = eval.eval_function(function, &[value], &[])?;
-                    cmd_args_of(eval.heap(), projected).map_err(|error| {
+                    flatten(projected, &mut Vec::new()).map_err(|error| {
                         raise(error.note(format_args!("the projection `{name}` returned it")))
                     })?;
                     projected
@@ -162,7 +213,12 @@ impl<'v> TransitiveSet<'v> {
             });
         }
         let value = value.into_iter().collect();
-        Ok(TransitiveSet { definition: definition.value, value, results, children })
+        Ok(TransitiveSet { definition: definition.value, value, results, children, caches: OnceLock::new() })
+    }
+
+    /// Where what was computed for one projection of this set is kept. The set must be frozen.
+    pub(super) fn cache(&self, index: usize) -> &Cache {
+        &self.caches.get_or_init(|| self.results.iter().map(|_| Cache::default()).collect())[index]
     }
 
     pub(super) fn operations(&self) -> &'v [(Operation, Name)] {
@@ -191,9 +247,9 @@ impl<'v> TransitiveSet<'v> {
 
 impl<'v, V: ValueLike<'v>> fmt::Display for TransitiveSetGen<V> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}(", self.definition)?;
-        self.value.iter().try_for_each(|value| write!(f, "value={value}, "))?;
-        write!(f, "{} children)", self.children.len())
+        let value = self.value.iter().map(|value| display_pair("value", "=", value));
+        let children = [format!("{} children", self.children.len())];
+        fmt_container(f, &format!("{}(", self.definition), ")", iter_display_chain(value, children))
     }
 }
 
@@ -210,15 +266,6 @@ where
 
 type This<'v> = ValueOf<'v, &'v TransitiveSet<'v>>;
 
-fn project<'v>(
-    this: This<'v>,
-    operation: Operation,
-    name: &str,
-    order: &str,
-) -> Result<Projection<'v>> {
-    Ok(Projection::new(this.value, this.typed.find(operation, name)?, Order::named(order)?))
-}
-
 #[starlark_module]
 fn set_methods(builder: &mut MethodsBuilder) {
     /// All members as arguments, through one of the `args_projections`.
@@ -226,8 +273,9 @@ fn set_methods(builder: &mut MethodsBuilder) {
         this: This<'v>,
         projection: &str,
         #[starlark(require = named, default = "preorder")] ordering: &str,
-    ) -> starlark::Result<Projection<'v>> {
-        project(this, Operation::Args, projection, ordering).map_err(raise)
+    ) -> starlark::Result<ArgsProjection<'v>> {
+        let index = this.typed.find(Operation::Args, projection).map_err(raise)?;
+        Ok(ArgsProjection { set: this.value, index, order: order_named(ordering).map_err(raise)? })
     }
 
     /// All members as a list for `write_json`, through one of the `json_projections`.
@@ -235,8 +283,9 @@ fn set_methods(builder: &mut MethodsBuilder) {
         this: This<'v>,
         projection: &str,
         #[starlark(require = named, default = "preorder")] ordering: &str,
-    ) -> starlark::Result<Projection<'v>> {
-        project(this, Operation::Json, projection, ordering).map_err(raise)
+    ) -> starlark::Result<JsonProjection<'v>> {
+        let index = this.typed.find(Operation::Json, projection).map_err(raise)?;
+        Ok(JsonProjection { set: this.value, index, order: order_named(ordering).map_err(raise)? })
     }
 
     /// The result of one of the `reductions`.
@@ -249,8 +298,7 @@ fn set_methods(builder: &mut MethodsBuilder) {
         this: This<'v>,
         #[starlark(require = named, default = "preorder")] ordering: &str,
     ) -> starlark::Result<Traversal<'v>> {
-        let sets = Order::named(ordering).map_err(raise)?.walk(this.value);
-        Ok(Traversal::new(sets.into_iter().flat_map(|set| &set.value).copied().collect()))
+        Ok(Traversal { set: this.value, projection: None, order: order_named(ordering).map_err(raise)? })
     }
 
     /// What `transitive_set()` returned.

@@ -57,7 +57,8 @@ impl<'v> Collection<'v> {
         Ok(collection)
     }
 
-    fn of_list(list: Value<'v>) -> Result<Collection<'v>> {
+    /// From what a dynamic action returned, which needs no `DefaultInfo`.
+    pub fn of_list(list: Value<'v>) -> Result<Collection<'v>> {
         let expected = |found: Value| {
             Diagnostic::error(format_args!("expected a list of providers, but found `{found}`"))
         };

@@ -2,84 +2,152 @@
 
 use std::borrow::Cow;
 use std::fmt::Display;
-use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 
+use dupe::Dupe;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
-use sika_configure::{Engine, Skip};
+use sika_action::{Action, Artifact, BaseOwner, Content, InputSet, Owner, Planner, TargetOutputs, Work};
 use sika_core::{CellPath, ConfiguredLabel, Diagnostic, Result};
-use sika_graph::{Action, Artifact, Value, Work};
+use sika_graph::Value;
 use sika_query::{Attrs, Edges, Graph, Id, Lookup, NodeSet, Nodes, Scope};
 
-use super::goals::Goals;
-use crate::{Failure, Session};
+use super::source::ActionSource;
 
 pub struct ActionGraph<'a> {
-    session: &'a Session,
-    engine: &'a mut Engine,
-    index: Index,
-}
-
-#[derive(Default)]
-struct Index {
-    actions: Vec<Entry>,
-    owners: FxHashMap<ConfiguredLabel, Owner>,
-    /// By the path of each output.
-    makers: FxHashMap<&'static str, Id>,
-}
-
-struct Entry {
-    action: Action,
-    /// Unique, since it is a key in JSON.
-    label: String,
-    execution_platform: Option<String>,
-}
-
-struct Owner {
-    actions: Range<Id>,
-    outputs: Vec<Artifact>,
+    source: ActionSource<'a>,
+    /// Each action that the query has met, with a label that no other has, since that is a key in JSON.
+    actions: Vec<(Arc<Action>, String)>,
+    ids: FxHashMap<(Owner, u32), Id>,
+    /// How many actions have each name.
+    repeats: FxHashMap<String, usize>,
+    /// The first error in a method that cannot return one.
+    failure: OnceLock<Diagnostic>,
 }
 
 impl<'a> ActionGraph<'a> {
-    pub fn new(session: &'a Session, engine: &'a mut Engine) -> ActionGraph<'a> {
-        ActionGraph { session, engine, index: Index::default() }
+    pub fn new(source: ActionSource<'a>) -> ActionGraph<'a> {
+        let (actions, ids, repeats, failure) = Default::default();
+        ActionGraph { source, actions, ids, repeats, failure }
     }
 
-    fn action(&self, node: Id) -> &Action {
-        &self.index.actions[node as usize].action
+    /// Fails if an answer was incomplete, because a callback failed or a command could not be written out.
+    pub fn check(&self) -> Result<()> {
+        self.failure.get().map_or(Ok(()), |error| Err(error.dupe()))
     }
-}
 
-impl Index {
-    fn add(&mut self, owner: ConfiguredLabel, goals: &Goals) -> Result<()> {
-        if self.owners.contains_key(&owner) {
-            return Ok(());
-        }
-        let first = self.actions.len() as Id;
-        let mut repeats = FxHashMap::default();
-        for (id, action) in (first..).zip(goals.actions_of(owner)?) {
-            self.makers.extend(action.outputs.iter().map(|output| (output.path.as_str(), id)));
-            let count = repeats.entry((action.category, action.identifier)).or_insert(0);
+    fn or_note_failure<T>(&self, result: Result<T>) -> Option<T> {
+        result.map_err(|error| self.failure.set(error)).ok()
+    }
+
+    fn action(&self, node: Id) -> &Arc<Action> {
+        &self.actions[node as usize].0
+    }
+
+    fn id(&mut self, action: &Arc<Action>) -> Id {
+        *self.ids.entry((action.owner, action.index)).or_insert_with(|| {
+            let mut label = action.to_string();
+            let count = self.repeats.entry(label.clone()).or_default();
             *count += 1;
-            self.actions.push(Entry {
-                action: action.clone(),
-                label: if *count == 1 { action.to_string() } else { format!("{action} #{count}") },
-                execution_platform: goals.host_of(action).map(ToString::to_string),
-            });
-        }
-        let actions = first..self.actions.len() as Id;
-        self.owners.insert(owner, Owner { actions, outputs: goals.outputs_of(owner)?.default });
-        Ok(())
+            if *count > 1 {
+                label = format!("{label} #{count}");
+            }
+            self.actions.push((action.dupe(), label));
+            self.actions.len() as Id - 1
+        })
     }
 
-    fn makers<'f>(
+    /// The actions that an owner declared itself, so none that a callback of it declares.
+    fn actions_of(&mut self, owner: Owner) -> Result<Vec<Id>> {
+        let actions = self.source.analysis().actions(owner)?;
+        Ok(actions.actions().iter().map(|action| self.id(action)).collect())
+    }
+
+    fn producers(&mut self, artifacts: &[&Artifact]) -> Result<Vec<Id>> {
+        let actions = self.source.producers(artifacts)?;
+        Ok(actions.iter().map(|action| self.id(action)).unique().collect())
+    }
+
+    fn all_actions(&mut self, owners: Vec<Owner>) -> Result<NodeSet> {
+        let mut found = NodeSet::default();
+        for owner in owners {
+            found.extend(self.actions_of(owner)?);
+        }
+        Ok(found)
+    }
+
+    fn all_outputs(&mut self, targets: Vec<TargetOutputs>) -> Result<NodeSet> {
+        let outputs = targets.into_iter().map(|it| InputSet::new(it.default, vec![it.other]));
+        Ok(self.producers(&InputSet::union(outputs).flatten())?.into_iter().collect())
+    }
+
+    /// The targets and anonymous targets that these actions belong to.
+    fn base_owners(&self, nodes: &NodeSet) -> Vec<BaseOwner> {
+        nodes.iter().map(|node| self.action(node).owner.base()).unique().collect()
+    }
+
+    fn answer(&mut self, call: Lookup<'_>) -> Result<Option<NodeSet>> {
+        Ok(Some(match call {
+            Lookup::ActionsOfTargets(literals) => {
+                let goals = self.source.goals(literals)?;
+                self.all_actions(goals.iter().map(|goal| Owner::target(goal.actual)).collect())?
+            }
+            Lookup::OutputsOfTargets(literals) => {
+                let goals = self.source.goals(literals)?;
+                self.all_outputs(goals.into_iter().map(|goal| goal.outputs).collect())?
+            }
+            Lookup::AllActions(nodes) => {
+                let owners = self.base_owners(nodes).into_iter().map(|base| match base {
+                    BaseOwner::Target(label) => Owner::target(label),
+                    BaseOwner::Anonymous(target) => Owner::anonymous(target),
+                });
+                self.all_actions(owners.collect())?
+            }
+            Lookup::AllOutputs(nodes) => {
+                let mut outputs = Vec::new();
+                for base in self.base_owners(nodes) {
+                    if let BaseOwner::Target(label) = base {
+                        outputs.push(self.source.analysis().outputs(label, &[])?);
+                    }
+                }
+                self.all_outputs(outputs)?
+            }
+            _ => return Ok(None),
+        }))
+    }
+
+    /// The attributes that say what an action does.
+    fn describe_work(
         &self,
-        files: impl IntoIterator<Item = &'f Artifact>,
-    ) -> impl Iterator<Item = Id> {
-        let maker = |file: &Artifact| {
-            Artifact::ancestors(&file.path).find_map(|path| self.makers.get(path).copied())
-        };
-        files.into_iter().filter_map(maker)
+        action: &Action,
+        wanted: &mut impl FnMut(&'static str) -> bool,
+    ) -> Option<Vec<(&'static str, Value)>> {
+        let mut attrs = Vec::new();
+        match &action.work {
+            Work::Run(run) if ["cmd", "arguments", "env"].into_iter().any(&mut *wanted) => {
+                let command = self.or_note_failure(action.render_command(run))?;
+                let arguments = command.arguments.iter().map(|word| Value::string(word));
+                let env = command.env.iter();
+                let env = env.map(|(name, value)| (Value::string(name), Value::string(value)));
+                attrs.push(("cmd", Value::string(&command.shell_line())));
+                attrs.push(("arguments", Value::List(arguments.collect())));
+                attrs.push(("env", Value::Dict(env.collect())));
+            }
+            Work::Write(write)
+                if wanted("contents") && !matches!(write.content, Content::Macros { .. }) =>
+            {
+                let root = self.source.session.project.root();
+                let texts = self.or_note_failure(action.render_files(write, root))?;
+                attrs.push(("contents", Value::string(&texts.concat())));
+            }
+            Work::Download(download) => attrs.push(("url", Value::string(&download.url))),
+            _ => {}
+        }
+        Some(attrs)
+    }
+
+    fn target_of(&self, node: Id) -> ConfiguredLabel {
+        self.action(node).owner.label()
     }
 }
 
@@ -87,52 +155,36 @@ impl Graph for ActionGraph<'_> {
     const SCOPE: Scope = Scope::Actions;
 
     fn takes_modifiers(&self) -> bool {
-        self.session.project.dialect().modifiers_in_queries
+        self.source.session.project.dialect().modifiers_in_queries
     }
 
     fn literal(&mut self, text: &str) -> Result<NodeSet> {
-        let request = self.session.project.parse_query_literal(text)?;
-        let goals = Goals::new(self.session, self.engine, &[request], Skip::Wildcards);
-        let goals = goals.map_err(|failure| match failure {
-            Failure::Several(mut errors) => errors.swap_remove(0),
-            Failure::Diagnostic(error) => error,
-            Failure::Io(error) => Diagnostic::error(error),
-        })?;
-        goals.nodes().try_for_each(|node| self.index.add(node, &goals))?;
-
         let mut found = NodeSet::default();
-        for goal in &goals.list {
-            let own = self
-                .index
-                .owners
-                .get(&goals.actual(goal))
-                .filter(|_| goal.label.subtarget().is_empty());
-            found.extend(own.into_iter().flat_map(|owner| owner.actions.clone()));
-            found.extend(self.index.makers(&goal.outputs.default));
+        for goal in self.source.goals(&[text])? {
+            if !goal.is_subtarget {
+                found.extend(self.actions_of(Owner::target(goal.actual))?);
+            }
+            found.extend(self.producers(&goal.outputs.default.iter().collect_vec())?);
         }
         Ok(found)
     }
 
     fn deps(&mut self, node: Id, edges: Edges, deps: &mut Vec<Id>) {
-        if matches!(edges, Edges::All | Edges::Target) {
-            deps.extend(self.index.makers(inputs(self.action(node))).unique());
+        if matches!(edges, Edges::All | Edges::Target) && self.failure.get().is_none() {
+            let inputs = self.action(node).inputs.dupe();
+            let producers = self.producers(&inputs.flatten());
+            deps.extend(self.or_note_failure(producers).unwrap_or_default());
         }
     }
 
     fn lookup(&mut self, call: Lookup<'_>) -> Option<Result<NodeSet>> {
-        let (Lookup::AllActions(nodes) | Lookup::AllOutputs(nodes)) = call else { return None };
-        let labels = nodes.iter().map(|node| self.action(node).owner).unique();
-        let owners = labels.filter_map(|label| self.index.owners.get(&label));
-        Some(Ok(match call {
-            Lookup::AllActions(_) => owners.flat_map(|owner| owner.actions.clone()).collect(),
-            _ => self.index.makers(owners.flat_map(|owner| &owner.outputs)).collect(),
-        }))
+        self.answer(call).transpose()
     }
 }
 
 impl Nodes for ActionGraph<'_> {
     fn label(&self, node: Id) -> impl Display {
-        &self.index.actions[node as usize].label
+        &self.actions[node as usize].1
     }
 
     fn kind(&self, node: Id) -> &str {
@@ -141,18 +193,17 @@ impl Nodes for ActionGraph<'_> {
     }
 
     fn build_file(&self, node: Id) -> CellPath {
-        let owner = self.engine.find(self.action(node).owner);
-        owner.map_or(self.package(node), |id| self.engine.node(id).target().package.build_file)
+        self.source.build_file(self.target_of(node)).unwrap_or(self.package(node))
     }
 
     fn package(&self, node: Id) -> CellPath {
-        self.action(node).owner.target.package()
+        self.target_of(node).target.package()
     }
 
     fn inputs(&self, node: Id) -> Vec<CellPath> {
-        let project = &self.session.project;
-        let sources = inputs(self.action(node)).filter(|file| file.owner.is_none());
-        sources.filter_map(|file| project.locate(&project.root().join(&*file.path))).collect()
+        let project = &self.source.session.project;
+        let sources = self.action(node).inputs.flatten().into_iter().filter(|file| file.is_source());
+        sources.map(|file| project.cell_path_of_input(&file.path())).collect()
     }
 
     fn attrs(
@@ -161,46 +212,23 @@ impl Nodes for ActionGraph<'_> {
         _: Attrs,
         mut wanted: impl FnMut(&'static str) -> bool,
     ) -> Vec<(&'static str, Cow<'_, Value>)> {
-        let Entry { action, execution_platform, .. } = &self.index.actions[node as usize];
+        let action = self.action(node);
         let text = |text: Option<&str>| text.map_or(Value::None, Value::string);
-        let path = |file: &Artifact| Value::String(file.path);
-        let mut attrs = Vec::new();
-        let mut add = |name, value: &dyn Fn() -> Value| {
-            attrs.extend(wanted(name).then(|| (name, Cow::Owned(value()))));
-        };
-        add("target", &|| Value::string(&action.owner.to_string()));
-        add("kind", &|| Value::string(self.kind(node)));
-        add("category", &|| Value::String(action.category));
-        add("identifier", &|| text(action.identifier.as_deref()));
-        match &action.work {
-            Work::Run(run) => {
-                let setting =
-                    |(name, value): &(String, String)| (Value::string(name), Value::string(value));
-                add("cmd", &|| {
-                    Value::string(
-                        &sika_action::RenderedCommand {
-                            arguments: run.arguments.clone(),
-                            env: run.env.clone(),
-                        }
-                        .shell_line(),
-                    )
-                });
-                add("arguments", &|| {
-                    Value::List(run.arguments.iter().map(|word| Value::string(word)).collect())
-                });
-                add("env", &|| Value::Dict(run.env.iter().map(setting).collect()));
-            }
-            Work::Write { content, .. } => add("contents", &|| Value::string(content)),
-            Work::Assemble(_) => {}
+        let path = |file: &Artifact| Value::string(&file.path());
+        let mut attrs = vec![
+            ("target", Value::string(&action.owner.to_string())),
+            ("kind", Value::string(self.kind(node))),
+            ("category", Value::String(action.category)),
+            ("identifier", text(action.identifier.as_deref())),
+        ];
+        attrs.extend(self.describe_work(action, &mut wanted).unwrap_or_default());
+        if wanted("inputs") {
+            attrs.push(("inputs", Value::List(action.inputs.flatten().into_iter().map(path).collect())));
         }
-        add("inputs", &|| Value::List(inputs(action).map(path).collect()));
-        add("outputs", &|| Value::List(action.outputs.iter().map(path).collect()));
-        add("exec_group", &|| text(action.exec_group.as_deref()));
-        add("execution_platform", &|| text(execution_platform.as_deref()));
-        attrs
+        attrs.push(("outputs", Value::List(action.outputs.iter().map(path).collect())));
+        attrs.push(("exec_group", text(action.exec_group.as_deref())));
+        attrs.push(("execution_platform", Value::string(&action.platform.to_string())));
+        attrs.retain(|(name, _)| wanted(name));
+        attrs.into_iter().map(|(name, value)| (name, Cow::Owned(value))).collect()
     }
-}
-
-fn inputs(action: &Action) -> impl Iterator<Item = &Artifact> {
-    action.inputs.iter().chain(&action.possible_inputs)
 }

@@ -1,7 +1,7 @@
 //! `sika aquery`: questions about the actions that rules declare.
 
-mod goals;
 mod graph;
+mod source;
 
 use std::io::{self, Write};
 
@@ -10,13 +10,15 @@ use sika_graph::Value;
 use sika_query::{Answer, Answers, Attrs, Format, Id, Nodes};
 
 use self::graph::ActionGraph;
+use self::source::ActionSource;
 use crate::flags::QueryFlags;
 use crate::{ConfigurationFlags, Console, Outcome, ProjectFlags, Session, Status};
 
 /// List actions, with their commands, inputs, outputs and execution platforms
 #[derive(clap::Args)]
 #[command(after_help = "\
-A target stands for its own actions, and for those that make its outputs.
+A target stands for its own actions, and for those that make its outputs. To see the actions
+that a dynamic action declares, this builds the files that its callback reads.
 
 Examples:
   sika aquery '//:app?opt'
@@ -36,8 +38,9 @@ impl Args {
         let session = Session::open(&self.project, console)?;
         let path = |file| session.project.relative_path(file);
         let mut printer = self.query.printer(&path)?;
-        let mut graph = ActionGraph::new(session, session.engine(&self.configuration)?);
+        let mut graph = ActionGraph::new(ActionSource::new(session, session.engine(&self.configuration)?));
         let mut answers = self.query.evaluate(&mut graph)?;
+        graph.check()?;
 
         // An action's name says little, so its attributes are shown unasked.
         let mut out = console.out();
@@ -45,6 +48,7 @@ impl Args {
             (Format::List, None) => match answers.merged()? {
                 Answer::Nodes(nodes) => {
                     nodes.iter().try_for_each(|node| describe(&graph, node, &mut out))?;
+                    graph.check()?;
                     return Ok(Status::Success);
                 }
                 files => answers = Answers::One(files),
@@ -55,6 +59,7 @@ impl Args {
             _ => {}
         }
         printer.print(&mut graph, answers, &mut out)?;
+        graph.check()?;
         Ok(Status::Success)
     }
 }
@@ -62,7 +67,7 @@ impl Args {
 /// The action's name, then a line for each attribute, or for each item of one that is a list.
 fn describe(graph: &ActionGraph, node: Id, out: &mut impl Write) -> io::Result<()> {
     writeln!(out, "{}", graph.label(node))?;
-    let shown = ["cmd", "inputs", "outputs", "exec_group", "execution_platform"];
+    let shown = ["cmd", "url", "inputs", "outputs", "exec_group", "execution_platform"];
     for (name, value) in graph.attrs(node, Attrs::All, |name| shown.contains(&name)) {
         let items =
             if let Value::List(items) = &*value { items } else { std::slice::from_ref(&*value) };

@@ -23,7 +23,8 @@ use starlark::{starlark_module, starlark_simple_value};
 pub(crate) use coerce::{Coercer, Selects, Shared};
 pub(crate) use data::{check_key, to_json};
 pub(crate) use site::Site;
-pub(crate) use types::{AttrType, show};
+pub use types::AttrType;
+pub(crate) use types::show;
 
 /// What an `attrs.*()` call returns. Many rules share one.
 #[derive(Clone, Debug, ProvidesStaticType, NoSerialize, Allocative)]
@@ -32,7 +33,7 @@ starlark_simple_value!(Attr);
 
 #[derive(Debug)]
 pub struct AttrSpec {
-    pub(crate) ty: AttrType,
+    pub ty: AttrType,
     pub default: Option<Value>,
     /// No target may give it a value.
     pub(crate) default_only: bool,

@@ -8,7 +8,7 @@ use sika_core::{Cell, Interned, Name};
 use sika_graph::{DepKind, Edge, Value};
 
 #[derive(Clone, Debug)]
-pub(crate) enum AttrType {
+pub enum AttrType {
     Any,
     Arg,
     Bool,
@@ -84,7 +84,7 @@ impl AttrType {
     }
 
     /// What a user should write, in words that fit after "expected".
-    pub(crate) fn describe(&self) -> String {
+    pub fn describe(&self) -> String {
         self.words(false)
     }
 

@@ -41,6 +41,8 @@ pub use supplied::with_supplied_rules;
 #[derive(Debug, Trace, ProvidesStaticType, NoSerialize, Allocative)]
 pub struct NewRule<'v> {
     implementation: Value<'v>,
+    #[allocative(skip)]
+    promise_mappings: Vec<(String, Value<'v>)>,
     #[trace(static)]
     #[allocative(skip)]
     definition: Box<Definition>,
@@ -56,6 +58,8 @@ pub struct NewRule<'v> {
 #[derive(Debug, ProvidesStaticType, NoSerialize, Allocative)]
 pub struct RuleValue {
     pub implementation: FrozenValue,
+    /// The `artifact_promise_mappings` of an `anon_rule`.
+    pub promise_mappings: Vec<(Name, FrozenValue)>,
     #[allocative(skip)]
     pub signature: Box<Signature>,
 }
@@ -77,7 +81,12 @@ impl Freeze for NewRule<'_> {
             ))
         })?;
         let signature = Signature::new(Symbol { file: Some(self.file), name }, *self.definition);
+        let mut promise_mappings = Vec::new();
+        for (name, function) in self.promise_mappings {
+            promise_mappings.push((Name::new(&name), function.freeze(freezer)?));
+        }
         Ok(RuleValue {
+            promise_mappings,
             implementation: self.implementation.freeze(freezer)?,
             signature: Box::new(signature),
         })
@@ -184,7 +193,7 @@ fn finish<'v>(
 ) -> starlark::Result<NewRule<'v>> {
     definition.check().map_err(raise)?;
     let (definition, file) = (Box::new(definition), context.module("rule")?);
-    Ok(NewRule { implementation: implementation.0, definition, file, name: Cell::new(None) })
+    Ok(NewRule { implementation: implementation.0, promise_mappings: Vec::new(), definition, file, name: Cell::new(None) })
 }
 
 #[starlark_module]
@@ -259,7 +268,8 @@ pub(crate) fn register(globals: &mut GlobalsBuilder) {
         finish(r#impl, definition, context)
     }
 
-    /// Defines a rule for anonymous targets. sika runs these only for configuration rules.
+    /// Defines a rule for `ctx.actions.anon_target()`. Each of the `artifact_promise_mappings` takes the target's
+    /// providers and returns one artifact, which callers can then use by name without waiting for a promise.
     fn anon_rule<'v>(
         #[starlark(require = named)] r#impl: StarlarkCallable<'v>,
         #[starlark(require = named)] attrs: UnpackDictEntries<&'v str, &'v Attr>,
@@ -270,9 +280,12 @@ pub(crate) fn register(globals: &mut GlobalsBuilder) {
         >,
         eval: &mut Evaluator<'v, '_, '_>,
     ) -> starlark::Result<NewRule<'v>> {
-        let _ = artifact_promise_mappings;
         let context = Context::of(eval)?;
-        finish(r#impl, Definition::new(attrs.entries, doc, context)?, context)
+        let mut rule = finish(r#impl, Definition::new(attrs.entries, doc, context)?, context)?;
+        for (name, function) in artifact_promise_mappings.entries {
+            rule.promise_mappings.push((name.to_owned(), function.0));
+        }
+        Ok(rule)
     }
 }
 

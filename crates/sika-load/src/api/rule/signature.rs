@@ -151,6 +151,14 @@ impl Signature {
         &self.definition.attrs
     }
 
+    pub fn rule(&self) -> &Rule {
+        &self.table().rule
+    }
+
+    pub fn attr_type(&self, id: AttrId) -> &AttrType {
+        &self.table().parameters[usize::from(id.0)].attr.0.ty
+    }
+
     pub(super) fn table(&self) -> &Table {
         self.table.get_or_init(|| Table::new(self.symbol, &self.definition))
     }
