@@ -248,10 +248,10 @@ fn outputs_stay_in_their_folder_and_have_one_maker() {
 }
 
 #[test]
-fn mistakes_and_missing_features_are_named() {
+fn mistakes_are_named() {
     let errors = [
         "actions.dynamic_output(dynamic = [], inputs = [], outputs = [], f = len)",
-        "dynamic_actions(impl = len, attrs = {'a': dynattrs.list(dynattrs.output())})(a = [])",
+        "dynamic_actions(impl = len, attrs = {'a': dynattrs.list(dynattrs.output())})(a = [out])",
         "actions.anon_target(r, {})",
         "cmd_args(1)",
         "actions.run(out.as_output(), category = 'x', exec_group = 'lnk')",
@@ -264,18 +264,18 @@ fn mistakes_and_missing_features_are_named() {
         "items = []\nitems.append(items)\nactions.write_json(out, items)",
     ];
     assert_snapshot!(errors.map(error).join("\n"), @r"
-    error: sika does not support dynamic outputs, which `dynamic_output` needs
-    error: sika does not support dynamic outputs, which `dynamic_actions` needs
-    error: sika does not support anonymous targets, which `anon_target` needs
+    error: a `dynamic_output` needs at least one output
+    error: `<build artifact sub/out>` does not fit `dynattrs.output()`
+    error: `r` needs the attribute `src`
     error: a value of type `int` cannot stand in a command line
     error: the rule has no execution group `lnk`
     error: there is no parameter `local_onyl`
-    error: this action's command line is empty
+    error: the command line is empty
     error: going up 4 folders from `pkg/dir/in.txt` leads out of the project
     error: `Set` has no `dept` among its `reductions`
-    error: this command line contains itself
-    error: this command line contains itself
-    error: this value contains itself, or nests too deeply for JSON
+    error: this value contains itself
+    error: this value contains itself
+    error: this value contains itself
     ");
 }
 
@@ -289,4 +289,66 @@ fn actions_in_a_cycle_are_refused() {
             && error.contains("(copy copy)"),
         "{error}"
     );
+}
+
+#[test]
+fn a_rule_runs_once_however_many_literals_and_anonymous_callers_lead_to_it() {
+    let project = Fixture::native(
+        r#"
+        -- defs.bzl --
+        def _helper(_ctx):
+            print("helper")
+            return [DefaultInfo()]
+        helper = anon_rule(impl = _helper, attrs = {}, artifact_promise_mappings = {})
+        def _impl(ctx):
+            print(ctx.label.name)
+            ctx.actions.anon_target(helper, {})
+            return [DefaultInfo(ctx.actions.write("out", ""))]
+        noisy = rule(impl = _impl, attrs = {"deps": attrs.list(attrs.dep(), default = [])})
+        -- BUCK --
+        load(":defs.bzl", "noisy")
+        noisy(name = "shared")
+        noisy(name = "left", deps = [":shared"])
+        noisy(name = "right", deps = [":shared"])
+        "#,
+    );
+    let printed = project.run("aquery '//:left + deps(//:right) + all_actions(//:shared)'").stderr;
+    let mut printed: Vec<_> = printed.lines().collect();
+    printed.sort();
+    assert_eq!(printed, ["helper", "left", "right", "shared"]);
+}
+
+#[test]
+fn on_the_built_in_prelude_written_inputs_reach_the_declared_output() {
+    let project = project(
+        "script = actions.declare_output('script')
+        actions.run([script, out.as_output()], category = 'Any Name')
+        actions.write(script.as_output(), src, with_inputs = True)",
+    );
+    let actions = project.json("aquery 'kind(run, //pkg:x)' -a inputs");
+    let inputs = &actions.as_object().unwrap().values().next().unwrap()["inputs"];
+    assert_eq!(masked(&inputs.to_string()), r#"["OUT/pkg/__x__/script","pkg/dir/in.txt"]"#);
+}
+
+#[test]
+fn settings_that_contradict_each_other_are_refused() {
+    let errors = [
+        "local_only = True, prefer_remote = True",
+        "weight = 0",
+        "weight = 2, weight_percentage = 50",
+        "timeout_seconds = 0",
+        "metadata_env_var = 'LIST'",
+        "metadata_env_var = 'LIST', metadata_path = 'sub'",
+        "dep_files = {'headers': actions.artifact_tag()}",
+    ];
+    let error = |settings| error(&format!("actions.run(out.as_output(), category = 'x', {settings})"));
+    assert_snapshot!(errors.map(error).join("\n"), @r"
+    error: at most one of `local_only`, `prefer_local` and `prefer_remote` can be true
+    error: `weight` must be at least 1
+    error: give `weight` or `weight_percentage`, but not both
+    error: `timeout_seconds` must be at least 1
+    error: give both `metadata_env_var` and `metadata_path`, or neither
+    error: the outputs `sub/out` and `sub` overlap
+    error: each tag in `dep_files` must be on exactly one output
+    ");
 }

@@ -23,7 +23,7 @@ const COMMANDS: &[(&[&str], &str)] = &[
     (&["file-package"], "use `sika uquery 'owner(FILE)'`"),
     (&["prelude"], "`sika audit includes BUCK` lists the files that a package loads"),
     (&["providers", "subtargets", "analysis-queries", "classpath"], BUILD_RULES),
-    (&["output", "parse"], "`sika configure --json` gives each node's `output_dir`"),
+    (&["parse"], "`sika audit output` gives the target and the action behind a path"),
     (&["dep-files", "deferred-materializer"], "that is state of Buck2's daemon; use `buck2`"),
 ];
 
@@ -36,17 +36,6 @@ const FLAGS: &[(&[&str], &str)] = &[
         "use `--profile`",
     ),
     (&["--profile-mode", "--profile-output"], "use `--profile`"),
-    (
-        &[
-            "--show-output",
-            "--show-full-output",
-            "--show-simple-output",
-            "--show-full-simple-output",
-            "--show-json-output",
-            "--show-full-json-output",
-        ],
-        "`sika build` takes it for the built-in rules; for any others, use `buck2`",
-    ),
     (&["--show-providers"], BUILD_RULES),
     (
         &["--build-report", "--build-report-options", "--streaming-build-report"],

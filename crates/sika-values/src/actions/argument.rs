@@ -115,5 +115,5 @@ pub fn flatten<'v>(value: Value<'v>, items: &mut Vec<Value<'v>>) -> Result<()> {
 }
 
 pub(super) fn contains_itself() -> Diagnostic {
-    Diagnostic::error("this command line contains itself")
+    Diagnostic::error("this value contains itself")
 }

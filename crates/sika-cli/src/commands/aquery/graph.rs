@@ -44,7 +44,7 @@ impl<'a> ActionGraph<'a> {
         &self.actions[node as usize].0
     }
 
-    fn id(&mut self, action: &Arc<Action>) -> Id {
+    pub fn id(&mut self, action: &Arc<Action>) -> Id {
         *self.ids.entry((action.owner, action.index)).or_insert_with(|| {
             let mut label = action.to_string();
             let count = self.repeats.entry(label.clone()).or_default();

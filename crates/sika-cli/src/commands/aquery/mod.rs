@@ -7,10 +7,10 @@ use std::io::{self, Write};
 
 use regex::RegexSet;
 use sika_graph::Value;
-use sika_query::{Answer, Answers, Attrs, Format, Id, Nodes};
+use sika_query::{Answer, Answers, Attrs, Format, Id, Nodes, Printer};
 
-use self::graph::ActionGraph;
-use self::source::ActionSource;
+pub use self::graph::ActionGraph;
+pub use self::source::ActionSource;
 use crate::flags::QueryFlags;
 use crate::{ConfigurationFlags, Console, Outcome, ProjectFlags, Session, Status};
 
@@ -37,31 +37,42 @@ impl Args {
     pub fn run(self, console: &'static Console) -> Outcome {
         let session = Session::open(&self.project, console)?;
         let path = |file| session.project.relative_path(file);
-        let mut printer = self.query.printer(&path)?;
-        let mut graph = ActionGraph::new(ActionSource::new(session, session.engine(&self.configuration)?));
-        let mut answers = self.query.evaluate(&mut graph)?;
-        graph.check()?;
-
-        // An action's name says little, so its attributes are shown unasked.
-        let mut out = console.out();
-        match (printer.format, &printer.attributes) {
-            (Format::List, None) => match answers.merged()? {
-                Answer::Nodes(nodes) => {
-                    nodes.iter().try_for_each(|node| describe(&graph, node, &mut out))?;
-                    graph.check()?;
-                    return Ok(Status::Success);
-                }
-                files => answers = Answers::One(files),
-            },
-            (Format::Json, None) if !matches!(answers, Answers::One(Answer::Files(_))) => {
-                printer.attributes = RegexSet::new([""]).ok();
-            }
-            _ => {}
-        }
-        printer.print(&mut graph, answers, &mut out)?;
-        graph.check()?;
-        Ok(Status::Success)
+        let printer = self.query.printer(&path)?;
+        let engine = session.engine(&self.configuration)?;
+        let mut graph = ActionGraph::new(ActionSource::new(session, engine));
+        let answers = self.query.evaluate(&mut graph)?;
+        print(&mut graph, printer, answers, console)
     }
+}
+
+/// An action's name says little, so its attributes are shown unasked.
+pub fn print(
+    graph: &mut ActionGraph,
+    mut printer: Printer,
+    mut answers: Answers,
+    console: &'static Console,
+) -> Outcome {
+    graph.check()?;
+    let mut out = console.out();
+    match (printer.format, &printer.attributes) {
+        (Format::List, None) => match answers.merged()? {
+            Answer::Nodes(nodes) => {
+                for node in nodes.iter() {
+                    describe(graph, node, &mut out)?;
+                }
+                graph.check()?;
+                return Ok(Status::Success);
+            }
+            files => answers = Answers::One(files),
+        },
+        (Format::Json, None) if !matches!(answers, Answers::One(Answer::Files(_))) => {
+            printer.attributes = RegexSet::new([""]).ok();
+        }
+        _ => {}
+    }
+    printer.print(graph, answers, &mut out)?;
+    graph.check()?;
+    Ok(Status::Success)
 }
 
 /// The action's name, then a line for each attribute, or for each item of one that is a list.

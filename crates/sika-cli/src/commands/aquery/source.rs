@@ -1,6 +1,5 @@
 //! Where `aquery` gets its actions: from analysis, and from a build where a callback must read a file first.
 
-use std::cell::OnceCell;
 use std::sync::Arc;
 
 use dupe::Dupe;
@@ -84,7 +83,6 @@ impl<'a> ActionSource<'a> {
                 found.push((artifact, producer));
             }
         }
-        let builder = OnceCell::new();
         loop {
             let (mut actions, mut dynamic) = (Vec::new(), Vec::new());
             for (_, producer) in &found {
@@ -96,11 +94,7 @@ impl<'a> ActionSource<'a> {
             if dynamic.is_empty() {
                 return Ok(actions);
             }
-            dynamic.retain(|action| !analysis.can_expand(action));
-            if !dynamic.is_empty() {
-                let builder = builder.get_or_init(|| Builder::new(self.session, &BuildFlags::default()));
-                build_and_expand(builder.as_ref().map_err(Dupe::dupe)?, &analysis, dynamic)?;
-            }
+            self.prepare(dynamic)?;
             for (artifact, producer) in &mut found {
                 if let Producer::Dynamic(action) = producer {
                     *producer = analysis.expand(action)?.producer(artifact)?.dupe();
@@ -108,18 +102,20 @@ impl<'a> ActionSource<'a> {
             }
         }
     }
-}
 
-fn build_and_expand(
-    builder: &Builder,
-    analysis: &Analysis<'_>,
-    expansions: Vec<Arc<DynamicAction>>,
-) -> Result<()> {
-    analysis.place_external_cells()?;
-    let report = builder.run(analysis, &Plan { expansions, ..Plan::default() })?;
-    if report.built {
-        return Ok(());
+    /// Builds what the callbacks of these dynamic actions read, so that they can be expanded.
+    pub fn prepare(&self, mut expansions: Vec<Arc<DynamicAction>>) -> Result<()> {
+        let analysis = self.analysis();
+        expansions.retain(|action| !analysis.can_expand(action));
+        if expansions.is_empty() {
+            return Ok(());
+        }
+        let builder = Builder::new(self.session, &BuildFlags::default())?;
+        analysis.place_external_cells()?;
+        if builder.run(&analysis, &Plan { expansions, ..Plan::default() })?.built {
+            return Ok(());
+        }
+        Err(Diagnostic::error("this needs the actions that a callback declares, and the callback could not run")
+            .hint("`all_actions()` gives a target's other actions without building anything"))
     }
-    Err(Diagnostic::error("the query needs actions that a callback declares, and that failed")
-        .hint("`all_actions()` gives a target's other actions without building anything"))
 }

@@ -6,6 +6,7 @@ mod config;
 mod configurations;
 mod execution_platforms;
 mod includes;
+mod output;
 mod package_values;
 mod visibility;
 
@@ -24,6 +25,7 @@ pub enum Command {
     Configurations(configurations::Args),
     ExecutionPlatformResolution(execution_platforms::Args),
     Includes(includes::Args),
+    Output(output::Args),
     PackageValues(package_values::Args),
     Visibility(visibility::Args),
 }
@@ -37,6 +39,7 @@ impl Command {
             Command::Configurations(args) => args.run(console),
             Command::ExecutionPlatformResolution(args) => args.run(console),
             Command::Includes(args) => args.run(console),
+            Command::Output(args) => args.run(console),
             Command::PackageValues(args) => args.run(console),
             Command::Visibility(args) => args.run(console),
         }

@@ -55,7 +55,7 @@ pub struct Args {
 
 #[derive(clap::Args)]
 #[group(multiple = false)]
-struct Show {
+pub struct Show {
     /// Print each target with the path of its output, from the project's root
     #[arg(long)]
     show_output: bool,
@@ -131,7 +131,7 @@ impl Args {
 }
 
 impl Show {
-    fn is_wanted(&self) -> bool {
+    pub fn is_wanted(&self) -> bool {
         self.show_output
             || self.show_full_output
             || self.show_simple_output
@@ -140,7 +140,7 @@ impl Show {
             || self.show_full_json_output
     }
 
-    fn print(&self, goals: &[Goal], project: &Project, console: &'static Console) -> Outcome {
+    pub fn print(&self, goals: &[Goal], project: &Project, console: &'static Console) -> Outcome {
         let full =
             self.show_full_output || self.show_full_simple_output || self.show_full_json_output;
         let path = |file: &Artifact| match full {

@@ -18,6 +18,8 @@ use self::format::{Format, JsonFormat};
 use self::hash::{HashFlags, Hashes};
 use self::imports::Imports;
 use self::packages::Loaded;
+use super::build::Show;
+use crate::building::{BuildFlags, Selection};
 use crate::flags::AttributeFlags;
 use crate::records::{Layout, RecordWriter, Records};
 use crate::{ConfigurationFlags, Console, Failure, Outcome, ProjectFlags, Session, Status};
@@ -72,6 +74,8 @@ pub struct Args {
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     #[command(flatten)]
+    show: Show,
+    #[command(flatten)]
     hash: HashFlags,
     #[command(flatten)]
     configuration: ConfigurationFlags,
@@ -91,6 +95,9 @@ impl Args {
         let format = self.format()?;
         let session = Session::open(&self.project, console)?;
         session.warn_if_empty(&self.patterns);
+        if self.show.is_wanted() {
+            return self.show_outputs(session, &format);
+        }
         let patterns = session.patterns(&self.patterns)?;
         if self.resolve_alias {
             return self.resolve_aliases(session, &patterns, &format);
@@ -113,6 +120,18 @@ impl Args {
         Failure::if_any(fatal.filter_map(|loaded| loaded.error.clone()).collect())?;
         let hashes = self.hash.compute(session, &self.configuration, &loaded)?;
         self.print(session, &format, &hashes, loaded.chunks(BATCH))
+    }
+
+    /// Runs the rules to learn where the outputs would be, and builds nothing.
+    fn show_outputs(&self, session: &'static Session, format: &Format) -> Outcome {
+        let has_other_flags = self.resolve_alias || self.streaming || self.output.is_some();
+        if has_other_flags || self.hash.is_wanted() || !matches!(format, Format::Labels) {
+            let message = "`--show-output` and its kin cannot be combined with another form of output";
+            return Err(Diagnostic::usage(message).into());
+        }
+        let engine = session.engine(&self.configuration)?;
+        let selection = Selection::new(session, engine, &self.patterns, &BuildFlags::default())?;
+        self.show.print(&selection.analyse(false)?.list, &session.project, session.console)
     }
 
     fn format(&self) -> Result<Format> {
