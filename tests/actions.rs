@@ -341,7 +341,8 @@ fn settings_that_contradict_each_other_are_refused() {
         "metadata_env_var = 'LIST', metadata_path = 'sub'",
         "dep_files = {'headers': actions.artifact_tag()}",
     ];
-    let error = |settings| error(&format!("actions.run(out.as_output(), category = 'x', {settings})"));
+    let error =
+        |settings| error(&format!("actions.run(out.as_output(), category = 'x', {settings})"));
     assert_snapshot!(errors.map(error).join("\n"), @r"
     error: at most one of `local_only`, `prefer_local` and `prefer_remote` can be true
     error: `weight` must be at least 1

@@ -4,7 +4,7 @@ use std::fmt;
 
 use allocative::Allocative;
 use sika_core::{Cell, ConfiguredLabel, Diagnostic, Label, Prelude, Result};
-use sika_graph::{self as graph, AttrId, ConfiguredDep, Edge, Symbol};
+use sika_graph::{self as graph, AttrId, ConfiguredDep, Edge};
 use sika_load::api::attrs::AttrType;
 use sika_values::actions::ArtifactValue;
 use sika_values::actions::macros::{MacroScope, StringWithMacros};
@@ -119,7 +119,8 @@ impl<'v> Converter<'_, 'v> {
             }
             (graph::Value::Json(_), Some(AttrType::Metadata)) => heap.alloc(OpaqueMetadata),
             (graph::Value::List(items), ty) => {
-                let item_type = if let Some(AttrType::List(inner)) = ty { Some(&**inner) } else { None };
+                let item_type =
+                    if let Some(AttrType::List(inner)) = ty { Some(&**inner) } else { None };
                 let mut list = Vec::with_capacity(items.len());
                 for item in items {
                     match item {
@@ -132,7 +133,8 @@ impl<'v> Converter<'_, 'v> {
                 heap.alloc(list)
             }
             (graph::Value::Tuple(items), Some(AttrType::Tuple(types))) => {
-                let each = items.iter().zip(types.iter()).map(|(item, ty)| self.convert(item, Some(ty)));
+                let each =
+                    items.iter().zip(types.iter()).map(|(item, ty)| self.convert(item, Some(ty)));
                 heap.alloc(AllocTuple(each.collect::<Result<Vec<_>>>()?))
             }
             (graph::Value::Dict(entries), Some(AttrType::Dict { entry, .. })) => {
@@ -146,7 +148,17 @@ impl<'v> Converter<'_, 'v> {
             (graph::Value::Configured(dep), _) => match dep.dep.edge() {
                 Edge::Label => heap.alloc(LabelValue((&**dep).into())),
                 Edge::Source => self.only_output(dep)?,
-                _ => self.dependency(dep.node, dep.dep.label, &dep.dep.kind.providers)?,
+                _ => {
+                    let mut dependency = self.dependency(dep.node, dep.dep.label)?;
+                    for &provider in &dep.dep.kind.providers {
+                        dependency.require(provider)?;
+                    }
+                    // Buck2 labels a toolchain dependency without its execution platform.
+                    if !self.interpreter.dialect.full_toolchain_labels {
+                        dependency.node = Some(ConfiguredLabel { execution: None, ..dep.node });
+                    }
+                    heap.alloc(dependency)
+                }
             },
             (graph::Value::Dep(dep), _) => match dep.edge() {
                 Edge::Plugin(_) => heap.alloc(TargetLabelValue(dep.label.target())),
@@ -156,7 +168,9 @@ impl<'v> Converter<'_, 'v> {
                 let package = self.call.label.target.package();
                 heap.alloc(ArtifactValue::source(project, package, &source.path))
             }
-            (graph::Value::Arg(parts), _) => heap.alloc(StringWithMacros::expand(parts, self, project)?),
+            (graph::Value::Arg(parts), _) => {
+                heap.alloc(StringWithMacros::expand(parts, self, project)?)
+            }
             (graph::Value::Query(query), _) => self.dependencies(&self.call.graph.query(query)?)?,
             (other, _) => match plain_value(other, heap, |inner| self.convert(inner, None))? {
                 Some(plain) => plain,
@@ -167,7 +181,7 @@ impl<'v> Converter<'_, 'v> {
 
     /// A list of dependencies on whole targets.
     pub(crate) fn dependencies(&self, nodes: &[ConfiguredLabel]) -> Result<Value<'v>> {
-        let list = nodes.iter().map(|&node| self.dependency(node, node.target.into(), &[]));
+        let list = nodes.iter().map(|&node| self.dependency(node, node.target.into()));
         Ok(self.heap.alloc(list.collect::<Result<Vec<_>>>()?))
     }
 
@@ -175,18 +189,8 @@ impl<'v> Converter<'_, 'v> {
         Collection::descend(self.import(&self.call.graph.providers(node)?), label)
     }
 
-    fn dependency(
-        &self,
-        node: ConfiguredLabel,
-        label: Label,
-        needs: &[Symbol],
-    ) -> Result<Value<'v>> {
-        let providers = self.providers(node, label)?;
-        let dependency = Dependency { label, node: Some(node), providers };
-        for &provider in needs {
-            dependency.require(provider)?;
-        }
-        Ok(self.heap.alloc(dependency))
+    fn dependency(&self, node: ConfiguredLabel, label: Label) -> Result<Dependency<'v>> {
+        Ok(Dependency { label, node: Some(node), providers: self.providers(node, label)? })
     }
 
     fn outputs(&self, dep: &ConfiguredDep) -> Result<&'v [Value<'v>]> {
@@ -254,8 +258,12 @@ fn fits(ty: &AttrType, value: &graph::Value) -> bool {
         }
         // A split dependency is a dict.
         (AttrType::Dep(_), Value::Dict(_)) => true,
-        (_, Value::None | Value::String(_) | Value::List(_) | Value::Tuple(_) | Value::Dict(_)) => false,
-        (AttrType::List(_) | AttrType::Tuple(_) | AttrType::Dict { .. } | AttrType::String, _) => false,
+        (_, Value::None | Value::String(_) | Value::List(_) | Value::Tuple(_) | Value::Dict(_)) => {
+            false
+        }
+        (AttrType::List(_) | AttrType::Tuple(_) | AttrType::Dict { .. } | AttrType::String, _) => {
+            false
+        }
         _ => true,
     }
 }

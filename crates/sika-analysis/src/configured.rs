@@ -161,7 +161,9 @@ impl<'a> Analysis<'a> {
         let mut plugins = Vec::new();
         for &used in &target.rule.uses_plugins {
             let labels = node.plugins().filter(|(kind, _)| *kind == used).flat_map(|(_, all)| all);
-            plugins.push(labels.filter_map(|label| node.exec_dep(None, label)).map(Node::label).collect());
+            plugins.push(
+                labels.filter_map(|label| node.exec_dep(None, label)).map(Node::label).collect(),
+            );
         }
         let platforms = node.executions().filter_map(|execution| {
             Some((execution.group, self.platform(execution.resolution.as_ref()?)))
@@ -219,20 +221,22 @@ impl Planner for Analysis<'_> {
         let node = self.node(target)?;
         let declared = self.of_node(node)?;
         let label = target.target.with_subtarget(subtarget);
-        let outputs = Collection::descend(declared.providers.value(), label).and_then(|providers| {
-            let Some(providers) = Collection::from_value(providers) else {
-                return Ok(TargetOutputs::default());
-            };
-            outputs_of(providers, &declared.site.platform(None), &self.interpreter.project)
-                .map_err(|error| error.note(format_args!("in the providers of `{label}`")))
-        });
+        let outputs =
+            Collection::descend(declared.providers.value(), label).and_then(|providers| {
+                let Some(providers) = Collection::from_value(providers) else {
+                    return Ok(TargetOutputs::default());
+                };
+                outputs_of(providers, &declared.site.platform(None), &self.interpreter.project)
+                    .map_err(|error| error.note(format_args!("in the providers of `{label}`")))
+            });
         outputs.map_err(|error| error.at(node.target().place()))
     }
 
     fn validations(&self, targets: &[ConfiguredLabel]) -> Result<Vec<Validation>> {
         let mut validations = Vec::new();
         let mut seen = FxHashSet::default();
-        let mut stack = targets.iter().rev().map(|&label| self.node(label)).collect::<Result<Vec<_>>>()?;
+        let mut stack =
+            targets.iter().rev().map(|&label| self.node(label)).collect::<Result<Vec<_>>>()?;
         while let Some(node) = stack.pop().map(Node::actual) {
             if !seen.insert(node.id) {
                 continue;
@@ -253,7 +257,11 @@ impl Planner for Analysis<'_> {
         self.actions(action.owner)
     }
 
-    fn explain_failure(&self, action: &Action, failure: ActionFailure<'_>) -> Result<Vec<SubError>> {
+    fn explain_failure(
+        &self,
+        action: &Action,
+        failure: ActionFailure<'_>,
+    ) -> Result<Vec<SubError>> {
         let declared = self.of_owner(action.owner)?;
         error_handler::run(self.interpreter, &declared, action.index as usize, failure)
             .map_err(|error| error.note(format_args!("in the `error_handler` of `{action}`")))

@@ -50,7 +50,8 @@ impl AttributeGraph<'_> {
             let providers = self.analysis.providers(self.node(root).id)?;
             let info = Collection::from_value(providers.value())
                 .and_then(|providers| TEMPLATE_PLACEHOLDER_INFO.find(providers));
-            let classpath = info.and_then(|[_, keyed]| DictRef::from_value(keyed)?.get_str(placeholder));
+            let classpath =
+                info.and_then(|[_, keyed]| DictRef::from_value(keyed)?.get_str(placeholder));
             let Some(mut classpath) = classpath else { continue };
             if let Some(by_argument) = DictRef::from_value(classpath) {
                 let Some(default) = by_argument.get_str("DEFAULT") else { continue };

@@ -81,7 +81,10 @@ impl RuleCall<'_> {
         for ((id, attribute), value) in self.target.rule.attributes().zip(&self.attrs) {
             let value = converter.attribute(id, rule.signature.attr_type(id), value);
             let name = attribute.name.as_str();
-            attrs.push((name, value.map_err(|error| error.note(format_args!("in the attribute `{name}`")))?));
+            attrs.push((
+                name,
+                value.map_err(|error| error.note(format_args!("in the attribute `{name}`")))?,
+            ));
         }
         Ok(converter.heap.alloc(AllocStruct(attrs)))
     }

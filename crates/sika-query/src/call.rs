@@ -134,7 +134,11 @@ impl<'a, 'q, G: Graph> Call<'a, 'q, G> {
 
     fn lookup(&mut self) -> Result<NodeSet> {
         let mut literals = Vec::new();
-        let of_literals = self.arguments.as_slice().first().is_some_and(|first| only_literals(first, &mut literals));
+        let of_literals = self
+            .arguments
+            .as_slice()
+            .first()
+            .is_some_and(|first| only_literals(first, &mut literals));
         let call = match self.signature.function {
             Function::AllActions if of_literals => Lookup::ActionsOfTargets(&literals),
             Function::AllOutputs if of_literals => Lookup::OutputsOfTargets(&literals),
@@ -216,8 +220,9 @@ fn only_literals<'q>(expr: &Expr<'q>, literals: &mut Vec<&'q str>) -> bool {
         Kind::Set(words) => literals.extend(words.iter().map(|word| word.text)),
         Kind::Chain(first, rest) => {
             return only_literals(first, literals)
-                && (rest.iter())
-                    .all(|(operator, next)| *operator == Operator::Union && only_literals(next, literals));
+                && (rest.iter()).all(|(operator, next)| {
+                    *operator == Operator::Union && only_literals(next, literals)
+                });
         }
         _ => return false,
     }

@@ -41,7 +41,11 @@ impl<'v> AnalysisActions<'v> {
                 } else {
                     claims.claim(path)?;
                 }
-                entries.push(Entry { path: path.to_owned(), from: from.artifact().dupe(), transfer });
+                entries.push(Entry {
+                    path: path.to_owned(),
+                    from: from.artifact().dupe(),
+                    transfer,
+                });
             }
             let mut inputs = InputSet::from_iter(entries.iter().map(|entry| entry.from.dupe()));
             // What the originals bring along, the result brings along.
@@ -49,7 +53,13 @@ impl<'v> AnalysisActions<'v> {
             if !self.site.is_strict {
                 inputs = InputSet::union([inputs, associated.dupe()]);
             }
-            self.make(category, &output, None, Recipe::Ready(Work::Assemble(entries), inputs), eval)?;
+            self.make(
+                category,
+                &output,
+                None,
+                Recipe::Ready(Work::Assemble(entries), inputs),
+                eval,
+            )?;
             Ok(output.with_associated(associated))
         };
         declare().map_err(raise)

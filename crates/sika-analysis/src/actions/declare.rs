@@ -71,7 +71,9 @@ impl<'v> AnalysisActions<'v> {
         }
         if self.site.is_strict {
             if kind == OutputKind::File && output.artifact().kind() == OutputKind::Directory {
-                return Err(fail(format_args!("`{path}` was declared as a folder, but this makes a file")));
+                return Err(fail(format_args!(
+                    "`{path}` was declared as a folder, but this makes a file"
+                )));
             }
             if let (Some(declared), Some(asked)) = (output.content_based(), content_based)
                 && declared != asked

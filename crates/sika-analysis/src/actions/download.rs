@@ -99,7 +99,9 @@ pub(super) fn action_methods(builder: &mut MethodsBuilder) {
     }
 
     /// Which digests `download_file` takes.
-    fn digest_config<'v>(#[starlark(this)] _this: &AnalysisActions<'v>) -> starlark::Result<DigestConfig> {
+    fn digest_config<'v>(
+        #[starlark(this)] _this: &AnalysisActions<'v>,
+    ) -> starlark::Result<DigestConfig> {
         Ok(DigestConfig)
     }
 }

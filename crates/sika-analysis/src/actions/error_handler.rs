@@ -42,7 +42,8 @@ pub(crate) fn run(
         let mut contents = Vec::new();
         for &output in outputs {
             if let Some(file) = ArtifactValue::from_value(output) {
-                contents.push((output, ArtifactContent::new(file.artifact(), &interpreter.project)));
+                contents
+                    .push((output, ArtifactContent::new(file.artifact(), &interpreter.project)));
             }
         }
         let context = heap.alloc_complex_no_freeze(ErrorContext {
@@ -217,7 +218,11 @@ impl<'v> StarlarkValue<'v> for SubErrorValue {
             "subcategory" => self.0.lock().subcategory = Some(text()?),
             "remediation" => self.0.lock().error.remediation = Some(text()?),
             "show_in_stderr" => self.0.lock().error.show_in_stderr = bool::unpack_value_err(value)?,
-            _ => return Err(fail(format_args!("the `{name}` of an `ActionSubError` cannot be set"))),
+            _ => {
+                return Err(fail(format_args!(
+                    "the `{name}` of an `ActionSubError` cannot be set"
+                )));
+            }
         }
         Ok(())
     }

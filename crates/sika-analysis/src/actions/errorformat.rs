@@ -64,7 +64,9 @@ fn translate(format: &str) -> Option<String> {
             '\\' => source.push(chars.next().unwrap_or('\\')),
             '%' => match chars.next()? {
                 'f' => source.push_str(r"(?<f>(?:[[:alpha:]]:)?(?:\\ |[^ ])+?)"),
-                name @ ('l' | 'e' | 'c' | 'k' | 'n') => source.push_str(&format!(r"(?<{name}>\d+)")),
+                name @ ('l' | 'e' | 'c' | 'k' | 'n') => {
+                    source.push_str(&format!(r"(?<{name}>\d+)"))
+                }
                 'v' => source.push_str(r"(?<c>\d+)"),
                 'm' => source.push_str("(?<m>.+)"),
                 't' => source.push_str("(?<t>.)"),
@@ -81,7 +83,9 @@ fn translate(format: &str) -> Option<String> {
                 special @ ('%' | '\\' | '.' | '^' | '$' | '?' | '+' | '[') => source.push(special),
                 _ => return None,
             },
-            '.' | '+' | '*' | '?' | '(' | ')' | '|' | '[' | '{' | '^' | '$' => source.extend(['\\', c]),
+            '.' | '+' | '*' | '?' | '(' | ')' | '|' | '[' | '{' | '^' | '$' => {
+                source.extend(['\\', c])
+            }
             _ => source.push(c),
         }
     }

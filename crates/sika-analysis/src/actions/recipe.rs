@@ -28,9 +28,16 @@ pub(crate) struct Heading {
 pub(super) enum Recipe {
     Run(Box<RunRecipe>),
     /// This and the next two have one value: the content.
-    Write { executable: bool, absolute: bool, macro_files: Vec<Artifact> },
+    Write {
+        executable: bool,
+        absolute: bool,
+        macro_files: Vec<Artifact>,
+    },
     WriteMacros,
-    WriteJson { pretty: bool, absolute: bool },
+    WriteJson {
+        pretty: bool,
+        absolute: bool,
+    },
     /// It has no values.
     Ready(Work, InputSet),
 }

@@ -118,7 +118,11 @@ impl<'v> AnalysisActions<'v> {
     }
 
     /// Makes it an error if no action makes `output`. If it is required already, this gives that value of it.
-    pub(crate) fn require_action(&self, output: ArtifactValue, place: Option<Place>) -> ArtifactValue {
+    pub(crate) fn require_action(
+        &self,
+        output: ArtifactValue,
+        place: Option<Place>,
+    ) -> ArtifactValue {
         let mut state = self.state.borrow_mut();
         let entry = state.outputs.entry(output.artifact().dupe());
         entry.or_insert(Output { value: output, place, producer: None }).value.dupe()
@@ -175,8 +179,10 @@ impl<'v> AnalysisActions<'v> {
             return Ok(());
         }
         let path = input.short_path();
-        Err(Diagnostic::error(format_args!("no action makes `{path}` yet, so it cannot be an input"))
-            .hint("declare the action that makes it first; if this is that action, pass `as_output()`"))
+        Err(Diagnostic::error(format_args!(
+            "no action makes `{path}` yet, so it cannot be an input"
+        ))
+        .hint("declare the action that makes it first; if this is that action, pass `as_output()`"))
     }
 
     /// Checks that no other command of this owner has the same category and identifier.
@@ -185,10 +191,14 @@ impl<'v> AnalysisActions<'v> {
         let is_first = state.categories.insert(category);
         let message = match identifier {
             Some(identifier) if !state.identifiers.insert((category, identifier.to_owned())) => {
-                format!("two actions have the category `{category}` and the identifier `{identifier}`")
+                format!(
+                    "two actions have the category `{category}` and the identifier `{identifier}`"
+                )
             }
             None if !is_first => {
-                format!("two actions have the category `{category}`, and this one has no identifier")
+                format!(
+                    "two actions have the category `{category}`, and this one has no identifier"
+                )
             }
             _ => return Ok(()),
         };

@@ -79,7 +79,9 @@ pub(super) fn action_methods(builder: &mut MethodsBuilder) {
         >,
         #[starlark(require = named, default = UnpackListOrTuple::default())]
         outputs_for_error_handler: UnpackListOrTuple<&'v OutputArtifact>,
-        #[starlark(require = named, default = NoneOr::None)] expect_eligible_for_dedupe: NoneOr<bool>,
+        #[starlark(require = named, default = NoneOr::None)] expect_eligible_for_dedupe: NoneOr<
+            bool,
+        >,
         #[starlark(kwargs)] hints: Hints<'v>,
         eval: &mut Evaluator<'v, '_, '_>,
     ) -> starlark::Result<NoneType> {
@@ -192,7 +194,11 @@ fn check_content_based(mentions: &Mentions<'_>) -> Result<()> {
     }
 }
 
-fn preference(local_only: bool, prefer_local: bool, prefer_remote: bool) -> Result<ExecutorPreference> {
+fn preference(
+    local_only: bool,
+    prefer_local: bool,
+    prefer_remote: bool,
+) -> Result<ExecutorPreference> {
     match (local_only, prefer_local, prefer_remote) {
         (false, false, false) => Ok(ExecutorPreference::Default),
         (true, false, false) => Ok(ExecutorPreference::LocalOnly),

@@ -113,7 +113,8 @@ pub(super) fn action_methods(builder: &mut MethodsBuilder) {
             let recipe = Recipe::Write { executable: is_executable, absolute, macro_files };
             this.make("write", &file, Some(content), recipe, eval)?;
 
-            let file = if inputs.is_empty() { file.dupe() } else { this.with_inputs(&file, inputs) };
+            let file =
+                if inputs.is_empty() { file.dupe() } else { this.with_inputs(&file, inputs) };
             Ok(if allow_args { Either::Right((file, macros)) } else { Either::Left(file) })
         };
         declare().map_err(raise)

@@ -132,9 +132,8 @@ fn sequence<'v>(value: Value<'v>) -> Option<&'v [Value<'v>]> {
 fn coerce(ty: &AttrType, value: Value<'_>, depth: usize) -> Result<Attr> {
     check_value_depth(depth)?;
     let inner = |ty, value| coerce(ty, value, depth + 1);
-    let wrong = |expected: &str| {
-        Diagnostic::error(format_args!("expected {expected}, but got `{value}`"))
-    };
+    let wrong =
+        |expected: &str| Diagnostic::error(format_args!("expected {expected}, but got `{value}`"));
     let misfit = || wrong(&ty.describe());
     let text = || value.unpack_str().ok_or_else(misfit);
     let dict = |key_type, value_type, sorted: bool| {
@@ -221,7 +220,8 @@ fn coerce(ty: &AttrType, value: Value<'_>, depth: usize) -> Result<Attr> {
 
 impl Attr {
     fn value<'v>(&self, heap: Heap<'v>) -> Result<Value<'v>> {
-        let each = |items: &[Attr]| items.iter().map(|item| item.value(heap)).collect::<Result<Vec<_>>>();
+        let each =
+            |items: &[Attr]| items.iter().map(|item| item.value(heap)).collect::<Result<Vec<_>>>();
         Ok(match self {
             Attr::None => Value::new_none(),
             Attr::Bool(flag) => Value::new_bool(*flag),
@@ -268,10 +268,14 @@ impl Attr {
                 hasher.add("end")
             }
             Attr::Label(label) => hasher.add("label").add(label),
-            Attr::Dep { label, node, .. } => hasher.add("dep").add(label).add(format_args!("{node:?}")),
-            Attr::Artifact(value) => {
-                hasher.add("artifact").add(value.artifact()).add(value.short_path()).add(value.is_promise())
+            Attr::Dep { label, node, .. } => {
+                hasher.add("dep").add(label).add(format_args!("{node:?}"))
             }
+            Attr::Artifact(value) => hasher
+                .add("artifact")
+                .add(value.artifact())
+                .add(value.short_path())
+                .add(value.is_promise()),
             Attr::Arg(argument) => {
                 let text = Command { arguments: argument.text(), env: Vec::new() }.fingerprint();
                 hasher.add("arg").add(u128::from_be_bytes(text.0));

@@ -63,7 +63,10 @@ impl<'v> AnonScope<'v> {
     }
 
     /// Resolves all promises, once the implementation has returned. Their callbacks may ask for more.
-    pub(crate) fn resolve_promises(&self, eval: &mut Evaluator<'v, '_, '_>) -> starlark::Result<()> {
+    pub(crate) fn resolve_promises(
+        &self,
+        eval: &mut Evaluator<'v, '_, '_>,
+    ) -> starlark::Result<()> {
         self.has_returned.store(true, Ordering::Relaxed);
         while !self.due.borrow().is_empty() {
             for (promise, value) in self.due.take() {
@@ -106,7 +109,8 @@ impl<'v> AnonScope<'v> {
         Module::with_temp_heap(|module| {
             let heap = module.heap();
             heap.add_reference(&imports);
-            let actions = AnalysisActions::alloc(heap, site, Some(AnonScope::new(targets, imports)));
+            let actions =
+                AnalysisActions::alloc(heap, site, Some(AnonScope::new(targets, imports)));
             let attrs = heap.alloc(AllocStruct(attrs.values(heap)?));
             let ctx = AnalysisContext::alloc(heap, actions, attrs, heap.alloc(Plugins::default()));
 

@@ -79,7 +79,8 @@ fn run<'v>(mut ready: Ready<'v>, eval: &mut Evaluator<'v, '_, '_>) -> starlark::
                     inner.then(Continuation::Resolve(promise), &mut ready);
                 } else {
                     promise.value.set(Some(value));
-                    ready.extend(promise.waiting.take().into_iter().rev().map(|next| (next, value)));
+                    ready
+                        .extend(promise.waiting.take().into_iter().rev().map(|next| (next, value)));
                 }
             }
             Continuation::Map(function, result) => {
@@ -89,7 +90,9 @@ fn run<'v>(mut ready: Ready<'v>, eval: &mut Evaluator<'v, '_, '_>) -> starlark::
             Continuation::Join { mut values, mut rest, result } => {
                 values.push(value);
                 match rest.pop() {
-                    Some(next) => next.then(Continuation::Join { values, rest, result }, &mut ready),
+                    Some(next) => {
+                        next.then(Continuation::Join { values, rest, result }, &mut ready)
+                    }
                     None => ready.push((Continuation::Resolve(result), eval.heap().alloc(values))),
                 }
             }

@@ -76,7 +76,9 @@ impl AnonTargets {
                     return Err(Diagnostic::error(format_args!(
                         "the anonymous target `{name}` needs itself, in a cycle"
                     ))
-                    .note("anonymous targets with the same rule, name and attributes are one target"));
+                    .note(
+                        "anonymous targets with the same rule, name and attributes are one target",
+                    ));
                 }
                 Some(Progress::Running(_)) => {
                     state.waiting.insert(me, owner);

@@ -157,7 +157,8 @@ fn target_methods(builder: &mut MethodsBuilder) {
 
     /// A dict of all those artifacts.
     fn artifacts<'v>(this: &AnonTargetValue<'v>, heap: Heap<'v>) -> starlark::Result<Value<'v>> {
-        let entries = this.artifacts.iter().map(|(name, artifact)| (name.as_str(), artifact.dupe()));
+        let entries =
+            this.artifacts.iter().map(|(name, artifact)| (name.as_str(), artifact.dupe()));
         Ok(heap.alloc(AllocDict(entries)))
     }
 }

@@ -79,7 +79,11 @@ impl DynamicAttr {
     }
 
     /// Turns what [`DynamicAttr::check`] gave into what the callback gets.
-    pub(super) fn resolve<'v>(&self, value: Value<'v>, resolver: &Resolver<'_, 'v>) -> Result<Value<'v>> {
+    pub(super) fn resolve<'v>(
+        &self,
+        value: Value<'v>,
+        resolver: &Resolver<'_, 'v>,
+    ) -> Result<Value<'v>> {
         let heap = resolver.heap;
         self.map(value, heap, &mut |ty, value| {
             Ok(match ty {
@@ -98,7 +102,8 @@ impl DynamicAttr {
         heap: Heap<'v>,
         leaf: &mut dyn FnMut(&DynamicAttr, Value<'v>) -> Result<Value<'v>>,
     ) -> Result<Value<'v>> {
-        let is_sequence = ListRef::from_value(value).is_some() || TupleRef::from_value(value).is_some();
+        let is_sequence =
+            ListRef::from_value(value).is_some() || TupleRef::from_value(value).is_some();
         match self {
             DynamicAttr::Option(_) if value.is_none() => Ok(value),
             DynamicAttr::Option(inner) => inner.map(value, heap, leaf),
@@ -107,7 +112,8 @@ impl DynamicAttr {
                 Ok(heap.alloc(each.collect::<Result<Vec<_>>>()?))
             }
             DynamicAttr::Tuple(types) if is_sequence && items(value).len() == types.len() => {
-                let each = types.iter().zip(items(value)).map(|(ty, &item)| ty.map(item, heap, leaf));
+                let each =
+                    types.iter().zip(items(value)).map(|(ty, &item)| ty.map(item, heap, leaf));
                 Ok(heap.alloc(AllocTuple(each.collect::<Result<Vec<_>>>()?)))
             }
             DynamicAttr::List(_) | DynamicAttr::Tuple(_) => Err(self.misfit(value)),
@@ -184,7 +190,10 @@ impl fmt::Display for DynamicAttr {
 #[starlark_value(type = "DynamicAttrType")]
 impl<'v> StarlarkValue<'v> for DynamicAttr {}
 
-fn compile<'v>(ty: Value<'v>, eval: &Evaluator<'v, '_, '_>) -> starlark::Result<TypeCompiled<FrozenValue>> {
+fn compile<'v>(
+    ty: Value<'v>,
+    eval: &Evaluator<'v, '_, '_>,
+) -> starlark::Result<TypeCompiled<FrozenValue>> {
     Ok(TypeCompiled::new(ty, eval.heap())?.to_frozen(eval.frozen_heap()))
 }
 

@@ -50,13 +50,14 @@ impl<'v> Callable<'v> {
         eval: &mut Evaluator<'v, '_, '_>,
     ) -> Result<Value<'v>> {
         let callable = values.first().and_then(|&first| Callable::from_value(first));
-        let callable =
-            callable.ok_or_else(|| Diagnostic::error("the values of a dynamic action were lost"))?;
+        let callable = callable
+            .ok_or_else(|| Diagnostic::error("the values of a dynamic action were lost"))?;
         let mut named = vec![("actions", actions)];
         for ((name, ty), &value) in callable.attrs.iter().zip(&values[1..]) {
             named.push((name.as_str(), ty.resolve(value, resolver)?));
         }
-        let returned = eval.eval_function(callable.implementation, &[], &named).map_err(diagnose)?;
+        let returned =
+            eval.eval_function(callable.implementation, &[], &named).map_err(diagnose)?;
         if returned.is_none() {
             let name = callable.name();
             let message = format_args!("the `impl` of `{name}` must return a list of providers");
@@ -111,7 +112,8 @@ where
                 raise(error.note(format_args!("in the attribute `{name}` of `{callee}`")))
             })?);
         }
-        Ok(heap.alloc_complex_no_freeze(DynamicActions { values, needs: RefCell::new(Some(needs)) }))
+        Ok(heap
+            .alloc_complex_no_freeze(DynamicActions { values, needs: RefCell::new(Some(needs)) }))
     }
 }
 
@@ -151,10 +153,15 @@ pub(super) fn register(globals: &mut GlobalsBuilder) {
     /// Call the result with the attributes, and give what that returns to `ctx.actions.dynamic_output_new()`.
     fn dynamic_actions<'v>(
         #[starlark(require = named)] r#impl: StarlarkCallable<'v>,
-        #[starlark(require = named, default = SmallMap::new())] attrs: SmallMap<&'v str, &'v DynamicAttr>,
+        #[starlark(require = named, default = SmallMap::new())] attrs: SmallMap<
+            &'v str,
+            &'v DynamicAttr,
+        >,
     ) -> starlark::Result<Callable<'v>> {
         if attrs.contains_key(&"actions") {
-            return Err(fail("no attribute can be called `actions`, since `impl` gets that anyway"));
+            return Err(fail(
+                "no attribute can be called `actions`, since `impl` gets that anyway",
+            ));
         }
         let attrs = attrs.into_iter().map(|(name, ty)| (Name::new(name), ty.clone())).collect();
         Ok(Callable { implementation: r#impl.0, attrs, name: OnceLock::new() })

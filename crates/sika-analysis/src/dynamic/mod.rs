@@ -147,7 +147,8 @@ impl Callback {
         let DynamicAction { owner, place, .. } = self.action;
         Module::with_temp_heap(|module| {
             let heap = module.heap();
-            let values = &items(heap.access_owned_frozen_value(parent.values()))[self.values.clone()];
+            let values =
+                &items(heap.access_owned_frozen_value(parent.values()))[self.values.clone()];
             let actions = AnalysisActions::alloc(heap, Site { owner, ..parent.site.clone() }, None);
             let project = &interpreter.project;
             let resolver = Resolver { actions: actions.as_ref(), place, project, providers, heap };
@@ -164,9 +165,8 @@ impl Callback {
         .map_err(|error| {
             let error = interpreter.loader.blame_caller(error).at(place);
             match place {
-                Some(place) if error.place != Some(place) => {
-                    error.note(format_args!("in a dynamic action of `{owner}`, declared at {place}"))
-                }
+                Some(place) if error.place != Some(place) => error
+                    .note(format_args!("in a dynamic action of `{owner}`, declared at {place}")),
                 _ => error.note(format_args!("in a dynamic action of `{owner}`")),
             }
         })

@@ -10,7 +10,7 @@ use serde_json::Value as Json;
 use sika_action::{Artifact, Owner};
 use sika_project::Project;
 use sika_values::error::fail;
-use sika_values::limits::HEAP_BYTES;
+use sika_values::limits::Limits;
 use starlark::collections::StarlarkHasher;
 use starlark::environment::{Methods, MethodsBuilder};
 use starlark::values::dict::AllocDict;
@@ -40,8 +40,15 @@ impl ArtifactContent {
         // Reading a pipe or a device might never end.
         if !metadata.is_file() {
             return Err(unreadable(&"it is not a file"));
-        } else if metadata.len() > HEAP_BYTES as u64 / 4 {
-            return Err(unreadable(&format_args!("it has more than {} MiB", HEAP_BYTES >> 22)));
+        }
+        // The text is held twice for a moment.
+        let most = Limits::current().memory_bytes / 2;
+        if metadata.len() > most as u64 {
+            let why = format_args!(
+                "it has more than {} MiB, half of `[sika] max_memory_mib`",
+                most >> 20
+            );
+            return Err(unreadable(&why));
         }
         fs::read_to_string(&self.path).map_err(|error| unreadable(&error))
     }

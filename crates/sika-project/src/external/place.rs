@@ -48,7 +48,9 @@ impl Project {
             // The built-in prelude is only Starlark, which no action reads.
             let Some(files) = self.disk_path(cell.root())? else { continue };
             link(&files, &self.root().join(&folder)).map_err(|error| {
-                Diagnostic::error(format_args!("cannot put the cell `{cell}` at `{folder}`: {error}"))
+                Diagnostic::error(format_args!(
+                    "cannot put the cell `{cell}` at `{folder}`: {error}"
+                ))
             })?;
         }
         Ok(())

@@ -40,11 +40,16 @@ starlark_simple_value!(ArtifactValue);
 #[derive(Clone, Dupe, Debug)]
 enum Origin {
     /// `cell_len` bytes of its path are the folder of its cell.
-    Source { cell_len: u32 },
+    Source {
+        cell_len: u32,
+    },
     Declared(Arc<Declaration>),
     /// An anonymous target's artifact. Its path is known at once, but Buck2 learns it only after the implementation
     /// has returned, so rules may not look at it until `resolved` is set.
-    Promise { resolved: Arc<AtomicBool>, has_short_path: bool },
+    Promise {
+        resolved: Arc<AtomicBool>,
+        has_short_path: bool,
+    },
 }
 
 /// What an output shares with its projections and with its copies that have other associated artifacts.
@@ -78,7 +83,11 @@ impl ArtifactValue {
     }
 
     /// An output that no action makes yet. Rules do not see the first `hidden` bytes of its path.
-    pub fn declare(artifact: Artifact, hidden: usize, content_based: Option<bool>) -> ArtifactValue {
+    pub fn declare(
+        artifact: Artifact,
+        hidden: usize,
+        content_based: Option<bool>,
+    ) -> ArtifactValue {
         let declaration =
             Declaration { bound: AtomicBool::new(false), content_based, carried: OnceLock::new() };
         ArtifactValue {
@@ -248,7 +257,11 @@ impl fmt::Display for ArtifactValue {
         let path = self.artifact.path_in_owner();
         match (&self.origin, self.artifact.owner()) {
             (Origin::Source { cell_len }, _) => {
-                write!(f, "<source artifact {}>", path[*cell_len as usize..].trim_start_matches('/'))
+                write!(
+                    f,
+                    "<source artifact {}>",
+                    path[*cell_len as usize..].trim_start_matches('/')
+                )
             }
             (Origin::Promise { .. }, _) => write!(f, "<promise artifact {path}>"),
             (Origin::Declared(_), Some(owner)) if self.is_bound() => {
@@ -384,7 +397,8 @@ impl<'v> StarlarkValue<'v> for OutputArtifact {
     }
 
     fn equals(&self, other: Value<'v>) -> starlark::Result<bool> {
-        Ok(OutputArtifact::from_value(other).is_some_and(|other| other.0.artifact == self.0.artifact))
+        Ok(OutputArtifact::from_value(other)
+            .is_some_and(|other| other.0.artifact == self.0.artifact))
     }
 
     fn write_hash(&self, hasher: &mut StarlarkHasher) -> starlark::Result<()> {

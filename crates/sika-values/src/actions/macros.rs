@@ -192,7 +192,9 @@ impl<'v> Expander<'_, 'v> {
                 self.inputs.push(Node::Arg(other_outputs).inputs()?);
                 Ok(joined(" ", vec![self.read(outputs)?]))
             }
-            "exe" | "exe_target" => self.command_line(dependency(value)?.require(RUN_INFO.symbol())?),
+            "exe" | "exe_target" => {
+                self.command_line(dependency(value)?.require(RUN_INFO.symbol())?)
+            }
             "query_targets" | "query_outputs" | "query_targets_and_outputs" => {
                 self.show(format_args!("$({name} ...)"));
                 Ok(joined(word.unwrap_or(" "), self.query_results(name, items(value))?))

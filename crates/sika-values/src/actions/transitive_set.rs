@@ -213,7 +213,13 @@ impl<'v> TransitiveSet<'v> {
             });
         }
         let value = value.into_iter().collect();
-        Ok(TransitiveSet { definition: definition.value, value, results, children, caches: OnceLock::new() })
+        Ok(TransitiveSet {
+            definition: definition.value,
+            value,
+            results,
+            children,
+            caches: OnceLock::new(),
+        })
     }
 
     /// Where what was computed for one projection of this set is kept. The set must be frozen.
@@ -298,7 +304,11 @@ fn set_methods(builder: &mut MethodsBuilder) {
         this: This<'v>,
         #[starlark(require = named, default = "preorder")] ordering: &str,
     ) -> starlark::Result<Traversal<'v>> {
-        Ok(Traversal { set: this.value, projection: None, order: order_named(ordering).map_err(raise)? })
+        Ok(Traversal {
+            set: this.value,
+            projection: None,
+            order: order_named(ordering).map_err(raise)?,
+        })
     }
 
     /// What `transitive_set()` returned.

@@ -7,7 +7,9 @@ use std::sync::{Arc, OnceLock};
 use dupe::Dupe;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
-use sika_action::{Action, Artifact, BaseOwner, Content, InputSet, Owner, Planner, TargetOutputs, Work};
+use sika_action::{
+    Action, Artifact, BaseOwner, Content, InputSet, Owner, Planner, TargetOutputs, Work,
+};
 use sika_core::{CellPath, ConfiguredLabel, Diagnostic, Result};
 use sika_graph::Value;
 use sika_query::{Attrs, Edges, Graph, Id, Lookup, NodeSet, Nodes, Scope};
@@ -202,7 +204,8 @@ impl Nodes for ActionGraph<'_> {
 
     fn inputs(&self, node: Id) -> Vec<CellPath> {
         let project = &self.source.session.project;
-        let sources = self.action(node).inputs.flatten().into_iter().filter(|file| file.is_source());
+        let sources =
+            self.action(node).inputs.flatten().into_iter().filter(|file| file.is_source());
         sources.map(|file| project.cell_path_of_input(&file.path())).collect()
     }
 
@@ -223,7 +226,10 @@ impl Nodes for ActionGraph<'_> {
         ];
         attrs.extend(self.describe_work(action, &mut wanted).unwrap_or_default());
         if wanted("inputs") {
-            attrs.push(("inputs", Value::List(action.inputs.flatten().into_iter().map(path).collect())));
+            attrs.push((
+                "inputs",
+                Value::List(action.inputs.flatten().into_iter().map(path).collect()),
+            ));
         }
         attrs.push(("outputs", Value::List(action.outputs.iter().map(path).collect())));
         attrs.push(("exec_group", text(action.exec_group.as_deref())));

@@ -58,7 +58,8 @@ impl<'a> ActionSource<'a> {
         for top in &tops {
             let Ok(id) = top.node else { continue };
             let node = self.engine.node(id);
-            if node.status() == Status::Ready && node.target().rule.kind != RuleKind::Configuration {
+            if node.status() == Status::Ready && node.target().rule.kind != RuleKind::Configuration
+            {
                 matches.push((node, requests[top.request].pattern));
             }
         }
@@ -66,7 +67,8 @@ impl<'a> ActionSource<'a> {
         analysis.analyse(&matches.iter().map(|(node, _)| node.id).collect_vec());
         let mut goals = Vec::new();
         for (node, pattern) in matches {
-            let subtarget = if let Pattern::Target(label) = pattern { label.subtarget() } else { &[] };
+            let subtarget =
+                if let Pattern::Target(label) = pattern { label.subtarget() } else { &[] };
             let actual = node.actual().label();
             let outputs = analysis.outputs(actual, subtarget)?;
             goals.push(Goal { actual, is_subtarget: !subtarget.is_empty(), outputs });
@@ -115,7 +117,9 @@ impl<'a> ActionSource<'a> {
         if builder.run(&analysis, &Plan { expansions, ..Plan::default() })?.built {
             return Ok(());
         }
-        Err(Diagnostic::error("this needs the actions that a callback declares, and the callback could not run")
-            .hint("`all_actions()` gives a target's other actions without building anything"))
+        Err(Diagnostic::error(
+            "this needs the actions that a callback declares, and the callback could not run",
+        )
+        .hint("`all_actions()` gives a target's other actions without building anything"))
     }
 }

@@ -43,14 +43,17 @@ impl Args {
     pub fn run(self, console: &'static Console) -> Outcome {
         let session = Session::open(&self.project, console)?;
         let path = Path::new(&self.path);
-        let path = path.strip_prefix(session.project.root()).or(path.strip_prefix(".")).unwrap_or(path);
+        let path =
+            path.strip_prefix(session.project.root()).or(path.strip_prefix(".")).unwrap_or(path);
         let target = target_of(path)?;
 
         let mut source = ActionSource::new(session, session.engine(&self.configuration)?);
         let goals = source.goals(&[&target.to_string()])?;
         let mut owners = goals.iter().map(|goal| Owner::target(goal.actual));
         let Some(owner) = owners.find(|owner| path.starts_with(owner.folder())) else {
-            console.note(format!("the path is of `{target}` in another configuration than these flags give"));
+            console.note(format!(
+                "the path is of `{target}` in another configuration than these flags give"
+            ));
             writeln!(console.out(), "{target}")?;
             return Ok(Status::Success);
         };
@@ -75,7 +78,8 @@ fn target_of(path: &Path) -> Result<TargetLabel> {
     if let (Some(cell), Some(_configuration)) = (segments.next(), segments.next()) {
         let mut package = Vec::new();
         for segment in segments {
-            if let Some(name) = segment.strip_prefix("__").and_then(|rest| rest.strip_suffix("__")) {
+            if let Some(name) = segment.strip_prefix("__").and_then(|rest| rest.strip_suffix("__"))
+            {
                 let package = CellPath::new(Cell::new(cell), &package.join("/"));
                 return Ok(TargetLabel::new(package, Name::new(&name.replace("%2F", "/"))));
             }
@@ -83,16 +87,24 @@ fn target_of(path: &Path) -> Result<TargetLabel> {
             package.push(if is_escaped { &segment[1..] } else { segment });
         }
     }
-    Err(Diagnostic::error(format_args!("`{}` is not in the output folder of a target", path.display()))
-        .note(format_args!("such a path starts with `{OUTPUTS}/CELL/HASH/PACKAGE/__NAME__`"))
-        .hint("for the outputs of anonymous targets, use `sika aquery 'deps(TARGET)'`"))
+    Err(Diagnostic::error(format_args!(
+        "`{}` is not in the output folder of a target",
+        path.display()
+    ))
+    .note(format_args!("such a path starts with `{OUTPUTS}/CELL/HASH/PACKAGE/__NAME__`"))
+    .hint("for the outputs of anonymous targets, use `sika aquery 'deps(TARGET)'`"))
 }
 
 /// The action whose output is `path` or holds it. `path` lies in the folder of the target `owner`.
-fn producer_of(path: &Path, mut owner: Owner, source: &ActionSource) -> Result<Option<Arc<Action>>> {
+fn producer_of(
+    path: &Path,
+    mut owner: Owner,
+    source: &ActionSource,
+) -> Result<Option<Arc<Action>>> {
     let analysis = source.analysis();
     // What a callback declares lies in a folder that is named after the indices of the way to it.
-    let first = path.strip_prefix(owner.folder()).ok().and_then(|rest| rest.iter().next()?.to_str());
+    let first =
+        path.strip_prefix(owner.folder()).ok().and_then(|rest| rest.iter().next()?.to_str());
     if let Some(key) = first.and_then(|name| name.strip_prefix("__action__")?.strip_suffix("__")) {
         for index in key.split('_') {
             let Ok(index) = index.parse() else { return Ok(None) };
@@ -103,6 +115,7 @@ fn producer_of(path: &Path, mut owner: Owner, source: &ActionSource) -> Result<O
     let actions = analysis.actions(owner)?;
     let own = actions.actions().iter().flat_map(|action| &action.outputs);
     let dynamic = actions.dynamic_actions().iter().flat_map(|action| &action.outputs);
-    let output: Option<&Artifact> = own.chain(dynamic).find(|output| path.starts_with(output.path()));
+    let output: Option<&Artifact> =
+        own.chain(dynamic).find(|output| path.starts_with(output.path()));
     Ok(source.producers(output.as_slice())?.first().map(Dupe::dupe))
 }

@@ -126,7 +126,8 @@ impl Args {
     fn show_outputs(&self, session: &'static Session, format: &Format) -> Outcome {
         let has_other_flags = self.resolve_alias || self.streaming || self.output.is_some();
         if has_other_flags || self.hash.is_wanted() || !matches!(format, Format::Labels) {
-            let message = "`--show-output` and its kin cannot be combined with another form of output";
+            let message =
+                "`--show-output` and its kin cannot be combined with another form of output";
             return Err(Diagnostic::usage(message).into());
         }
         let engine = session.engine(&self.configuration)?;

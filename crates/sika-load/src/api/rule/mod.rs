@@ -193,7 +193,13 @@ fn finish<'v>(
 ) -> starlark::Result<NewRule<'v>> {
     definition.check().map_err(raise)?;
     let (definition, file) = (Box::new(definition), context.module("rule")?);
-    Ok(NewRule { implementation: implementation.0, promise_mappings: Vec::new(), definition, file, name: Cell::new(None) })
+    Ok(NewRule {
+        implementation: implementation.0,
+        promise_mappings: Vec::new(),
+        definition,
+        file,
+        name: Cell::new(None),
+    })
 }
 
 #[starlark_module]

@@ -24,7 +24,11 @@ pub fn with_supplied_rules(globals: &Globals, dialect: &'static Dialect) -> Glob
         let symbol = Symbol { file: None, name: Name::new(name) };
         let definition = Definition::of_supplied_rule(attrs, doc, dialect);
         let signature = Box::new(Signature::new(symbol, definition));
-        let rule = all.frozen_heap().alloc_simple(RuleValue { implementation, signature });
+        let rule = all.frozen_heap().alloc_simple(RuleValue {
+            promise_mappings: Vec::new(),
+            implementation,
+            signature,
+        });
         all.set(name, rule);
     }
     all.build()

@@ -78,7 +78,8 @@ pub fn split_inputs(nodes: &[Node<'_>], tags: &[Tag]) -> Result<(InputSet, Vec<I
     let mut untagged = Vec::new();
     let mut tagged = vec![Vec::new(); tags.len()];
     let mut seen = FxHashSet::default();
-    let mut stack: Vec<(Node, Option<usize>)> = nodes.iter().rev().map(|&node| (node, None)).collect();
+    let mut stack: Vec<(Node, Option<usize>)> =
+        nodes.iter().rev().map(|&node| (node, None)).collect();
     while let Some((node, mut under)) = stack.pop() {
         let reads = folder.run(node)?;
         // Only the way down to a tag is walked. Beside it, whole sets are taken as they are.
@@ -90,7 +91,9 @@ pub fn split_inputs(nodes: &[Node<'_>], tags: &[Tag]) -> Result<(InputSet, Vec<I
                 under = tags.iter().position(|&wanted| wanted == tag).or(under);
             }
             if seen.insert((group.id, under)) {
-                stack.extend(group.parts_with_artifacts().into_iter().rev().map(|part| (part, under)));
+                stack.extend(
+                    group.parts_with_artifacts().into_iter().rev().map(|part| (part, under)),
+                );
             }
         } else if let Some(index) = under {
             tagged[index].push(reads);

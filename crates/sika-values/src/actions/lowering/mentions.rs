@@ -20,7 +20,8 @@ impl<'v> Mentions<'v> {
     pub fn of(nodes: impl IntoIterator<Item = Node<'v>>) -> Result<Mentions<'v>> {
         let mut mentions = Mentions::default();
         let mut seen = FxHashSet::default();
-        let mut stack: Vec<(Node, Vec<Tag>)> = nodes.into_iter().map(|node| (node, vec![])).collect();
+        let mut stack: Vec<(Node, Vec<Tag>)> =
+            nodes.into_iter().map(|node| (node, vec![])).collect();
         stack.reverse();
         while let Some((node, mut tags)) = stack.pop() {
             // What is frozen comes from an evaluation that is over. Passing it by keeps analysis linear.

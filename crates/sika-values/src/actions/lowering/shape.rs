@@ -63,8 +63,13 @@ pub(super) struct Group<'v> {
 pub(super) enum Kind {
     Line(Option<Arc<LineOptions>>),
     /// Its one part as it is.
-    Tagged { tag: Tag, inputs_only: bool },
-    Set { has_value: bool },
+    Tagged {
+        tag: Tag,
+        inputs_only: bool,
+    },
+    Set {
+        has_value: bool,
+    },
     Projection(Order),
     JsonList,
     JsonObject,

@@ -32,7 +32,9 @@ impl Fold for Text<'_> {
     fn leaf(&self, shape: Shape<'_>) -> Result<Arg> {
         Ok(match shape {
             Shape::Text(text) => Arg::from(&*text),
-            Shape::Scalar(Scalar::Float(_)) if self.project.dialect().prelude != Prelude::Builtin => {
+            Shape::Scalar(Scalar::Float(_))
+                if self.project.dialect().prelude != Prelude::Builtin =>
+            {
                 return Err(Diagnostic::error("a value of type `float` cannot be written as JSON")
                     .hint("turn it into a string with `str()`"));
             }
@@ -70,5 +72,6 @@ impl Fold for Text<'_> {
 }
 
 fn is_empty_line(arg: &Arg) -> bool {
-    arg.as_group().is_some_and(|line| *line.kind() == GroupKind::Line(None) && line.items().is_empty())
+    arg.as_group()
+        .is_some_and(|line| *line.kind() == GroupKind::Line(None) && line.items().is_empty())
 }
