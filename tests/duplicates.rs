@@ -17,6 +17,7 @@ fn copies_are_grouped_by_edge_with_what_reads_each_setting() {
       besides  linux#b029beef82dd39e9
       ✓ root//config:mode[opt] vs dev  read by `flags` of root//lib:core  lib/BUCK:2
       1 of the 2 copies read no setting that differs
+      to save up to 1 node: give the execution platform the configuration of the target platform
 
     1 extra node from root//app:app → root//lib:text  app/BUCK:2
       edge     in `traced`, transition root//defs.bzl:trace
@@ -25,6 +26,7 @@ fn copies_are_grouped_by_edge_with_what_reads_each_setting() {
       besides  linux#b029beef82dd39e9
       ✗ root//config:trace[yes] vs no  nothing below reads it
       no copy reads a setting that differs
+      to save up to 1 node: use the transition on fewer targets, or have their dependencies reset what it sets
     ");
 }
 
@@ -39,6 +41,7 @@ fn top_level_targets_split_a_graph_too() {
       besides  linux#b029beef82dd39e9
       ✗ root//config:os[windows] vs linux  nothing below reads it
       no copy reads a setting that differs
+      to save up to 3 nodes: ask for fewer targets, or give them the same platform and modifiers
     ");
     assert_snapshot!(project().ok("duplicates //lib:gen"), @"Configured more than once: none of 3 targets");
 }
@@ -107,5 +110,38 @@ fn a_forward_node_is_no_copy_and_a_buck2_transition_may_read_anything() {
       besides  root//config:linux#dce0e59c9c98ba87
       ? root//config:os-macos vs os-linux  perhaps read by a transition of root//:bundle  BUCK:4
       no copy reads a setting that differs
+      to save up to 1 node: use the transition on fewer targets, or have their dependencies reset what it sets
     ");
+}
+
+#[test]
+fn the_splits_of_one_cause_are_told_once_and_needless_copies_come_first() {
+    let fixture = project_with(&[
+        "[lib(name = 'leaf%d' % i) for i in range(3)]",
+        "[lib(name = 'user%d' % i, traced = [':leaf%d' % i]) for i in range(3)]",
+        "[lib(name = 'fussy%d' % i, compatible_with = ['//config:mode[dev]', '//config:mode[opt]']) for i in range(5)]",
+        "lib(name = 'builder', tools = [':fussy%d' % i for i in range(5)])",
+    ]);
+    assert_snapshot!(fixture.ok("duplicates //more:?dev"), @"
+    Configured more than once: 8 of 12 targets, making 8 extra nodes
+
+    3 extra nodes from the transition root//defs.bzl:trace, in 3 places (--all tells each)
+      e.g.     1 from root//more:user0 → root//more:leaf0      more/BUCK:3
+      edge     in `traced`, transition root//defs.bzl:trace
+      copies   root//more:leaf0
+      in       linux-yes#f391cda9bf4d3eb1
+      besides  linux#b029beef82dd39e9
+      ✗ root//config:trace[yes] vs no  nothing below reads it
+      no copy reads a setting that differs
+      to save up to 3 nodes: use the transition on fewer targets, or have their dependencies reset what it sets
+
+    5 extra nodes from exec deps, in 5 places (--all tells each)
+      e.g.     1 from root//more:builder → root//more:fussy0                               more/BUCK:5
+      edge     in `tools`, a tool for root//config:farm
+      copies   root//more:fussy0
+      in       opt-linux#7b40241a0784b882
+      besides  linux#b029beef82dd39e9
+      ✓ root//config:mode[opt] vs dev  read by a compatibility entry of root//more:fussy0  more/BUCK:4
+    ");
+    assert_eq!(fixture.ok("duplicates //more:?dev --all").matches("1 extra node from").count(), 8);
 }

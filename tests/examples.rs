@@ -172,3 +172,14 @@ fn questions_and_the_picture_of_the_tour() {
     let shown = fs::read_to_string(path).unwrap().replace("\r\n", "\n");
     assert!(shown == drawn, "docs/tour.svg is stale: run this test with UPDATE_DOCS=1");
 }
+
+#[test]
+fn check_passes_on_every_example_but_the_one_that_shows_its_findings() {
+    for entry in std::fs::read_dir(examples()).unwrap() {
+        let example = entry.unwrap().file_name().into_string().unwrap();
+        if examples().join(&example).join(".buckconfig").exists() {
+            let run = copy_of(&example).run("check --deny inexact");
+            assert_eq!(run.status, i32::from(example == "check"), "{example}:\n{run}");
+        }
+    }
+}

@@ -12,7 +12,6 @@ mod build_rules;
 mod building;
 mod cache;
 mod check;
-mod check_property;
 mod command_line;
 #[cfg(unix)]
 mod compare;

@@ -108,7 +108,7 @@ fn the_answer_is_for_the_platform_and_modifiers_given() {
     fixture.edit("app/BUCK", "/O2", "/Ox");
     assert_eq!(affected(&fixture, "//..."), "");
     assert_eq!(affected(&fixture, "//... --target-platforms //config:win"), "");
-    assert_eq!(affected(&fixture, "//...?opt --target-platforms //config:win"), "app:app");
+    assert_eq!(affected(&fixture, "//...?opt --target-platforms //config:win"), "app:app?opt");
 }
 
 #[test]
@@ -249,4 +249,189 @@ fn a_revision_that_is_none_is_wrong_usage() {
         let run = fixture.run(&format!("diff --base={revision}"));
         assert!(run.status == 2 && run.stderr.contains(revision), "{run}");
     }
+}
+
+#[test]
+fn the_targets_keep_their_modifiers_for_the_command_that_builds_them() {
+    let fixture = Fixture::native(
+        r#"
+        -- BUCK --
+        constraint(name = "mode", values = ["dev", "opt", "asan"], default = "dev")
+        filegroup(name = "app", labels = select({":mode[dev]": ["same"], "DEFAULT": ["old"]}))
+        "#,
+    );
+    commit(fixture.root());
+    fixture.edit("BUCK", "old", "new");
+    let named = fixture.ok("diff --base HEAD --targets //:app //:?:mode[opt] //...?:mode[asan]");
+    assert_eq!(named, "root//:app?:mode[opt]\nroot//:app?:mode[asan]\n");
+    assert_eq!(fixture.ok(&format!("configure {named}")).lines().count(), 2);
+}
+
+#[test]
+fn the_base_reads_argument_files_and_aliases_as_they_were() {
+    let fixture = Fixture::native(
+        r#"
+        -- BUCK --
+        filegroup(name = "tuned", labels = [read_config("app", "level", "0")])
+        filegroup(name = "plain")
+        -- mode/release --
+        @mode/common
+        -- mode/common --
+        --config=app.level=1
+        -- .buckconfig.local --
+        [alias]
+        app = root//:tuned
+        "#,
+    );
+    commit(fixture.root());
+    assert_eq!(affected(&fixture, "@mode/release"), "");
+    fixture.edit("mode/common", "=1", "=2");
+    assert_eq!(affected(&fixture, "@mode/release"), ":tuned");
+    assert_eq!(affected(&fixture, "-C mode @//mode/release //..."), ":tuned");
+
+    // The same flags from other files are no change.
+    fs::remove_file(fixture.root().join("mode/common")).unwrap();
+    fixture.write("mode/release", "--config=app.level=1");
+    assert_eq!(affected(&fixture, "@mode/release"), "");
+
+    fixture.write("mode/new", "--config=app.level=3");
+    assert!(
+        fixture
+            .run("diff --base HEAD @mode/new")
+            .stderr
+            .contains("`HEAD` does not have `@mode/new`")
+    );
+
+    fixture.edit(".buckconfig.local", "tuned", "plain");
+    assert!(
+        fixture
+            .ok("diff --base HEAD app")
+            .contains("root//:plain  the command line did not name it")
+    );
+}
+
+#[test]
+fn a_change_of_line_endings_changes_the_files_that_it_converts() {
+    let fixture = sources();
+    commit(fixture.root());
+    fixture.write(".gitattributes", "a.txt text eol=crlf\nb.txt diff=text\n");
+    assert_eq!(affected(&fixture, "//:"), ":a");
+    commit(fixture.root());
+    assert_eq!(affected(&fixture, "//:"), "");
+    git(fixture.root(), "rm -q .gitattributes");
+    assert_eq!(affected(&fixture, "//:"), ":a");
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn a_folder_is_compared_whole_and_modes_count_whatever_git_is_told() {
+    use std::os::unix::ffi::OsStrExt;
+    use std::os::unix::fs::PermissionsExt;
+
+    let fixture = Fixture::native(
+        r#"
+        -- BUCK --
+        filegroup(name = "a", srcs = ["data"])
+        filegroup(name = "b", srcs = ["b.txt"])
+        -- b.txt --
+        "#,
+    );
+    fixture.write("data/plain", "");
+    let latin1 = fixture.root().join("data").join(std::ffi::OsStr::from_bytes(b"caf\xe9"));
+    fs::write(&latin1, "1").unwrap();
+    commit(fixture.root());
+    assert_eq!(affected(&fixture, "//:"), "");
+    fs::write(&latin1, "2").unwrap();
+    assert_eq!(affected(&fixture, "//:"), ":a");
+
+    commit(fixture.root());
+    git(fixture.root(), "config core.fileMode false");
+    fs::set_permissions(fixture.root().join("b.txt"), fs::Permissions::from_mode(0o755)).unwrap();
+    assert_eq!(affected(&fixture, "//:"), ":b");
+}
+
+#[test]
+#[cfg(unix)]
+fn a_symlink_out_of_the_repository_is_owned_up_to() {
+    let fixture = sources();
+    fixture.write("../elsewhere.txt", "");
+    fs::remove_file(fixture.root().join("b.txt")).unwrap();
+    std::os::unix::fs::symlink("../elsewhere.txt", fixture.root().join("b.txt")).unwrap();
+    commit(fixture.root());
+    let run = fixture.run("diff --base HEAD --targets");
+    assert!(
+        run.stdout.is_empty() && run.stderr.contains("`b.txt` leads out of the repository"),
+        "{run}"
+    );
+}
+
+#[test]
+fn a_bundled_prelude_in_the_repository_has_sources_too() {
+    let fixture = Fixture::new(
+        r#"
+        -- .buckconfig --
+        [cells]
+        root = .
+        prelude = prelude
+        [external_cells]
+        prelude = bundled
+        [project]
+        ignore = vendor
+        -- vendor/prelude.bzl --
+        node = rule(impl = lambda _: [DefaultInfo()], attrs = {"srcs": attrs.list(attrs.source())})
+        native = struct(node = node)
+        -- vendor/tools/BUCK --
+        load("//:prelude.bzl", "node")
+        node(name = "tool", srcs = ["tool.py"], visibility = ["PUBLIC"])
+        -- vendor/tools/tool.py --
+        -- BUCK --
+        node(name = "app", srcs = ["prelude//tools:tool"])
+        "#,
+    );
+    commit(fixture.root());
+    assert_eq!(affected(&fixture, "--bundled-prelude vendor"), "");
+    fixture.write("vendor/tools/tool.py", "new");
+    assert_eq!(affected(&fixture, "--bundled-prelude vendor"), ":app");
+}
+
+#[test]
+#[cfg(unix)]
+#[ignore = "analysis does not yet give a target's test"]
+fn test_runs_only_what_changed_since_a_revision() {
+    let fixture = Fixture::native(
+        r#"
+        -- .gitignore --
+        buck-out
+        -- defs.bzl --
+        check = rule(attrs = {"srcs": attrs.list(attrs.source())}, impl = lambda ctx: [
+            DefaultInfo(),
+            ExternalRunnerTestInfo(type = "custom", command = ["grep", "-q", "good"] + ctx.attrs.srcs),
+        ])
+        -- BUCK --
+        filegroup(name = "lib", srcs = ["lib.txt"], tests = ["//tests:of-lib"])
+        -- lib.txt --
+        -- tests/BUCK --
+        load("//:defs.bzl", "check")
+        check(name = "of-lib", srcs = ["one.txt"])
+        check(name = "other", srcs = ["two.txt"])
+        -- tests/one.txt --
+        good
+        -- tests/two.txt --
+        bad
+        "#,
+    );
+    commit(fixture.root());
+    let ran = |patterns: &str| {
+        let run = fixture.run(&format!("test --changed-since HEAD {patterns}"));
+        let said = run.to_string();
+        (run.status, ["of-lib", "other"].map(|name| said.contains(&format!("tests:{name}"))))
+    };
+    assert_eq!(ran(""), (0, [false, false]));
+    fixture.write("lib.txt", "new");
+    assert_eq!(ran(""), (0, [true, false]));
+
+    commit(fixture.root());
+    fixture.write("tests/one.txt", "bad");
+    assert_eq!(ran("//:lib"), (32, [true, false]));
+    assert_eq!(ran("//:lib --ignore-tests-attribute"), (0, [false, false]));
 }

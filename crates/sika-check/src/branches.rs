@@ -1,19 +1,17 @@
-//! Which branches of the checked targets' selects any configuration takes.
+//! Which branches of selects a configured node takes, and which any configuration has taken.
 
 use std::sync::Arc;
 
+use dupe::Dupe;
 use indexmap::IndexMap;
-use rustc_hash::FxBuildHasher;
-use sika_configure::select::{choose, contenders};
-use sika_configure::{Matcher, Node};
-use sika_core::{Cell, TargetLabel};
-use sika_graph::{AttrId, Select, Target, Value};
-
-use crate::finding::elsewhere;
-use crate::{Finding, Kind};
+use rustc_hash::{FxBuildHasher, FxHashSet};
+use sika_configure::select::{Choice, choose, contenders};
+use sika_configure::{Engine, Matcher, Node, NodeId};
+use sika_core::TargetLabel;
+use sika_graph::{AttrId, Select, Value};
 
 /// A select in one attribute of one target, known by its address.
-type Site = (TargetLabel, AttrId, *const Select);
+pub(crate) type Site = (TargetLabel, AttrId, *const Select);
 
 /// The selects that were resolved somewhere, each with whether each of its keys ever won or tied.
 #[derive(Default)]
@@ -29,63 +27,102 @@ impl Branches {
     ) {
         let entry = self.0.entry((target, attr, Arc::as_ptr(select)));
         let (_, keys) =
-            entry.or_insert_with(|| (Arc::clone(select), vec![false; select.branches.len()]));
-        live.into_iter().for_each(|index| keys[index] = true);
-    }
-
-    /// Notes the branches that a configured node took.
-    pub fn observe(&mut self, node: Node, matcher: &mut Matcher) {
-        let refused = node.incompatible_chain().take(2).count() == 1;
-        let was_resolved =
-            |id| !refused || id == AttrId::TARGET_COMPATIBLE_WITH || id == AttrId::COMPATIBLE_WITH;
-        for (attr, value) in node.target().live_attrs().filter(|(id, _)| was_resolved(*id)) {
-            self.follow(node, attr, value, matcher);
+            entry.or_insert_with(|| (select.dupe(), vec![false; select.branches.len()]));
+        for index in live {
+            keys[index] = true;
         }
     }
 
-    /// `None` where a select has no branch, which ends the attribute.
-    fn follow(
+    /// Notes the branches that the `checked` targets took, in `roots` and all nodes below them that are not in `seen`.
+    pub fn observe(
         &mut self,
-        node: Node,
-        attr: AttrId,
-        value: &Value,
-        matcher: &mut Matcher,
-    ) -> Option<()> {
-        let Value::Select(select) = value else {
-            return value
-                .try_for_each_child(|child| self.follow(node, attr, child, matcher).ok_or(()))
-                .ok();
-        };
-        let label = node.label();
-        let matches =
-            matcher.matching_keys(select.keys(), label.configuration, label.target.cell()).ok()?;
-        self.note(label.target, attr, select, contenders(&matches));
-        self.follow(node, attr, choose(select, &matches).value(select)?, matcher)
+        engine: &Engine,
+        roots: Vec<NodeId>,
+        seen: &mut FxHashSet<NodeId>,
+        checked: &IndexMap<TargetLabel, bool, FxBuildHasher>,
+    ) {
+        let mut matcher = Matcher::new(engine.semantics());
+        for node in nodes_below(engine, roots, seen) {
+            let target = node.label().target;
+            if checked.contains_key(&target) {
+                for_each_select(node, &mut matcher, &mut |resolved| {
+                    let live = resolved.contenders.iter().copied();
+                    self.note(target, resolved.attr, resolved.select, live);
+                });
+            }
+        }
     }
 
-    /// The keys that never won. `target` gives those targets that are compatible somewhere.
-    pub fn dead<'t>(
-        &self,
-        target: impl Fn(TargetLabel) -> Option<&'t Target>,
-        prelude: Option<Cell>,
-    ) -> Vec<Finding> {
-        let mut findings = Vec::new();
-        for (&(label, attr, _), (select, live)) in &self.0 {
-            // A prelude serves many projects, so each has no use for most of its branches, and cannot remove them.
-            let in_prelude = select.place.is_some_and(|place| Some(place.file.cell()) == prelude);
-            let Some(target) = target(label).filter(|_| !in_prelude) else { continue };
-            let dead = select.keys().zip(live).filter(|(_, live)| !**live);
-            findings.extend(dead.map(|(key, _)| Finding {
-                kind: Kind::DeadBranch,
-                target: label,
-                attribute: Some(target.rule.attribute(attr).name),
-                subject: key.to_string(),
-                place: target.place(),
-                cause: elsewhere(select.place, target.place()),
-                message: format!("no configuration takes the branch `{key}`"),
-                witness: None,
-            }));
-        }
-        findings
+    /// Each select, with whether each of its keys ever won or tied.
+    pub fn iter(&self) -> impl Iterator<Item = (TargetLabel, AttrId, &Select, &[bool])> {
+        self.0
+            .iter()
+            .map(|(&(target, attr, _), (select, live))| (target, attr, &**select, &live[..]))
     }
+}
+
+/// `roots` and the nodes below them that are not in `seen` yet, without forward nodes and missing targets.
+pub(crate) fn nodes_below<'e>(
+    engine: &'e Engine,
+    roots: Vec<NodeId>,
+    seen: &mut FxHashSet<NodeId>,
+) -> Vec<Node<'e>> {
+    let (mut stack, mut nodes) = (roots, Vec::new());
+    while let Some(id) = stack.pop() {
+        let node = engine.node(id);
+        if seen.insert(id) && node.exists() {
+            if node.forward().is_none() {
+                nodes.push(node);
+            }
+            stack.extend(node.links().map(|link| link.node));
+        }
+    }
+    nodes
+}
+
+/// One select, as one node resolved it.
+pub(crate) struct Resolution<'a> {
+    pub attr: AttrId,
+    pub select: &'a Arc<Select>,
+    /// The positions of the keys that won or tied.
+    pub contenders: &'a [usize],
+    pub choice: &'a Choice,
+}
+
+/// Visits the selects that the engine resolved for a node.
+pub(crate) fn for_each_select(
+    node: Node,
+    matcher: &mut Matcher,
+    visit: &mut dyn FnMut(Resolution),
+) {
+    // A node that is incompatible by its own attributes has no others resolved.
+    let is_incompatible_itself = node.incompatible_chain().take(2).count() == 1;
+    for (attr, value) in node.target().live_attrs() {
+        let is_compatibility =
+            attr == AttrId::TARGET_COMPATIBLE_WITH || attr == AttrId::COMPATIBLE_WITH;
+        if is_compatibility || !is_incompatible_itself {
+            // A select without a branch ends its attribute, and the engine goes on with the next.
+            let _ = follow(node, attr, value, matcher, visit);
+        }
+    }
+}
+
+struct NoBranch;
+
+fn follow(
+    node: Node,
+    attr: AttrId,
+    value: &Value,
+    matcher: &mut Matcher,
+    visit: &mut dyn FnMut(Resolution),
+) -> Result<(), NoBranch> {
+    let Value::Select(select) = value else {
+        return value.try_for_each_child(|child| follow(node, attr, child, matcher, visit));
+    };
+    let label = node.label();
+    let matches = matcher.matching_keys(select.keys(), label.configuration, label.target.cell());
+    let matches = matches.map_err(|_| NoBranch)?;
+    let choice = choose(select, &matches);
+    visit(Resolution { attr, select, contenders: &contenders(&matches), choice: &choice });
+    follow(node, attr, choice.value(select).ok_or(NoBranch)?, matcher, visit)
 }

@@ -3,7 +3,13 @@
 use itertools::Itertools;
 use sika_configure::resolve::ResolveError;
 use sika_configure::{ConfigureError, ConfigureErrorKind};
-use sika_core::{Label, Name, Place, TargetLabel};
+use sika_core::{Diagnostic, Label, Name, Place, TargetLabel};
+use sika_graph::Target;
+
+use crate::Witness;
+
+/// How many of a select's keys a message lists.
+const MOST_KEYS: usize = 12;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub enum Kind {
@@ -15,8 +21,10 @@ pub enum Kind {
     NoExecutionPlatform,
     TransitionFailed,
     ModifierFailed,
-    /// Any other reason for which `configure` fails.
+    /// A broken configuration target, or any other reason for which `configure` fails.
     InvalidTarget,
+    /// A rule's implementation fails.
+    AnalysisFailed,
     DeadBranch,
     NeverCompatible,
 }
@@ -50,6 +58,9 @@ impl Kind {
             Kind::InvalidTarget => {
                 ("invalid-target", "A target cannot be configured, for another reason.")
             }
+            Kind::AnalysisFailed => {
+                ("analysis-failed", "A rule's implementation fails in some configuration.")
+            }
             Kind::DeadBranch => ("dead-branch", "No configuration takes a branch of a select."),
             Kind::NeverCompatible => {
                 ("never-compatible", "A target is skipped in every configuration.")
@@ -67,49 +78,6 @@ impl Kind {
 
     pub fn severity(self) -> &'static str {
         if self.is_error() { "error" } else { "warning" }
-    }
-}
-
-/// A command line on which `sika configure` fails.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Witness {
-    pub target: TargetLabel,
-    /// Sorted by setting.
-    pub modifiers: Vec<Label>,
-    /// What joins them after the `?`.
-    pub separator: &'static str,
-    /// `None` if the target's own will do.
-    pub platform: Option<TargetLabel>,
-    /// See [`Options::flags`](crate::Options::flags).
-    pub flags: Vec<String>,
-}
-
-impl Witness {
-    /// The arguments after `sika`.
-    pub fn arguments(&self) -> Vec<String> {
-        let Witness { target, separator, platform, flags, .. } = self;
-        let modifiers = self.modifiers.iter().map(Label::to_string).collect_vec();
-        let mut words = vec!["configure".to_owned()];
-        // After a `?`, a label such as `:c++20` would be split.
-        if modifiers.is_empty() || modifiers.iter().any(|modifier| modifier.contains(separator)) {
-            words.push(target.to_string());
-            words.extend(modifiers.iter().map(|modifier| format!("--modifier={modifier}")));
-        } else {
-            words.push(format!("{target}?{}", modifiers.join(separator)));
-        }
-        if let Some(platform) = platform {
-            words.extend(["--target-platforms".to_owned(), platform.to_string()]);
-        }
-        words.extend_from_slice(flags);
-        words
-    }
-
-    /// The whole command, quoted for a shell.
-    pub fn command(&self) -> String {
-        let quote = |word: String| {
-            shlex::try_quote(&word).map_or_else(|_| word.clone(), |quoted| quoted.into_owned())
-        };
-        format!("sika {}", self.arguments().into_iter().map(quote).format(" "))
     }
 }
 
@@ -142,6 +110,25 @@ impl Finding {
         fault.target == self.target && Finding::of_fault(fault, None).identity() == self.identity()
     }
 
+    /// The finding for an error of a whole target, which no attribute is blamed for.
+    pub(crate) fn of_error(
+        kind: Kind,
+        target: &Target,
+        error: &Diagnostic,
+        witness: Witness,
+    ) -> Finding {
+        Finding {
+            kind,
+            target: target.label,
+            attribute: None,
+            subject: String::new(),
+            place: target.place(),
+            cause: elsewhere(error.place, target.place()),
+            message: error.message.clone(),
+            witness: Some(witness),
+        }
+    }
+
     pub(crate) fn of_fault(fault: &ConfigureError, witness: Option<Witness>) -> Finding {
         let plain = fault.kind.to_string();
         let list = |keys: &[Label]| keys.iter().join(", ");
@@ -149,12 +136,12 @@ impl Finding {
             ConfigureErrorKind::UnresolvedSelect { keys } => (
                 Kind::UnresolvedSelect,
                 list(keys),
-                format!("no branch matches; the keys are {}", list(keys)),
+                format!("no branch matches; the keys are {}", abridged(keys)),
             ),
             ConfigureErrorKind::AmbiguousSelect { keys, among } => (
                 Kind::AmbiguousSelect,
                 list(among),
-                format!("these keys all match, and none refines the others: {}", list(keys)),
+                format!("these keys all match, and none refines the others: {}", abridged(keys)),
             ),
             ConfigureErrorKind::UnknownValue(_) => (Kind::UnresolvedSelect, String::new(), plain),
             ConfigureErrorKind::Resolve(ResolveError::Fail(_)) => {
@@ -191,6 +178,15 @@ impl Finding {
         let (target, attribute, place) = (fault.target, fault.attribute, fault.place);
         let cause = elsewhere(fault.to_diagnostic().place, place);
         Finding { kind, target, attribute, subject, place, cause, message, witness }
+    }
+}
+
+fn abridged(keys: &[Label]) -> String {
+    let shown = keys.iter().take(MOST_KEYS).join(", ");
+    if keys.len() > MOST_KEYS {
+        format!("{shown} and {} more", keys.len() - MOST_KEYS)
+    } else {
+        shown
     }
 }
 

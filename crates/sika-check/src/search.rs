@@ -2,19 +2,19 @@
 
 use std::sync::Arc;
 
+use dupe::Dupe;
 use indexmap::IndexMap;
 use itertools::Itertools;
 use rustc_hash::{FxBuildHasher, FxHashSet};
-use sika_configure::{
-    ConfigureError, Engine, Matcher, Modifier, NodeId, Parents, Required, Semantics, Status,
-};
-use sika_core::{Configuration, ConfiguredLabel, Label, Modifiers, Name, TargetLabel};
+use sika_configure::{ConfigureError, ConfigureErrorKind, Engine, NodeId, Parents, Status};
+use sika_core::{Configuration, TargetLabel};
 use sika_graph::Target;
 
+use crate::Finding;
 use crate::branches::Branches;
 use crate::finding::Identity;
+use crate::pass::Pass;
 use crate::space::Point;
-use crate::{Finding, Kind, Options, Space, Witness};
 
 /// The engine starts afresh once it holds this many nodes, which bounds the memory of a check.
 const MOST_NODES_KEPT: usize = 2_000_000;
@@ -22,48 +22,50 @@ const MOST_NODES_KEPT: usize = 2_000_000;
 /// How many nodes may be configured in all, whatever the budget: about a minute's work.
 const MOST_WORK: usize = 50_000_000;
 
-pub(crate) struct Search<'a> {
-    pub semantics: &'a Arc<Semantics>,
-    pub targets: &'a [Arc<Target>],
-    pub space: &'a Space,
-    pub options: &'a Options<'a>,
-    /// For each target, whether it is anything but incompatible somewhere.
+/// An error, with the point and the target of its witness.
+#[derive(Clone)]
+pub(crate) struct Error {
+    pub finding: Finding,
+    pub point: Point,
+    pub target: usize,
+}
+
+/// What a search of one pass found.
+#[derive(Default)]
+pub(crate) struct Results {
+    pub errors: IndexMap<Identity, Error, FxBuildHasher>,
+    /// For each of the pass's targets, in order, whether it is anything but incompatible somewhere.
     pub compatible: IndexMap<TargetLabel, bool, FxBuildHasher>,
     pub branches: Branches,
     pub gaps: Vec<String>,
     /// Whether some configurations were never looked at, so that nothing can be said never to happen.
     pub sampled: bool,
-    /// Each error, with the point and the target of its witness.
-    pub errors: IndexMap<Identity, (Finding, Point, usize), FxBuildHasher>,
+}
+
+pub(crate) struct Search<'a> {
+    pub pass: &'a Pass<'a>,
+    pub results: Results,
     /// How many nodes the engine has configured in all.
     pub work: usize,
-    engine: Engine,
+    pub engine: Engine,
     /// The nodes whose faults have been taken.
     reported: Parents,
+    /// Those of them for which no execution platform fits.
+    without_platform: FxHashSet<NodeId>,
+    /// The nodes whose branches have been noted.
     observed: FxHashSet<NodeId>,
 }
 
 impl<'a> Search<'a> {
-    /// `targets` are distinct.
-    pub fn new(
-        semantics: &'a Arc<Semantics>,
-        targets: &'a [Arc<Target>],
-        space: &'a Space,
-        options: &'a Options<'a>,
-    ) -> Self {
+    pub fn new(pass: &'a Pass<'a>) -> Self {
+        let compatible = pass.targets.iter().map(|target| (target.label, false)).collect();
         Search {
-            semantics,
-            targets,
-            space,
-            options,
-            compatible: targets.iter().map(|target| (target.label, false)).collect(),
-            branches: Branches::default(),
-            gaps: Vec::new(),
-            sampled: false,
-            errors: IndexMap::default(),
+            pass,
+            results: Results { compatible, ..Results::default() },
             work: 0,
-            engine: Engine::with_semantics(Arc::clone(semantics), Default::default()),
+            engine: Engine::with_semantics(pass.semantics.dupe(), Default::default()),
             reported: Parents::default(),
+            without_platform: FxHashSet::default(),
             observed: FxHashSet::default(),
         }
     }
@@ -72,38 +74,29 @@ impl<'a> Search<'a> {
         self.work > MOST_WORK
     }
 
-    /// Drops what a search that gave up had noted.
-    pub fn forget(&mut self) {
-        self.branches = Branches::default();
-        self.compatible.values_mut().for_each(|compatible| *compatible = false);
-    }
-
-    fn modifiers(&self, point: &Point) -> impl Iterator<Item = Label> {
-        point.values.iter().map(|&(setting, value)| self.space.varied[setting].values[value])
-    }
-
-    fn configure(
+    pub fn configure(
         &mut self,
         point: &Point,
         targets: &[Arc<Target>],
     ) -> Vec<Result<NodeId, Box<ConfigureError>>> {
-        let modifier = |label: Label| match self.semantics.dialect.modifiers {
-            Modifiers::Layered => Modifier::Label(label),
-            Modifiers::Constructor => Modifier::Text(Name::new(&label.to_string())),
-        };
-        let modifiers = self.modifiers(point).map(modifier).collect();
-        let required =
-            Arc::new(Required { platform: self.space.platforms[point.platform], modifiers });
         let before = self.engine.node_count();
-        let nodes = self.engine.configure_targets(targets, &required);
+        let nodes = self.engine.configure_targets(targets, &self.pass.required(point));
         self.work += targets.len().max(self.engine.node_count() - before);
         nodes
     }
 
+    pub fn configure_one(
+        &mut self,
+        point: &Point,
+        target: usize,
+    ) -> Result<NodeId, Box<ConfigureError>> {
+        self.configure(point, &self.pass.targets[target..=target]).remove(0)
+    }
+
     pub fn make_room(&mut self) {
         if self.engine.node_count() > MOST_NODES_KEPT {
-            self.engine = Engine::with_semantics(Arc::clone(self.semantics), Default::default());
-            (self.reported, self.observed) = Default::default();
+            self.engine = Engine::with_semantics(self.pass.semantics.dupe(), Default::default());
+            (self.reported, self.without_platform, self.observed) = Default::default();
         }
     }
 
@@ -111,25 +104,29 @@ impl<'a> Search<'a> {
     /// witness unless a later one is cheaper, so points are best tried cheapest first.
     pub fn try_target(&mut self, point: &Point, target: usize) -> bool {
         self.make_room();
-        let node = self.configure(point, &self.targets[target..=target]).remove(0);
-        self.keep(point, target, node)
+        let node = self.configure_one(point, target);
+        self.keep_errors(point, target, node)
     }
 
     /// The same for all targets, and notes the branches taken.
-    pub fn try_all(&mut self, point: &Point) {
+    pub fn try_all(&mut self, point: &Point) -> bool {
         self.make_room();
-        let nodes = self.configure(point, self.targets);
-        let ids = nodes.iter().flatten().copied().collect_vec();
-        observe(&self.engine, ids, &mut self.observed, &self.compatible, &mut self.branches);
+        let nodes = self.configure(point, &self.pass.targets);
+        let roots = nodes.iter().flatten().copied().collect_vec();
+        let Results { branches, compatible, .. } = &mut self.results;
+        branches.observe(&self.engine, roots, &mut self.observed, compatible);
+        let mut failed = false;
         for (target, node) in nodes.into_iter().enumerate() {
-            self.compatible[target] |= node
+            let is_skipped = node
                 .as_ref()
-                .map_or(true, |&id| self.engine.node(id).status() != Status::Incompatible);
-            self.keep(point, target, node);
+                .is_ok_and(|&id| self.engine.node(id).status() == Status::Incompatible);
+            self.results.compatible[target] |= !is_skipped;
+            failed |= self.keep_errors(point, target, node);
         }
+        failed
     }
 
-    fn keep(
+    fn keep_errors(
         &mut self,
         point: &Point,
         target: usize,
@@ -137,122 +134,71 @@ impl<'a> Search<'a> {
     ) -> bool {
         let faults = match node {
             Ok(id) if self.engine.node(id).status() != Status::Failed => return false,
-            Ok(id) => self
-                .engine
-                .node(id)
-                .errors(&mut self.reported)
-                .filter(|(id, _)| !is_stranded_tool(self.engine.node(*id).label()))
-                .map(|(_, fault)| Arc::clone(fault))
-                .collect(),
+            Ok(id) => self.new_faults(id),
             Err(fault) => vec![Arc::from(fault)],
         };
         for fault in faults {
-            // The shortest way to show a fault is to ask for the target that holds it, if that shows it too.
-            let holder =
-                self.compatible.get_index_of(&fault.target).filter(|&holder| holder != target);
-            let finding = Finding::of_fault(&fault, Some(self.witness(point, target)));
-            if self
-                .errors
-                .get(&finding.identity())
-                .is_none_or(|(_, known, _)| point.cost() < known.cost())
-            {
-                let direct =
-                    holder.and_then(|holder| Some((self.find(point, holder, &finding)?, holder)));
-                let (finding, target) = direct.unwrap_or((finding, target));
-                self.errors.insert(finding.identity(), (finding, point.clone(), target));
+            let mut finding = Finding::of_fault(&fault, None);
+            let known = self.results.errors.get(&finding.identity());
+            if known.is_some_and(|known| known.point.cost() <= point.cost()) {
+                continue;
             }
+            finding.witness = Some(self.pass.witness(point, target));
+            let mut error = Error { finding, point: point.clone(), target };
+            // The shortest way to show a fault is to ask for the target that holds it, if that shows it too.
+            if let Some(holder) = self.results.compatible.get_index_of(&fault.target)
+                && holder != target
+                && let Some(direct) = self.reproduce(&error.finding, point, holder)
+            {
+                error = direct;
+            }
+            self.results.errors.insert(error.finding.identity(), error);
         }
         true
     }
 
-    /// A known error, as a target shows it at a point, if it does.
-    pub fn find(&mut self, point: &Point, target: usize, known: &Finding) -> Option<Finding> {
-        let witness = self.witness(point, target);
-        let sought = |fault: &ConfigureError| {
-            known.is_of(fault).then(|| Finding::of_fault(fault, Some(witness.clone())))
-        };
-        match self.configure(point, &self.targets[target..=target]).remove(0) {
-            Ok(id) => self
-                .engine
-                .node(id)
-                .errors(&mut Parents::default())
-                .find_map(|(_, fault)| sought(fault)),
-            Err(fault) => sought(&fault),
-        }
-    }
-
-    fn witness(&self, point: &Point, target: usize) -> Witness {
-        let target = &self.targets[target];
-        let own = self.semantics.own_platform(target).ok().flatten();
-        Witness {
-            target: target.label,
-            modifiers: self.modifiers(point).collect(),
-            separator: match self.semantics.dialect.modifiers {
-                Modifiers::Layered => ",",
-                Modifiers::Constructor => "+",
-            },
-            platform: self.space.platforms[point.platform]
-                .filter(|&platform| Some(platform) != own),
-            flags: self.options.flags.to_vec(),
-        }
-    }
-
-    /// All findings, and what was not covered.
-    pub fn finish(self) -> (Vec<Finding>, Vec<String>) {
-        let mut findings = self.errors.into_values().map(|(finding, ..)| finding).collect_vec();
-        if !self.sampled {
-            let compatible = |label| {
-                self.compatible
-                    .get_full(&label)
-                    .filter(|found| *found.2)
-                    .map(|found| &*self.targets[found.0])
-            };
-            let dead = self.branches.dead(compatible, self.options.prelude);
-            findings.extend(dead.into_iter().unique_by(Finding::identity));
-            let never = self.targets.iter().filter(|target| !self.compatible[&target.label]);
-            findings.extend(never.map(|target| never_compatible(target)));
-        }
-        findings.sort_by_cached_key(|finding| {
-            (!finding.kind.is_error(), finding.place, finding.identity())
-        });
-        (findings, self.gaps)
-    }
-}
-
-/// Notes the branches that the checked targets took, in these nodes and all below them that are not in `seen`.
-pub(crate) fn observe(
-    engine: &Engine,
-    mut stack: Vec<NodeId>,
-    seen: &mut FxHashSet<NodeId>,
-    checked: &IndexMap<TargetLabel, bool, FxBuildHasher>,
-    branches: &mut Branches,
-) {
-    let mut matcher = Matcher::new(engine.semantics());
-    while let Some(id) = stack.pop() {
-        let node = engine.node(id);
-        if seen.insert(id) && node.exists() {
-            if node.forward().is_none() && checked.contains_key(&node.label().target) {
-                branches.observe(node, &mut matcher);
+    /// The faults at and below a node that have not been taken yet, without those that only follow from another.
+    fn new_faults(&mut self, root: NodeId) -> Vec<Arc<ConfigureError>> {
+        let found = self.engine.node(root).errors(&mut self.reported).collect_vec();
+        let mut faults = Vec::new();
+        for (id, fault) in found {
+            if matches!(fault.kind, ConfigureErrorKind::NoExecutionPlatform { .. }) {
+                self.without_platform.insert(id);
             }
-            stack.extend(node.links().map(|link| link.node));
+            if !self.is_tool_of_node_without_platform(id) {
+                faults.push(fault.dupe());
+            }
+        }
+        faults
+    }
+
+    /// Whether a node fails only because it has no execution platform, and its user has been blamed for that.
+    fn is_tool_of_node_without_platform(&self, mut id: NodeId) -> bool {
+        loop {
+            let label = self.engine.node(id).label();
+            if label.execution.unwrap_or(label.configuration) != Configuration::unspecified_exec() {
+                return false;
+            }
+            let Some(&Some(user)) = self.reported.get(&id) else { return false };
+            if self.without_platform.contains(&user) {
+                return true;
+            }
+            id = user;
         }
     }
-}
 
-/// Whether it is a tool or toolchain of a node without an execution platform. Its faults only follow from that one.
-fn is_stranded_tool(node: ConfiguredLabel) -> bool {
-    node.execution.unwrap_or(node.configuration) == Configuration::unspecified_exec()
-}
-
-fn never_compatible(target: &Target) -> Finding {
-    Finding {
-        kind: Kind::NeverCompatible,
-        target: target.label,
-        attribute: None,
-        subject: String::new(),
-        place: target.place(),
-        cause: None,
-        message: "it is incompatible in every configuration".to_owned(),
-        witness: None,
+    /// A known error, as a target shows it at a point, if it does.
+    pub fn reproduce(&mut self, known: &Finding, point: &Point, target: usize) -> Option<Error> {
+        let fault = match self.configure_one(point, target) {
+            Ok(id) => {
+                let mut seen = Parents::default();
+                let mut faults = self.engine.node(id).errors(&mut seen);
+                faults.find(|(_, fault)| known.is_of(fault))?.1.dupe()
+            }
+            Err(fault) if known.is_of(&fault) => Arc::from(fault),
+            Err(_) => return None,
+        };
+        let finding = Finding::of_fault(&fault, Some(self.pass.witness(point, target)));
+        Some(Error { finding, point: point.clone(), target })
     }
 }

@@ -2,6 +2,7 @@
 
 mod argfile;
 mod building;
+mod changes;
 mod commands;
 mod console;
 mod flags;

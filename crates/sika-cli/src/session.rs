@@ -8,7 +8,7 @@ use itertools::Itertools;
 use sika_configure::{Engine, NodeId, Selection, Skip};
 use sika_core::{Diagnostic, Modifiers, Pattern, Request, Result, Workspace};
 use sika_graph::RuleKind;
-use sika_project::{ConfigOverride, Digest, Observed, OpenOptions, Project};
+use sika_project::{Digest, Observed, OpenOptions, Project};
 
 use super::follow_up::FollowUp;
 use super::profile::{Phase, Profiled};
@@ -81,14 +81,6 @@ impl Session {
         }
         console.begin(Phase::Find);
         console.progress.start();
-    }
-
-    /// A second session on the same project, with one more `-c section.key=value`.
-    #[allow(dead_code)]
-    pub fn reopen(&self, flags: &ProjectFlags, config: &str) -> Result<&'static Session> {
-        let mut options = flags.options();
-        options.config_overrides.push(ConfigOverride::Value(config.to_owned()));
-        Ok(Session::start(flags, options, self.console, None)?.keep_to_the_end())
     }
 
     fn start(

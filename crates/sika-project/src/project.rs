@@ -154,6 +154,11 @@ impl Project {
         self.origin(cell).is_some()
     }
 
+    /// What it was opened with.
+    pub fn options(&self) -> &OpenOptions {
+        &self.options
+    }
+
     /// `prelude//prelude.bzl`, if the root cell knows a cell by that name.
     pub fn prelude(&self) -> Option<CellPath> {
         let (_, cell) = self.cells.aliases.iter().find(|&(alias, _)| alias == "prelude")?;

@@ -17,6 +17,7 @@ type LazyInterpreter = LazyLock<Arc<Interpreter>, Box<dyn FnOnce() -> Arc<Interp
 
 /// Threads that use a session need [`STACK_BYTES`](crate::STACK_BYTES) of stack. It does parallel work on the current
 /// rayon pool.
+#[derive(Clone)]
 pub struct Session {
     project: Arc<Project>,
     interpreter: Arc<LazyInterpreter>,
@@ -147,6 +148,10 @@ impl Session {
             evaluated.interpreter = Some(interpreter.dupe());
         }
         evaluated
+    }
+
+    pub(crate) fn has_cache(&self) -> bool {
+        self.cache.is_some()
     }
 
     /// Adds what was evaluated to the cache, if there is one. Without this call it is forgotten.

@@ -91,6 +91,8 @@ impl Project {
         let checked = self.pool.install(|| {
             self.session.check(&CheckRequest {
                 patterns: &patterns,
+                modifiers: &[],
+                analyse: false,
                 platforms: &options.platforms,
                 vary: &options.vary,
                 budget: options.budget,
@@ -112,6 +114,6 @@ impl Project {
             message: finding.message,
         });
         let load_errors = load_errors.map(|error| self.error(error));
-        Ok(Report { findings, gaps: outcome.gaps, load_errors })
+        Ok(Report { findings, gaps: outcome.coverage.all_gaps(), load_errors })
     }
 }

@@ -1,10 +1,10 @@
 //! Findings for programs: JSON, SARIF 2.1.0, and GitHub's workflow commands.
 
-use std::fmt::Write as _;
 use std::io::{self, Write};
 
 use itertools::Itertools;
 use serde_json::{Value, json};
+use sika_core::escape::{github_message, github_property, sarif_text, uri_path};
 
 use super::{Paths, holder, summary};
 use crate::{Finding, Outcome, Witness};
@@ -24,7 +24,9 @@ pub fn json(outcome: &Outcome) -> Value {
     };
     json!({
         "configurations": outcome.configurations.to_string(),
-        "exact": outcome.gaps.is_empty(),
+        "exact": outcome.coverage.is_exact(),
+        "fixed": outcome.coverage.fixed.keys().collect_vec(),
+        "gaps": outcome.coverage.all_gaps(),
         "findings": outcome.findings.iter().map(finding).collect_vec(),
     })
 }
@@ -50,7 +52,7 @@ pub fn sarif(outcome: &Outcome, paths: Paths) -> Value {
             "level": finding.kind.severity(),
             "message": {"text": sarif_text(&whole_message(finding))},
             "locations": [{"physicalLocation": {
-                "artifactLocation": {"uri": uri(&paths(finding.place.file))},
+                "artifactLocation": {"uri": uri_path(&paths(finding.place.file))},
                 "region": {"startLine": finding.place.line},
             }}],
         })
@@ -62,39 +64,22 @@ pub fn sarif(outcome: &Outcome, paths: Paths) -> Value {
         "runs": [{
             "tool": {"driver": driver},
             "results": outcome.findings.iter().map(result).collect_vec(),
-            "properties": {"configurations": outcome.configurations.to_string(), "exact": outcome.gaps.is_empty()},
+            "properties": {"configurations": outcome.configurations.to_string(), "exact": outcome.coverage.is_exact()},
         }],
-    })
-}
-
-/// Brackets would start a link, and braces a placeholder.
-fn sarif_text(text: &str) -> String {
-    text.replace('[', "\\[").replace(']', "\\]").replace('{', "{{").replace('}', "}}")
-}
-
-fn uri(path: &str) -> String {
-    path.bytes().fold(String::new(), |mut uri, byte| {
-        if byte.is_ascii_alphanumeric() || b"/-._~".contains(&byte) {
-            uri.push(byte.into());
-        } else {
-            let _ = write!(uri, "%{byte:02X}");
-        }
-        uri
     })
 }
 
 /// `paths` go from the top of the repository.
 pub fn github(out: &mut impl Write, outcome: &Outcome, paths: Paths) -> io::Result<()> {
-    let data = |text: &str| text.replace('%', "%25").replace('\r', "%0D").replace('\n', "%0A");
     for finding in &outcome.findings {
-        let file = data(&paths(finding.place.file)).replace(':', "%3A").replace(',', "%2C");
+        let file = github_property(&paths(finding.place.file));
         let (kind, line) = (finding.kind, finding.place.line);
         writeln!(
             out,
             "::{} file={file},line={line},title={}::{}",
             kind.severity(),
             kind.name(),
-            data(&whole_message(finding))
+            github_message(&whole_message(finding))
         )?;
     }
     writeln!(out, "{}", summary(outcome))

@@ -1,10 +1,12 @@
 //! The forms in which an outcome is written.
 
 mod machine;
+mod summary;
 mod text;
 
 pub use machine::{github, json, sarif};
-pub use text::{summary, text};
+pub use summary::{matrix_summary, notes, summary};
+pub use text::text;
 
 use sika_core::CellPath;
 

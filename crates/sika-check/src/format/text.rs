@@ -1,49 +1,96 @@
 //! Findings for people.
 
-use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use indexmap::IndexMap;
 use itertools::Itertools;
+use sika_configure::Modifier;
+use sika_core::{Place, TargetLabel};
 
-use super::{Paths, holder};
+use super::summary::count;
+use super::{Paths, holder, notes, summary};
 use crate::{Finding, Kind, Outcome};
 
-/// How many warnings of one kind are shown. The other formats have them all.
-const MOST_WARNINGS: usize = 10;
+/// How many causes of one kind of warning get a paragraph each. The others share one.
+const WARNINGS_IN_FULL: usize = 4;
+
+/// What the findings of one paragraph have in common, besides their kind: one edit is likely to fix them all.
+#[derive(PartialEq, Eq, Hash)]
+enum Cause<'a> {
+    /// A select in a macro, or a line of a transition or of a rule.
+    Place(Place),
+    /// A missing target, a dead key, an unmet constraint.
+    Message(&'a str),
+    /// The configuration that no execution platform suits.
+    Configuration(Option<TargetLabel>, &'a [Modifier], &'a str),
+    /// The fault lies in the target itself, so equal words on two targets are still two things to fix.
+    Target(TargetLabel, &'a str),
+}
+
+impl Cause<'_> {
+    fn of(finding: &Finding) -> Cause<'_> {
+        match (finding.kind, finding.cause, &finding.witness) {
+            (Kind::DeadBranch | Kind::NeverCompatible | Kind::MissingTarget, ..) => {
+                Cause::Message(&finding.message)
+            }
+            (Kind::NoExecutionPlatform, _, Some(witness)) => {
+                Cause::Configuration(witness.platform, &witness.modifiers, &finding.subject)
+            }
+            (
+                Kind::UnresolvedSelect | Kind::AmbiguousSelect | Kind::AnalysisFailed,
+                Some(place),
+                _,
+            ) => Cause::Place(place),
+            (Kind::UnresolvedSelect | Kind::AmbiguousSelect | Kind::Cycle, ..) => {
+                Cause::Target(finding.target, &finding.message)
+            }
+            _ => Cause::Message(&finding.message),
+        }
+    }
+}
 
 /// Findings with one cause, such as a select in a macro, make one paragraph.
 pub fn text(out: &mut impl Write, outcome: &Outcome, paths: Paths) -> io::Result<()> {
-    let mut groups: IndexMap<_, Vec<&Finding>> = IndexMap::new();
+    let mut groups: IndexMap<(Kind, Cause), Vec<&Finding>> = IndexMap::new();
     for finding in &outcome.findings {
-        let cause = finding.cause.filter(|_| !matches!(finding.kind, Kind::MissingTarget));
-        // A key that is dead in one select is mostly dead in all, for want of a platform.
-        let by_place = cause.filter(|_| finding.kind.is_error());
-        let alone = (finding.kind.is_error() && cause.is_none() && is_about_target(finding.kind))
-            .then_some(finding.target);
-        groups.entry((finding.kind, by_place, alone, &finding.message)).or_default().push(finding);
+        groups.entry((finding.kind, Cause::of(finding))).or_default().push(finding);
     }
-    let mut counts: BTreeMap<Kind, usize> = BTreeMap::new();
-    for (&(kind, ..), group) in &groups {
-        let count = counts.entry(kind).or_default();
-        *count += 1;
-        if kind.is_error() || *count <= MOST_WARNINGS {
+    let mut shown: IndexMap<Kind, usize> = IndexMap::new();
+    let mut further: IndexMap<Kind, Vec<&[&Finding]>> = IndexMap::new();
+    for (&(kind, _), group) in &groups {
+        let shown = shown.entry(kind).or_default();
+        if kind.is_error() || *shown < WARNINGS_IN_FULL {
+            *shown += 1;
             paragraph(out, group, paths)?;
+        } else {
+            further.entry(kind).or_default().push(group);
         }
     }
-    for (kind, count) in counts {
-        if !kind.is_error() && count > MOST_WARNINGS {
-            let (more, name) = (count - MOST_WARNINGS, kind.name());
-            writeln!(out, "… and {more} more of {name}; `--format json` has them all\n")?;
-        }
+    for (kind, groups) in further {
+        further_warnings(out, kind, &groups)?;
     }
-    outcome.remarks.iter().try_for_each(|remark| writeln!(out, "note: {remark}"))?;
+    for note in notes(&outcome.coverage) {
+        writeln!(out, "note: {note}")?;
+    }
     writeln!(out, "{}", summary(outcome))
 }
 
-/// Whether the fault lies in the target itself, so that equal words on two targets are still two things to mend.
-fn is_about_target(kind: Kind) -> bool {
-    matches!(kind, Kind::UnresolvedSelect | Kind::AmbiguousSelect | Kind::Cycle)
+/// Names each cause by its key or by its first target.
+fn further_warnings(out: &mut impl Write, kind: Kind, groups: &[&[&Finding]]) -> io::Result<()> {
+    let name = |group: &&[&Finding]| {
+        let first = group[0];
+        let name =
+            if kind == Kind::DeadBranch { first.subject.clone() } else { first.target.to_string() };
+        if group.len() == 1 { name } else { format!("{name} (×{})", group.len()) }
+    };
+    let total: usize = groups.iter().map(|group| group.len()).sum();
+    writeln!(
+        out,
+        "warning[{}]: {}, whose places `--format json` gives",
+        kind.name(),
+        count(total, "further finding")
+    )?;
+    writeln!(out, "  {}\n", groups.iter().map(name).format(", "))
 }
 
 fn paragraph(out: &mut impl Write, group: &[&Finding], paths: Paths) -> io::Result<()> {
@@ -80,27 +127,4 @@ fn paragraph(out: &mut impl Write, group: &[&Finding], paths: Paths) -> io::Resu
         writeln!(out, "  $ {}", witness.command())?;
     }
     writeln!(out)
-}
-
-/// One line: what was found, in how large a space, and what was not covered exactly.
-pub fn summary(outcome: &Outcome) -> String {
-    let count = |number: String, noun: &str| {
-        format!("{number} {noun}{}", if number == "1" { "" } else { "s" })
-    };
-    let errors = outcome.findings.iter().filter(|finding| finding.kind.is_error()).count();
-    let mut line = format!(
-        "{}, {} in {} and {}",
-        count(errors.to_string(), "error"),
-        count((outcome.findings.len() - errors).to_string(), "warning"),
-        count(outcome.targets.to_string(), "target"),
-        count(outcome.configurations.to_string(), "configuration"),
-    );
-    line.extend(
-        (outcome.hidden > 0).then(|| format!(", with {} more in the baseline", outcome.hidden)),
-    );
-    line + &if outcome.gaps.is_empty() {
-        "; exact".to_owned()
-    } else {
-        format!("; not exact: {}", outcome.gaps.join("; "))
-    }
 }

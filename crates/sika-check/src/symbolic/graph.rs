@@ -8,9 +8,9 @@ use sika_configure::{Engine, NodeId, Options, Semantics, Status};
 use sika_core::{Cell, Configuration, ConfiguredLabel, Label, TargetLabel};
 use sika_graph::{AttrId, PluginFlow, PluginKind, RuleKind, Select, Target};
 
-use super::sets::{Set, Sets};
 use super::transitions::Transitions;
 use super::world::{WorldId, Worlds};
+use crate::sets::{Set, Sets};
 
 pub(super) type VertexId = usize;
 pub(super) type SetMap<'s, K> = IndexMap<K, Set<'s>, FxBuildHasher>;
@@ -97,8 +97,27 @@ pub(super) struct Plan<'s> {
     pub arrows: Vec<Arrow<'s>>,
     pub groups: Vec<Group<'s>>,
     pub plugins: SetMap<'s, (PluginKind, TargetLabel)>,
-    /// Each select, with where it is resolved and where each of its keys contends.
-    pub selects: Vec<(AttrId, Arc<Select>, Set<'s>, Vec<Set<'s>>)>,
+    pub selects: Vec<ResolvedSelect<'s>>,
+}
+
+/// One select of a vertex, with the points that go each way.
+pub(super) struct ResolvedSelect<'s> {
+    pub attr: AttrId,
+    pub select: Arc<Select>,
+    /// Where it is resolved at all.
+    pub points: Set<'s>,
+    /// For each key, where it wins or ties.
+    pub contends: Vec<Set<'s>>,
+    pub ambiguous: Set<'s>,
+    /// Where `DEFAULT` is taken.
+    pub default: Set<'s>,
+}
+
+impl<'s> ResolvedSelect<'s> {
+    /// Where each branch gives the select its value, with `DEFAULT` last.
+    pub fn taken(&self) -> impl Iterator<Item = Set<'s>> {
+        self.contends.iter().map(|&points| points - self.ambiguous).chain([self.default])
+    }
 }
 
 impl<'s> Plan<'s> {
@@ -119,6 +138,8 @@ impl<'s> Plan<'s> {
 /// What linking a vertex found.
 pub(super) struct Linked<'s> {
     pub verdict: Verdict<'s>,
+    /// Where it is incompatible by its own attributes.
+    pub refused: Set<'s>,
     /// Where each fault is that its edges and its choice of platform give it.
     pub faults: Vec<Set<'s>>,
     /// Where it fails because another vertex does.
@@ -139,6 +160,7 @@ impl<'s> Linked<'s> {
                 incompatible: sets.empty(),
                 failed: sets.empty(),
             },
+            refused: sets.empty(),
             faults: Vec::new(),
             blames: SetMap::default(),
             uses: SetMap::default(),
@@ -213,6 +235,19 @@ impl<'s> Graph<'s> {
             Ok(id) if !self.engine.node(id).is_toolchain() => End::Node(id),
             _ => End::Broken(label),
         }
+    }
+
+    /// An exec dep on an execution platform, with the modifiers that a project's constructor would give it there.
+    pub fn exec_dep(&mut self, label: TargetLabel, platform: Configuration) -> End {
+        match self.worlds.semantics.exec_dep_configuration(label, platform) {
+            Ok(configuration) => self.node(label, configuration),
+            Err(_) => End::Broken(label),
+        }
+    }
+
+    /// Whether the project lists none, so that exec deps take the configuration of their dependent.
+    pub fn lacks_execution_platforms(&self) -> bool {
+        matches!(self.worlds.semantics.execution_platforms(), Ok(None))
     }
 
     pub fn verdict(&self, end: End) -> Verdict<'s> {

@@ -5,7 +5,7 @@ use sika_core::{Configuration, Label, TargetLabel};
 use sika_graph::{PluginKind, RuleKind};
 
 use super::graph::{Arrow, Ask, End, Graph, Group, Linked, Plan, Role, SetMap, VertexId, add};
-use super::sets::Set;
+use crate::sets::Set;
 
 impl<'s> Graph<'s> {
     pub fn link(&mut self, id: VertexId, plan: &Plan<'s>) -> Linked<'s> {
@@ -49,6 +49,7 @@ impl<'s> Graph<'s> {
         let incompatible = linking.incompatible - linking.stranded;
         let failed = linking.troubled() - incompatible;
         let mut linked = linking.linked;
+        linked.refused = plan.refused;
         linked.verdict.ready = known - incompatible - failed;
         linked.verdict.incompatible = plan.refused | incompatible;
         linked.verdict.failed = failed | on_cycles | sets.union(plan.faults.iter().copied());
@@ -166,8 +167,11 @@ impl<'s> Linking<'_, 's> {
 
     fn choose(&mut self, group: &Group<'s>, plugins: &[(TargetLabel, Set<'s>)], known: Set<'s>) {
         let asks = self.asks(group, plugins, known);
-        let Ok(Some(list)) = self.graph.worlds.semantics.execution_platforms() else {
-            return self.strand(known);
+        let list = match self.graph.worlds.semantics.execution_platforms() {
+            Ok(Some(list)) => list,
+            // Planning has made ordinary edges of its exec deps and toolchains.
+            Ok(None) => return,
+            Err(_) => return self.strand(known),
         };
         let mut seeking = known;
         for (platform, constrained) in list.in_order() {
@@ -188,13 +192,44 @@ impl<'s> Linking<'_, 's> {
             self.use_tools(&asks, platform.configuration, chosen);
             self.place(group, chosen);
         }
-        if list.strict {
-            return self.strand(seeking);
+        match &list.fallback {
+            Some(fallback) if !list.fallback_must_suit_exec_deps => {
+                let configuration = fallback.configuration;
+                if list.candidates.iter().any(|listed| listed.configuration == configuration) {
+                    self.use_tools(&asks, configuration, seeking);
+                    self.place(group, seeking);
+                } else {
+                    self.place_unlisted(group, &asks, configuration, seeking);
+                }
+            }
+            None if !list.strict => {
+                self.place_unlisted(group, &asks, Configuration::unspecified_exec(), seeking)
+            }
+            _ => self.strand(seeking),
         }
-        self.use_tools(&asks, Configuration::unspecified_exec(), seeking);
-        self.fault(
-            seeking & self.graph.sets.union(group.toolchains.iter().map(|(arrow, _)| arrow.points)),
-        );
+    }
+
+    /// Runs a group where no listed platform is. Its own exec deps may work there, but no toolchain does.
+    fn place_unlisted(
+        &mut self,
+        group: &Group<'s>,
+        asks: &SetMap<'s, Ask>,
+        platform: Configuration,
+        points: Set<'s>,
+    ) {
+        let mut own = asks.clone();
+        own.retain(|ask, _| matches!(ask, Ask::Tool(_, holder) if *holder == self.label));
+        self.use_tools(&own, platform, points);
+        self.check_tools_are_visible(group, points);
+        for (arrow, placed) in &group.toolchains {
+            let End::Vertex(id) = *placed else {
+                self.fault(points & arrow.points);
+                continue;
+            };
+            let refused = self.graph.vertices[id].linked.refused;
+            self.incompatible |= points & arrow.points & refused;
+            self.fault((points & arrow.points) - refused);
+        }
     }
 
     fn strand(&mut self, points: Set<'s>) {
@@ -224,7 +259,7 @@ impl<'s> Linking<'_, 's> {
                     }
                 }
                 Ask::Tool(tool, _) => {
-                    let end = self.graph.node(tool, platform);
+                    let end = self.graph.exec_dep(tool, platform);
                     let verdict = self.graph.verdict(end);
                     rejected |= points & verdict.incompatible;
                     failures.push((end, points & verdict.failed));
@@ -238,7 +273,7 @@ impl<'s> Linking<'_, 's> {
     fn use_tools(&mut self, asks: &SetMap<'s, Ask>, platform: Configuration, chosen: Set<'s>) {
         for (&ask, &points) in asks {
             if let (Ask::Tool(tool, _), false) = (ask, (points & chosen).is_empty()) {
-                let end = self.graph.node(tool, platform);
+                let end = self.graph.exec_dep(tool, platform);
                 self.follow(end, points & chosen, true);
             }
         }
@@ -246,6 +281,11 @@ impl<'s> Linking<'_, 's> {
 
     /// What is left to see once a platform fits: that the tools are visible, and the toolchains on that platform.
     fn place(&mut self, group: &Group<'s>, placed: Set<'s>) {
+        self.check_tools_are_visible(group, placed);
+        self.follow_all(group.toolchains.iter().map(|(arrow, placed)| (arrow, *placed)), placed);
+    }
+
+    fn check_tools_are_visible(&mut self, group: &Group<'s>, placed: Set<'s>) {
         let mut named: SetMap<Label> = SetMap::default();
         for (&(tool, _), &points) in &group.tools {
             if self
@@ -260,6 +300,5 @@ impl<'s> Linking<'_, 's> {
                 add(&mut named, tool, points);
             }
         }
-        self.follow_all(group.toolchains.iter().map(|(arrow, placed)| (arrow, *placed)), placed);
     }
 }

@@ -4,161 +4,150 @@
 //! rules for all that is not a set operation. What comes out is, for each fault, the set of points where a checked
 //! target fails by it. The engine then runs on the cheapest point of each.
 
-#![expect(
-    clippy::mutable_key_type,
-    reason = "a set hashes by its id, not by the store that it points to"
-)]
-
+mod faults;
 mod graph;
 mod link;
 mod modifiers;
 mod plan;
-mod sets;
 mod solve;
 mod transitions;
 mod world;
 
-use itertools::Itertools;
-use rustc_hash::{FxHashMap, FxHashSet};
+use std::sync::Arc;
 
-use self::graph::{End, Graph, Plan, VertexId};
-use self::modifiers::Recipe;
-use self::sets::{Set, Sets};
+use rustc_hash::FxHashMap;
+use sika_configure::{NodeId, Semantics};
+use sika_core::Setting;
+
+use self::graph::{End, Graph, Plan, SetMap, VertexId, add};
+use self::modifiers::{Recipe, Start};
 use self::solve::Flow;
-use crate::search::{Search, observe};
-use crate::space::Point;
+use crate::matrix::Goals;
+use crate::pass::Pass;
+use crate::sets::{Set, Sets};
 
 const MOST_WORLDS: usize = 20_000;
 const MOST_VERTICES: usize = 3_000_000;
 
-/// The sets or the graph grew past their bounds, and nothing was learnt.
+/// The sets or the graph grew past what a walk can hold, and nothing was learnt.
 pub(crate) struct TooLarge;
 
-pub(crate) fn search(search: &mut Search) -> Result<(), TooLarge> {
-    let sets = Sets::new(search.space).ok_or(TooLarge)?;
-    let mut graph = Graph::new(&sets, search.semantics);
-    let mut starts = FxHashMap::default();
-    let (mut tops, mut unstarted) = (Vec::new(), Vec::new());
-    for target in search.targets {
-        let recipe = starts.entry(Recipe::of(search.semantics, target));
-        let start =
-            recipe.or_insert_with_key(|recipe| recipe.start(&mut graph.worlds, search.space));
-        tops.push(graph.arrive(target, start.world));
-        unstarted.push(start.failed);
-    }
-
-    let mut plans = Vec::new();
-    while plans.len() < graph.vertices.len() {
-        if sets.overflowed() || graph.worlds.len() > MOST_WORLDS || plans.len() > MOST_VERTICES {
-            return Err(TooLarge);
-        }
-        (search.options.progress)(plans.len(), graph.vertices.len());
-        plans.push(graph.plan(plans.len()));
-    }
-    let order = graph.solve(&plans)?;
-
-    let trials = trials(&graph, &plans, &order, &tops, &unstarted);
-    let reached = tops.iter().map(|&id| (id, sets.all()));
-    let reached = Flow::down(&graph, &order, reached, |id| {
-        graph.vertices[id].linked.uses.iter().filter_map(|(end, &points)| match end {
-            End::Vertex(below) => Some((*below, points)),
-            End::Node(_) | End::Broken(_) => None,
-        })
-    });
-    note_branches(search, &graph, &plans, &reached);
-    for (position, &id) in tops.iter().enumerate() {
-        search.compatible[position] = graph.vertices[id].linked.verdict.incompatible != sets.all();
-    }
-    if sets.overflowed() {
-        search.forget();
-        return Err(TooLarge);
-    }
-    confirm(search, &trials);
-    Ok(())
+/// The graph of a pass's targets, with each vertex decided at each point.
+pub(crate) struct Walk<'s> {
+    graph: Graph<'s>,
+    /// One for each vertex.
+    plans: Vec<Plan<'s>>,
+    /// The vertices, each after those that it needs.
+    order: Vec<VertexId>,
+    /// The vertex of each of the pass's targets.
+    tops: Vec<VertexId>,
+    /// For each of those targets, where its modifiers fail.
+    unstarted: Vec<Set<'s>>,
 }
 
-/// For each fault, its cheapest point and a checked target that fails by it there; cheapest first.
-fn trials<'s>(
-    graph: &Graph<'s>,
-    plans: &[Plan<'s>],
-    order: &[VertexId],
-    tops: &[VertexId],
-    unstarted: &[Set<'s>],
-) -> Vec<(Point, usize)> {
-    let failed = |id: VertexId| graph.vertices[id].linked.verdict.failed;
-    let blames = |id: VertexId| {
-        graph.vertices[id].linked.blames.iter().map(|(&below, &points)| (below, points))
-    };
-    let exposed = Flow::down(graph, order, tops.iter().map(|&id| (id, failed(id))), blames);
-    let mut known = FxHashMap::default();
-    let mut cheapest =
-        |points: Set<'s>| known.entry(points).or_insert_with(|| points.cheapest()).clone();
-
-    let mut trials = Vec::new();
-    for (position, &points) in unstarted.iter().enumerate() {
-        trials.extend(cheapest(points).map(|(point, _)| (point, position)));
-    }
-    for &id in order {
-        let vertex = &graph.vertices[id];
-        for &points in plans[id].faults.iter().chain(&vertex.linked.faults).chain(&vertex.cycles) {
-            let found = cheapest(points & exposed.points[id]);
-            trials.extend(found.and_then(|(point, at)| Some((point, exposed.top(id, &at)?))));
+impl<'s> Walk<'s> {
+    pub fn new(
+        sets: &'s Sets,
+        semantics: &'s Arc<Semantics>,
+        pass: &Pass,
+    ) -> Result<Walk<'s>, TooLarge> {
+        let mut graph = Graph::new(sets, semantics);
+        let mut starts = FxHashMap::default();
+        let (mut tops, mut unstarted) = (Vec::new(), Vec::new());
+        for target in &pass.targets {
+            let recipe = starts.entry(Recipe::of(semantics, target));
+            let start = recipe.or_insert_with_key(|recipe| match recipe {
+                Some(recipe) => recipe.start(&mut graph.worlds, &pass.space),
+                None => Start::failing_everywhere(&mut graph.worlds),
+            });
+            tops.push(graph.arrive(target, start.world));
+            unstarted.push(start.failed);
         }
-    }
-    trials.into_iter().unique().sorted_by_key(|(point, _)| point.cost()).collect()
-}
 
-fn note_branches<'s>(
-    search: &mut Search,
-    graph: &Graph<'s>,
-    plans: &[Plan<'s>],
-    reached: &Flow<'s>,
-) {
-    let mut nodes = Vec::new();
-    for ((vertex, plan), &points) in graph.vertices.iter().zip(plans).zip(&reached.points) {
-        let is_reached = |set: Set<'s>| !(set & points).is_empty();
-        for (end, &used) in &vertex.linked.uses {
-            if let End::Node(id) = *end
-                && is_reached(used)
+        let mut plans = Vec::new();
+        while plans.len() < graph.vertices.len() {
+            if sets.overflowed() || graph.worlds.len() > MOST_WORLDS || plans.len() > MOST_VERTICES
             {
-                nodes.push(id);
+                return Err(TooLarge);
+            }
+            (pass.options.progress)(plans.len(), graph.vertices.len());
+            plans.push(graph.plan(plans.len()));
+        }
+        // Without execution platforms, a plugin takes the configuration of each target that uses it, and so does an
+        // exec dep before its own modifiers apply. Neither has a vertex.
+        if graph.lacks_execution_platforms() {
+            let has_plugins = plans.iter().any(|plan| !plan.plugins.is_empty());
+            if has_plugins || semantics.hooks().is_ok_and(|hooks| hooks.constructor_key.is_some()) {
+                return Err(TooLarge);
             }
         }
-        if search.compatible.contains_key(&vertex.target.label) {
-            for (attr, select, _, contends) in
-                plan.selects.iter().filter(|(_, _, resolved, _)| is_reached(*resolved))
-            {
-                search.branches.note(
-                    vertex.target.label,
-                    *attr,
-                    select,
-                    contends.iter().copied().positions(is_reached),
-                );
+        let order = graph.solve(&plans)?;
+        Ok(Walk { graph, plans, order, tops, unstarted })
+    }
+
+    /// The settings that any override or transition read, at any point.
+    pub fn settings_read(&self) -> Vec<Setting> {
+        self.graph.worlds.settings_read()
+    }
+
+    /// For each vertex, the points at which a checked target leads to it. `start` gives those of each target's own.
+    fn reach(&self, start: impl Fn(VertexId) -> Set<'s>) -> Vec<Set<'s>> {
+        let tops = self.tops.iter().map(|&id| (id, start(id)));
+        let flow = Flow::down(&self.graph, &self.order, tops, |id| {
+            self.graph.vertices[id].linked.uses.iter().filter_map(|(end, &points)| match end {
+                End::Vertex(below) => Some((*below, points)),
+                End::Node(_) | End::Broken(_) => None,
+            })
+        });
+        flow.points
+    }
+
+    /// The tools and pinned dependencies, which the engine configured, with the points at which each is reached.
+    fn nodes_reached(&self, reached: &[Set<'s>]) -> SetMap<'s, NodeId> {
+        let mut nodes = SetMap::default();
+        for (vertex, &points) in self.graph.vertices.iter().zip(reached) {
+            for (end, &used) in &vertex.linked.uses {
+                if let End::Node(id) = *end {
+                    add(&mut nodes, id, used & points);
+                }
             }
         }
+        nodes
     }
-    observe(
-        &graph.engine,
-        nodes,
-        &mut FxHashSet::default(),
-        &search.compatible,
-        &mut search.branches,
-    );
-}
 
-fn confirm(search: &mut Search, trials: &[(Point, usize)]) {
-    let mut confirmed = 0;
-    for (tried, (point, target)) in trials.iter().enumerate() {
-        if search.is_out_of_work() {
-            break;
+    /// Where a build of the checked targets has each of them, and takes each branch.
+    pub fn goals(&self) -> Goals<'s> {
+        let verdict = |id: VertexId| self.graph.vertices[id].linked.verdict;
+        let mut goals = Goals::new(self.graph.sets);
+        for (position, &id) in self.tops.iter().enumerate() {
+            goals.add_target(
+                position,
+                verdict(id).ready,
+                verdict(id).failed | self.unstarted[position],
+            );
         }
-        (search.options.progress)(tried, trials.len());
-        confirmed += usize::from(search.try_target(point, *target));
-    }
-    if confirmed < trials.len() {
-        search.gaps.push(format!(
-            "{} suspected faults have no witness, and are left out",
-            trials.len() - confirmed
-        ));
+
+        let reached = self.reach(|id| verdict(id).ready | verdict(id).failed);
+        for (id, plan) in self.plans.iter().enumerate() {
+            let label = self.graph.vertices[id].target.label;
+            let (ready, failed) =
+                (reached[id] & verdict(id).ready, reached[id] & verdict(id).failed);
+            for resolved in &plan.selects {
+                let site = (label, resolved.attr, &resolved.select);
+                for (branch, taken) in resolved.taken().enumerate() {
+                    goals.add_branch(site, branch, taken & ready, taken & failed);
+                }
+            }
+        }
+
+        // Most tools are reached at the same points, and share much of what lies below them.
+        let mut by_points: indexmap::IndexMap<Set<'s>, Vec<NodeId>> = indexmap::IndexMap::new();
+        for (id, points) in self.nodes_reached(&reached) {
+            by_points.entry(points).or_default().push(id);
+        }
+        for (points, roots) in by_points {
+            goals.add_nodes(&self.graph.engine, roots, points);
+        }
+        goals
     }
 }

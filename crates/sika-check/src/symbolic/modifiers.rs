@@ -4,9 +4,10 @@ use sika_configure::{ConfigurationBuilder, Modifier, ModifierSource, Required, S
 use sika_core::{Label, Setting, TargetLabel};
 use sika_graph::Target;
 
-use super::sets::{Probe, Set};
+use super::graph::{SetMap, add};
 use super::world::{World, WorldId, Worlds};
 use crate::Space;
+use crate::sets::{Probe, Set};
 
 /// All about a target that decides its configuration. Many targets have the same.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -22,35 +23,46 @@ pub(super) struct Start<'s> {
     pub failed: Set<'s>,
 }
 
+impl<'s> Start<'s> {
+    pub fn failing_everywhere(worlds: &mut Worlds<'s>) -> Start<'s> {
+        Start { failed: worlds.sets.all(), world: worlds.intern(World::new(worlds.sets.empty())) }
+    }
+}
+
 impl Recipe {
-    pub fn of(semantics: &Semantics, target: &Target) -> Recipe {
-        let steps = semantics.steps(target, &Required::default()).unwrap_or_default();
-        let steps = steps.into_iter().map(|step| (step.source, step.modifier));
-        let (platform, modifiers): (Vec<_>, _) =
-            steps.partition(|(source, _)| *source == ModifierSource::Platform);
-        let own_platform = platform.first().and_then(|(_, platform)| platform.label());
-        Recipe { own_platform: own_platform.map(Label::target), modifiers }
+    /// `None` if the target's modifiers cannot even be listed.
+    pub fn of(semantics: &Semantics, target: &Target) -> Option<Recipe> {
+        let mut recipe = Recipe { own_platform: None, modifiers: Vec::new() };
+        for step in semantics.steps(target, &Required::default()).ok()? {
+            if step.source == ModifierSource::Platform {
+                recipe.own_platform = step.modifier.label().map(Label::target);
+            } else {
+                recipe.modifiers.push((step.source, step.modifier));
+            }
+        }
+        Some(recipe)
     }
 
     pub fn start<'s>(&self, worlds: &mut Worlds<'s>, space: &Space) -> Start<'s> {
         let sets = worlds.sets;
         let mut required = World::new(sets.all());
         for (setting, varied) in space.varied.iter().enumerate() {
-            (0..varied.values.len()).for_each(|value| {
-                required.add(varied.constraint(value), sets.value(setting, value))
-            });
+            for value in 0..varied.values.len() {
+                required.add(varied.constraint(value), sets.value(setting, value));
+            }
+        }
+        for &pinned in &space.pinned.values {
+            required.add(pinned, sets.all());
         }
         let mut layers = Layers { worlds, world: required.clone(), required };
         for (index, platform) in space.platforms.iter().enumerate() {
             if let Some(platform) = platform.or(self.own_platform) {
-                layers.apply(
-                    ModifierSource::Platform,
-                    Modifier::Label(platform.into()),
-                    sets.platform(index),
-                );
+                layers.apply_platform(platform, sets.platform(index));
             }
         }
-        self.modifiers.iter().for_each(|&(source, label)| layers.apply(source, label, sets.all()));
+        for &(source, modifier) in &self.modifiers {
+            layers.apply(source, modifier);
+        }
         let world = layers.worlds.drop_defaults(&layers.world, &mut Vec::new());
         Start { failed: sets.all() - world.domain, world: worlds.intern(world) }
     }
@@ -63,38 +75,55 @@ struct Layers<'w, 's> {
 }
 
 impl<'s> Layers<'_, 's> {
-    fn apply(&mut self, source: ModifierSource, modifier: Modifier, at: Set<'s>) {
+    /// Each point has one platform, which comes straight after the required values. So it has nothing to replace.
+    fn apply_platform(&mut self, platform: TargetLabel, at: Set<'s>) {
+        let Ok(info) = self.worlds.semantics.platform_info(platform) else {
+            return self.world.remove_points(at);
+        };
+        for value in info.values.constraints {
+            self.world.add(value, at - self.required.where_held(value.setting));
+        }
+    }
+
+    fn apply(&mut self, source: ModifierSource, modifier: Modifier) {
+        let everywhere = self.world.domain;
         let values = match modifier.label() {
             Some(label) => self.worlds.semantics.modifier_values(source, label),
             None => Ok(None),
         };
         match values {
             Ok(Some(values)) => {
-                values.iter().for_each(|held| self.write(held.setting, Some(held.value), at))
+                for value in values {
+                    self.write(value.setting, Some(value.value), everywhere);
+                }
             }
             Ok(None) => {
+                // Runs that write the same are applied together, since each write looks at all that is held.
+                let mut outcomes = SetMap::default();
                 for (region, writes) in
-                    self.world.domain.explore(|probe| self.run_override(probe, modifier))
+                    everywhere.explore(|probe| self.run_override(probe, modifier))
                 {
-                    match writes {
-                        Some(writes) => writes
-                            .into_iter()
-                            .for_each(|(setting, value)| self.write(setting, value, region)),
-                        None => self.world.remove_points(region),
+                    add(&mut outcomes, writes, region);
+                }
+                for (writes, region) in outcomes {
+                    let Some(writes) = writes else {
+                        self.world.remove_points(region);
+                        continue;
+                    };
+                    for (setting, value) in writes {
+                        self.write(setting, value, region);
                     }
                 }
             }
-            Err(_) => self.world.remove_points(at),
+            Err(_) => self.world.remove_points(everywhere),
         }
     }
 
     fn write(&mut self, setting: Setting, value: Option<Label>, at: Set<'s>) {
-        let required =
-            self.required.held().filter(|(held, _)| held.setting == setting).map(|(_, set)| set);
-        self.world.write(setting, value, at - self.worlds.sets.union(required));
+        self.world.write(setting, value, at - self.required.where_held(setting));
     }
 
-    /// What an override tries to write at one point, or `None` if it fails there.
+    /// What an override or a conditional modifier tries to write at one point, or `None` if it fails there.
     fn run_override(
         &self,
         probe: &Probe<'s>,
@@ -107,6 +136,7 @@ impl<'s> Layers<'_, 's> {
         let result = self.worlds.semantics.run_modifier(modifier, &mut draft);
         self.world.depend_on(probe, &draft.accesses.reads);
         self.required.depend_on(probe, &draft.accesses.reads);
+        self.worlds.note_reads(&draft.accesses.reads);
         let tried = |&setting: &Setting| {
             let blocked = draft
                 .accesses

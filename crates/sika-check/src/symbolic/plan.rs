@@ -7,10 +7,10 @@ use sika_configure::resolve::can_join;
 use sika_core::{Cell, Label, Name};
 use sika_graph::{AttrId, Attribute, Dep, Edge, PluginKind, RuleKind, Target, TransitionId, Value};
 
-use super::graph::{Arrow, End, Graph, Group, Plan, Role, SetMap, VertexId, add};
-use super::sets::Set;
+use super::graph::{Arrow, End, Graph, Group, Plan, ResolvedSelect, Role, SetMap, VertexId, add};
 use super::transitions::changes_inputs;
 use super::world::WorldId;
+use crate::sets::Set;
 
 impl<'s> Graph<'s> {
     pub fn plan(&mut self, id: VertexId) -> Plan<'s> {
@@ -216,12 +216,21 @@ impl<'g, 's> Planning<'g, 's> {
         match value {
             Value::Select(select) => {
                 let division = self.graph.worlds.divide(self.world, select, self.cell, points);
-                self.plan.selects.push((self.attr, Arc::clone(select), points, division.contends));
-                division.stuck.into_iter().for_each(|stuck| self.fail(stuck));
-                return division
-                    .taken
-                    .into_iter()
-                    .for_each(|(taken, branch)| self.walk(branch, taken, ends));
+                self.plan.selects.push(ResolvedSelect {
+                    attr: self.attr,
+                    select: Arc::clone(select),
+                    points,
+                    contends: division.contends,
+                    ambiguous: division.ambiguous,
+                    default: division.default,
+                });
+                for stuck in [division.unknown, division.ambiguous, division.unmatched] {
+                    self.fail(stuck);
+                }
+                for (taken, branch) in division.taken {
+                    self.walk(branch, taken, ends);
+                }
+                return;
             }
             Value::Sum(parts) => {
                 let first = ends.len();
@@ -285,6 +294,9 @@ impl<'g, 's> Planning<'g, 's> {
                     self.plan.arrows.push(self.arrow(dep, target.as_deref(), end, points));
                 }
             }
+            Edge::Exec { .. } if self.graph.lacks_execution_platforms() => {
+                self.depend(dep, self.world, points)
+            }
             Edge::Exec { group } => {
                 let attr = self.attr;
                 add(&mut self.group(group).tools, (dep.label, attr), points);
@@ -296,7 +308,11 @@ impl<'g, 's> Planning<'g, 's> {
                     None => End::Broken(dep.label.target()),
                 });
                 let arrow = self.arrow(dep, target.as_deref(), probe, points);
-                self.group(group).toolchains.push((arrow, placed));
+                if self.graph.lacks_execution_platforms() {
+                    self.plan.arrows.push(Arrow { end: placed, ..arrow });
+                } else {
+                    self.group(group).toolchains.push((arrow, placed));
+                }
             }
             Edge::Plugin(kind) => self.note_plugin(kind, dep, points),
             Edge::Compatibility => self.entries.push((self.group, dep.label, points)),

@@ -4,7 +4,7 @@ use biodivine_lib_bdd::BddValuation;
 
 use super::TooLarge;
 use super::graph::{Graph, Plan, VertexId};
-use super::sets::Set;
+use crate::sets::Set;
 
 /// A bound on how often vertices are linked again because the graph has cycles.
 const MOST_RELINKS: usize = 5_000_000;

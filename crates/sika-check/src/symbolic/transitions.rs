@@ -8,8 +8,8 @@ use sika_configure::{ConfigureErrorKind, TransitionOutput, Transitioned};
 use sika_core::{Cell, Configuration, Name, Result};
 use sika_graph::{AttrId, Target, TransitionId, Value};
 
-use super::sets::{Probe, Set};
 use super::world::{World, WorldId, Worlds};
+use crate::sets::{Probe, Set};
 
 /// The values of the attributes that a transition reads, for each set of points where they are the same.
 type Inputs<'s> = Vec<(Set<'s>, Vec<Value>)>;
@@ -131,7 +131,7 @@ fn find_forks<'s>(
 ) {
     if let Value::Select(select) = value {
         let division = worlds.divide(id, select, cell, points);
-        forks.extend(division.stuck);
+        forks.extend([division.unknown, division.ambiguous, division.unmatched]);
         for (set, branch) in division.taken {
             forks.push(set);
             find_forks(worlds, id, branch, cell, set, forks);
@@ -209,8 +209,9 @@ impl<'s> Call<'s> {
             Some(Err(_)) => {}
             Some(Ok(Transitioned { reads: Some(reads), .. })) => {
                 from.depend_on(probe, reads);
+                worlds.note_reads(reads);
             }
-            _ => probe.depend_on(from.held().map(|(_, set)| set)),
+            _ => from.depend_on_all(probe),
         }
         let outputs = result?.ok().filter(|result| result.split == self.split)?.outputs.ok()?;
         outputs.iter().all(|output| output.platform.values.buckconfig.is_empty()).then_some(outputs)

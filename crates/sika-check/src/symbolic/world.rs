@@ -1,5 +1,6 @@
 //! Worlds: a configuration for each point of the space, all at once.
 
+use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
@@ -8,82 +9,142 @@ use itertools::Itertools;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 use sika_configure::select::agree;
 use sika_configure::{Semantics, defaults};
-use sika_core::{Cell, Constraint, Label, Setting, SettingDefault};
+use sika_core::{Cell, Constraint, Label, Result, Setting, SettingDefault};
 use sika_graph::{Select, Value};
 
-use super::sets::{Probe, Set, Sets};
+use crate::sets::{Probe, Set, Sets};
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 pub(super) struct World<'s> {
     /// The points that have a configuration here.
     pub domain: Set<'s>,
-    /// Where each value is held: never empty, and within the domain.
-    held: BTreeMap<Constraint, Set<'s>>,
+    /// The settings that are held anywhere.
+    settings: BTreeMap<Setting, Held<'s>>,
+}
+
+/// Where one setting is held. No set is empty, and each lies within the world's domain.
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct Held<'s> {
+    /// Where it has any value.
+    anywhere: Set<'s>,
+    values: BTreeMap<Label, Set<'s>>,
+}
+
+impl<'s> Held<'s> {
+    /// Returns whether it is still held anywhere.
+    fn remove_points(&mut self, points: Set<'s>) -> bool {
+        if !(self.anywhere & points).is_empty() {
+            self.anywhere -= points;
+            self.values.retain(|_, set| {
+                *set -= points;
+                !set.is_empty()
+            });
+        }
+        !self.anywhere.is_empty()
+    }
+
+    /// The value at a probe's point, with all the points that have it.
+    fn at(&self, probe: &Probe<'s>) -> Option<(Label, Set<'s>)> {
+        if !probe.peek(self.anywhere) {
+            return None;
+        }
+        self.values.iter().find(|(_, set)| probe.peek(**set)).map(|(&value, &set)| (value, set))
+    }
 }
 
 impl<'s> World<'s> {
     pub fn new(domain: Set<'s>) -> World<'s> {
-        World { domain, held: BTreeMap::new() }
+        World { domain, settings: BTreeMap::new() }
     }
 
+    /// Each value that is held anywhere, with where.
     pub fn held(&self) -> impl Iterator<Item = (Constraint, Set<'s>)> {
-        self.held.iter().map(|(constraint, set)| (*constraint, *set))
+        self.settings.iter().flat_map(|(&setting, held)| {
+            held.values.iter().map(move |(&value, &set)| (Constraint { setting, value }, set))
+        })
+    }
+
+    /// Where a setting has any value.
+    pub fn where_held(&self, setting: Setting) -> Set<'s> {
+        self.settings.get(&setting).map_or(self.domain.none(), |held| held.anywhere)
+    }
+
+    fn where_value_held(&self, wanted: Constraint) -> Set<'s> {
+        let found =
+            self.settings.get(&wanted.setting).and_then(|held| held.values.get(&wanted.value));
+        found.copied().unwrap_or(self.domain.none())
     }
 
     /// Gives a setting a value, or none, at some points.
     pub fn write(&mut self, setting: Setting, value: Option<Label>, at: Set<'s>) {
-        self.narrow(|held, set| if held.setting == setting { set - at } else { set });
-        value.into_iter().for_each(|value| self.add(Constraint { setting, value }, at));
+        if let Some(held) = self.settings.get_mut(&setting)
+            && !held.remove_points(at)
+        {
+            self.settings.remove(&setting);
+        }
+        if let Some(value) = value {
+            self.add(Constraint { setting, value }, at);
+        }
     }
 
     /// The same at points where the setting is not held yet.
     pub fn add(&mut self, constraint: Constraint, at: Set<'s>) {
         let at = at & self.domain;
         if !at.is_empty() {
-            *self.held.entry(constraint).or_insert(at) |= at;
+            let held = self.settings.entry(constraint.setting);
+            let held = held.or_insert_with(|| Held { anywhere: at, values: BTreeMap::new() });
+            held.anywhere |= at;
+            *held.values.entry(constraint.value).or_insert(at) |= at;
         }
     }
 
     pub fn remove_points(&mut self, points: Set<'s>) {
         self.domain -= points;
-        self.narrow(|_, set| set - points);
-    }
-
-    fn narrow(&mut self, keep: impl Fn(Constraint, Set<'s>) -> Set<'s>) {
-        self.held.retain(|constraint, set| {
-            *set = keep(*constraint, *set);
-            !set.is_empty()
-        });
+        self.settings.retain(|_, held| held.remove_points(points));
     }
 
     /// The value held at a probe's point, on which its result then depends.
     pub fn read(&self, probe: &Probe<'s>, setting: Setting) -> Option<Label> {
-        self.held()
-            .find(|(held, set)| held.setting == setting && probe.test(*set))
-            .map(|(held, _)| held.value)
+        let held = self.settings.get(&setting)?;
+        let found = held.at(probe);
+        probe.test(found.map_or(held.anywhere, |(_, set)| set));
+        found.map(|(value, _)| value)
     }
 
     /// Makes a probe's result hold only where these settings are held as they are at its point.
     pub fn depend_on(&self, probe: &Probe<'s>, settings: &[Setting]) {
-        probe.depend_on(
-            self.held().filter(|(held, _)| settings.contains(&held.setting)).map(|(_, set)| set),
-        );
+        for &setting in settings {
+            self.read(probe, setting);
+        }
+    }
+
+    /// The same for all settings.
+    pub fn depend_on_all(&self, probe: &Probe<'s>) {
+        for &setting in self.settings.keys() {
+            self.read(probe, setting);
+        }
     }
 
     /// All values held at a probe's point, without making its result depend on them.
     pub fn peek(&self, probe: &Probe<'s>) -> Vec<Constraint> {
-        self.held().filter(|(_, set)| probe.peek(*set)).map(|(held, _)| held).collect()
+        let mut values = Vec::new();
+        for (&setting, held) in &self.settings {
+            if let Some((value, _)) = held.at(probe) {
+                values.push(Constraint { setting, value });
+            }
+        }
+        values
     }
 
     /// The points, of those that both have, at which two worlds hold different values.
     pub fn differs_from(&self, other: &World<'s>) -> Set<'s> {
-        let nowhere = self.domain.none();
-        let only_in = |one: &World<'s>, other: &World<'s>| {
-            one.held().fold(nowhere, |found, (held, set)| {
-                found | (set - other.held.get(&held).copied().unwrap_or(nowhere))
-            })
-        };
-        (only_in(self, other) | only_in(other, self)) & self.domain & other.domain
+        let mut differing = self.domain.none();
+        for (one, another) in [(self, other), (other, self)] {
+            for (value, set) in one.held() {
+                differing |= set - another.where_value_held(value);
+            }
+        }
+        differing & self.domain & other.domain
     }
 }
 
@@ -102,16 +163,26 @@ pub(super) struct Division<'s, 'v> {
     pub taken: Vec<(Set<'s>, &'v Value)>,
     /// For each key, where it wins or ties.
     pub contends: Vec<Set<'s>>,
-    /// Where it has no branch, for each of the reasons that there are.
-    pub stuck: [Set<'s>; 3],
+    /// Where `DEFAULT` is taken.
+    pub default: Set<'s>,
+    /// Where a key tests a default that has no answer.
+    pub unknown: Set<'s>,
+    pub ambiguous: Set<'s>,
+    /// Where no key matches, and there is no `DEFAULT`.
+    pub unmatched: Set<'s>,
 }
+
+/// Where a setting is left to its default, divided by what that is there. `Err` if it has no answer.
+type Defaults<'s> = Vec<(Set<'s>, Result<Option<Label>>)>;
 
 /// Holds each distinct world once, with what has been asked of it.
 pub(super) struct Worlds<'s> {
     pub sets: &'s Sets,
     pub semantics: &'s Semantics,
     worlds: IndexSet<Rc<World<'s>>, FxBuildHasher>,
-    values: FxHashMap<(WorldId, Constraint), Truth<'s>>,
+    defaults: FxHashMap<(WorldId, Setting), Defaults<'s>>,
+    /// The settings that overrides and transitions have read.
+    read: RefCell<IndexSet<Setting>>,
     keys: FxHashMap<(WorldId, Label, Cell), Truth<'s>>,
 }
 
@@ -121,13 +192,26 @@ impl<'s> Worlds<'s> {
             sets,
             semantics,
             worlds: IndexSet::default(),
-            values: FxHashMap::default(),
+            defaults: FxHashMap::default(),
+            read: RefCell::default(),
             keys: FxHashMap::default(),
         }
     }
 
     pub fn len(&self) -> usize {
         self.worlds.len()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &World<'s>> {
+        self.worlds.iter().map(|world| &**world)
+    }
+
+    pub fn note_reads(&self, settings: &[Setting]) {
+        self.read.borrow_mut().extend(settings);
+    }
+
+    pub fn settings_read(&self) -> Vec<Setting> {
+        self.read.borrow().iter().copied().collect()
     }
 
     pub fn intern(&mut self, world: World<'s>) -> WorldId {
@@ -163,31 +247,26 @@ impl<'s> Worlds<'s> {
 
     /// Where a value is the effective one.
     fn value(&mut self, id: WorldId, wanted: Constraint) -> Truth<'s> {
-        let (world, sets, frontend) = (self.get(id), self.sets, &*self.semantics.frontend);
-        *self.values.entry((id, wanted)).or_insert_with(|| {
-            let held = world.held.get(&wanted).copied().unwrap_or(sets.empty());
-            let mut truth = Truth { holds: held, unknown: sets.empty() };
-            if wanted.setting.default != SettingDefault::None {
-                let unset = world.domain
-                    - sets.union(
-                        world
-                            .held()
-                            .filter(|(c, _)| c.setting == wanted.setting)
-                            .map(|(_, set)| set),
-                    );
-                let default = |probe: &Probe<'s>| {
-                    defaults::effective(frontend, wanted.setting, &mut |s| world.read(probe, s))
-                };
-                for (region, default) in unset.explore(default) {
-                    match default {
-                        Ok(value) if value == Some(wanted.value) => truth.holds |= region,
-                        Ok(_) => {}
-                        Err(_) => truth.unknown |= region,
-                    }
-                }
+        let (world, frontend) = (self.get(id), &*self.semantics.frontend);
+        let setting = wanted.setting;
+        let mut truth = Truth { holds: world.where_value_held(wanted), unknown: self.sets.empty() };
+        if setting.default == SettingDefault::None {
+            return truth;
+        }
+        let defaults = self.defaults.entry((id, setting)).or_insert_with(|| {
+            let unset = world.domain - world.where_held(setting);
+            unset.explore(|probe| {
+                defaults::effective(frontend, setting, &mut |other| world.read(probe, other))
+            })
+        });
+        for (region, default) in defaults {
+            match default {
+                Ok(value) if *value == Some(wanted.value) => truth.holds |= *region,
+                Ok(_) => {}
+                Err(_) => truth.unknown |= *region,
             }
-            truth
-        })
+        }
+        truth
     }
 
     /// Where a key matches, for a target of `cell`.
@@ -230,11 +309,7 @@ impl<'s> Worlds<'s> {
         let matches = truths.iter().map(|truth| truth.holds & (points - unknown)).collect_vec();
         let mut contends = matches.clone();
         let mut ambiguous = sets.empty();
-        let live = (0..matches.len()).filter(|&index| !matches[index].is_empty());
-        let overlapping = live
-            .tuple_combinations()
-            .filter(|&(one, other)| !(matches[one] & matches[other]).is_empty())
-            .collect_vec();
+        let overlapping = overlapping_pairs(&matches);
         let condition = |index: usize| self.semantics.condition(select.branches[index].0).ok();
         for (narrow, broad) in
             overlapping.iter().flat_map(|&(one, other)| [(one, other), (other, one)])
@@ -257,10 +332,43 @@ impl<'s> Worlds<'s> {
             taken.push((set & rest, value));
             rest -= set;
         }
-        taken.extend(
-            select.default.iter().map(|value| (std::mem::replace(&mut rest, sets.empty()), value)),
-        );
+        let (mut default, mut unmatched) = (sets.empty(), rest);
+        if let Some(value) = &select.default {
+            taken.push((rest, value));
+            (default, unmatched) = (rest, sets.empty());
+        }
         taken.retain(|(set, _)| !set.is_empty());
-        Division { taken, contends, stuck: [unknown, ambiguous, rest] }
+        Division { taken, contends, default, unknown, ambiguous, unmatched }
     }
+}
+
+/// The positions of each two sets that share a point.
+///
+/// A select may have thousands of keys, few of which overlap. So each set is compared with the unions of ever smaller
+/// runs of the earlier ones, and a run that it misses is passed over whole.
+fn overlapping_pairs(sets: &[Set]) -> Vec<(usize, usize)> {
+    // Each run is a binary tree's node: level 0 has the sets, and each higher level the unions of two below.
+    let mut levels = vec![sets.to_vec()];
+    while let Some(top) = levels.last()
+        && top.len() > 2
+    {
+        levels.push(top.chunks(2).map(|two| two[0] | two[two.len() - 1]).collect());
+    }
+    let top = levels.len() - 1;
+    let mut pairs = Vec::new();
+    for (later, &set) in sets.iter().enumerate() {
+        let mut runs = vec![(top, 1), (top, 0)];
+        while let Some((level, index)) = runs.pop() {
+            let starts_earlier = index << level < later;
+            if !starts_earlier || (levels[level][index] & set).is_empty() {
+                continue;
+            }
+            if level == 0 {
+                pairs.push((index, later));
+            } else {
+                runs.extend([(level - 1, 2 * index + 1), (level - 1, 2 * index)]);
+            }
+        }
+    }
+    pairs
 }

@@ -2,13 +2,12 @@
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
-use itertools::Itertools;
-use sika_check::{Baseline, Options, Survey, format};
-use sika_configure::{Semantics, expand};
-use sika_core::{Diagnostic, Result, Workspace};
+use sika_check::{Baseline, format};
+use sika_core::{Diagnostic, Result};
+use sika_session::{CheckRequest, Checked};
 
+use crate::flags::SpaceFlags;
 use crate::{Console, Failure, Outcome, ProjectFlags, Session, Status};
 
 /// Find what breaks in any configuration, with a command that shows each fault
@@ -16,32 +15,29 @@ use crate::{Console, Failure, Outcome, ProjectFlags, Session, Status};
 #[command(after_help = "Examples:
   sika check
   sika check //server/... --platforms //config:linux --vary //config:sanitizer
+  sika check '//...?linux' --analyse
   sika check --baseline known.json --deny warnings --format github")]
 pub struct Args {
-    /// The targets to check
+    /// The targets to check, each perhaps with `?modifiers` that pin their settings
     #[arg(value_name = "PATTERN", default_value = "//...")]
     patterns: Vec<String>,
-    /// Try these platforms, in place of each target's own and all that the project defines; repeatable
-    #[arg(long, value_name = "PATTERN")]
-    platforms: Vec<String>,
-    /// Vary this setting, in place of those that no platform sets; repeatable
-    #[arg(long, value_name = "SETTING")]
-    vary: Vec<String>,
+    /// Also run the rules' implementations, in the configurations that `sika matrix` lists
+    #[arg(long, alias = "analyze")]
+    analyse: bool,
     /// How to write the findings
     #[arg(long, value_enum, default_value_t = Format::Text)]
     format: Format,
-    /// Exit with 1 on warnings too
-    #[arg(long, value_name = "WHAT", value_parser = ["warnings"])]
-    deny: Option<String>,
+    /// Exit with 1 for this too; repeatable
+    #[arg(long, value_name = "WHAT", value_enum)]
+    deny: Vec<Deny>,
     /// Leave out the findings that this file lists
     #[arg(long, value_name = "FILE", conflicts_with = "write_baseline")]
     baseline: Option<PathBuf>,
     /// Accept all findings, by writing them to this file
     #[arg(long, value_name = "FILE")]
     write_baseline: Option<PathBuf>,
-    /// How many configurations to try, where they have to be tried one by one
-    #[arg(long, value_name = "N", default_value_t = 500, value_parser = clap::value_parser!(u32).range(1..=1_000_000))]
-    budget: u32,
+    #[command(flatten)]
+    space: SpaceFlags,
     #[command(flatten)]
     project: ProjectFlags,
 }
@@ -55,40 +51,36 @@ pub enum Format {
     Github,
 }
 
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Deny {
+    /// Any warning
+    Warnings,
+    /// An answer that is not exact
+    Inexact,
+}
+
 impl Args {
     pub fn run(self, console: &'static Console) -> Outcome {
         let session = Session::open(&self.project, console)?;
         let project = &session.project;
         let mut baseline = self.baseline.as_deref().map(read_baseline).transpose()?;
-        let semantics = Arc::new(Semantics::new(project.clone(), session.frontend()));
-        let matched = expand(&**project, &*session.frontend(), &session.patterns(&self.patterns)?);
-        let (targets, errors): (Vec<_>, Vec<_>) =
-            matched.into_iter().map(|matched| matched.targets).partition_result();
-        let unloaded = errors.len();
-        let errors = errors.into_iter().unique().collect_vec();
-        if targets.is_empty() {
-            Failure::if_any(errors.clone())?;
-        }
-        errors.iter().for_each(|error| console.report(error));
-        let targets = targets.into_iter().flatten().unique_by(|target| target.label).collect_vec();
-
-        let survey = self.survey(session, &semantics)?;
-        let space = survey.space()?;
-        let options = Options {
-            budget: self.budget as usize,
-            prelude: survey.prelude,
-            flags: &self.project.words(),
-            progress: &|done, total| console.progress.show_bar(done, total),
+        let flags = self.project.words();
+        let progress = |done, total| console.progress.show_bar(done, total);
+        let request = CheckRequest {
+            analyse: self.analyse,
+            ..self.space.request(&self.patterns, &flags, &progress)
         };
-        let mut outcome = sika_check::check(&semantics, &targets, &space, &options)?;
-        outcome.gaps.extend(
-            (unloaded > 0)
-                .then(|| format!("{unloaded} of the packages or targets named did not load")),
-        );
+        let Checked { mut outcome, load_errors } =
+            session.check(&request).map_err(Failure::Several)?;
+        for error in &load_errors {
+            console.report(error);
+        }
         if let Some(path) = &self.write_baseline {
             write_baseline(path, baseline.insert(Baseline::of(&outcome)))?;
         }
-        baseline.iter().for_each(|baseline| baseline.hide(&mut outcome));
+        if let Some(baseline) = &baseline {
+            baseline.hide(&mut outcome);
+        }
 
         let mut out = console.out();
         let way_in = way_from_repository(project.root());
@@ -101,52 +93,21 @@ impl Args {
         }
         out.flush()?;
         if self.format != Format::Text {
-            outcome.remarks.iter().for_each(|remark| console.note(format_args!("note: {remark}")));
+            for note in format::notes(&outcome.coverage) {
+                console.note(format_args!("note: {note}"));
+            }
         }
         if matches!(self.format, Format::Json | Format::Sarif) {
             console.note(format::summary(&outcome));
         }
+        if !load_errors.is_empty() {
+            return Ok(Status::Failed);
+        }
+        let denies_warnings = self.deny.contains(&Deny::Warnings);
         let found =
-            outcome.findings.iter().any(|finding| finding.kind.is_error() || self.deny.is_some());
-        Ok(if found && unloaded == 0 { Status::Found } else { Status::failed_if(unloaded > 0) })
-    }
-
-    fn survey<'a>(&self, session: &Session, semantics: &'a Semantics) -> Result<Survey<'a>> {
-        let project = &session.project;
-        let listed = |key| -> Result<Option<Vec<String>>> {
-            let words = |list: String| {
-                list.split([',', ' ', '\t', '\n'])
-                    .filter(|word| !word.is_empty())
-                    .map(String::from)
-                    .collect()
-            };
-            Ok(semantics.root_config("sika", key)?.map(words))
-        };
-        let platforms = match (&self.platforms[..], listed("check_platforms")?) {
-            ([], None) => None,
-            ([], Some(words)) => Some(
-                words
-                    .iter()
-                    .map(|word| project.parse_absolute(word, project.root_cell()))
-                    .try_collect()?,
-            ),
-            (flags, _) => Some(session.patterns(flags)?),
-        };
-        let varied = match (&self.vary[..], listed("check_vary")?) {
-            ([], None) => None,
-            ([], Some(words)) => {
-                Some(words.iter().map(|word| semantics.parse_label(word)).try_collect()?)
-            }
-            (flags, _) => {
-                Some(flags.iter().map(|flag| project.parse_modifier(flag)).try_collect()?)
-            }
-        };
-        let prelude = project.prelude().map(|file| file.cell());
-        let cells = project
-            .cells()
-            .filter(|&cell| Some(cell) != prelude && !project.is_external(cell))
-            .collect();
-        Ok(Survey { semantics, cells, prelude, platforms, varied })
+            outcome.findings.iter().any(|finding| finding.kind.is_error() || denies_warnings)
+                || self.deny.contains(&Deny::Inexact) && !outcome.coverage.is_exact();
+        Ok(if found { Status::Found } else { Status::Success })
     }
 }
 

@@ -4,7 +4,7 @@ use sika_configure::Skip;
 use sika_explain::Duplicates;
 
 use crate::flags::AnswerFlags;
-use crate::{ConfigurationFlags, Console, Outcome, ProjectFlags, Session, Status};
+use crate::{ConfigurationFlags, Console, Failure, Outcome, ProjectFlags, Session, Status};
 
 /// Find what is configured more than once, where that starts, and whether it is needed
 #[derive(clap::Args)]
@@ -28,8 +28,17 @@ impl Args {
     pub fn run(self, console: &'static Console) -> Outcome {
         let session = Session::open(&self.project, console)?;
         let engine = session.engine(&self.configuration)?;
-        let roots = session.nodes(engine, &session.requests(&self.patterns)?, Skip::Wildcards)?;
-        self.answer.print(session, &Duplicates::new(engine, &roots))?;
+        let selection = engine.select(&session.requests(&self.patterns)?, Skip::Wildcards)?;
+        session.report_skipped(engine, &[]);
+        Failure::if_any(selection.errors)?;
+        self.answer
+            .print(session, &Duplicates::new(engine, &selection.nodes, &session.own_cells()))?;
+        // Why each was skipped has no bearing on the answer.
+        if !selection.skipped.is_empty() {
+            let skipped = selection.skipped.len();
+            console
+                .note(format_args!("skipped {skipped} as incompatible; `sika configure` says why"));
+        }
         Ok(Status::Success)
     }
 }

@@ -18,6 +18,7 @@ mod graph;
 mod init;
 mod lint;
 mod lsp;
+mod matrix;
 mod migrate;
 mod rename;
 mod root;
@@ -39,6 +40,7 @@ pub enum Command {
     Duplicates(duplicates::Args),
     Graph(graph::Args),
     Check(check::Args),
+    Matrix(matrix::Args),
     #[command(alias = "utargets")]
     Targets(targets::Args),
     Ctargets(ctargets::Args),
@@ -70,9 +72,19 @@ pub enum Command {
 }
 
 impl Command {
+    /// Which nodes it is about, if it is a command that compares them with a git revision.
+    pub fn question(&self) -> Option<crate::changes::Question<'_>> {
+        match self {
+            Command::Diff(args) => Some(args.question()),
+            Command::Test(args) => Some(args.question()),
+            _ => None,
+        }
+    }
+
     pub fn run(self, console: &'static Console) -> Outcome {
         match self {
             Command::Check(args) => args.run(console),
+            Command::Matrix(args) => args.run(console),
             Command::Configure(args) => args.run(console),
             Command::Settings(args) => args.run(console),
             Command::Explain(args) => args.run(console),

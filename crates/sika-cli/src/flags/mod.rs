@@ -6,6 +6,7 @@ mod configuration;
 mod global;
 mod project;
 mod query;
+mod space;
 
 pub use answer::AnswerFlags;
 pub use attributes::AttributeFlags;
@@ -13,3 +14,4 @@ pub use configuration::{ConfigurationFlags, UnusedConfigurationFlags};
 pub use global::GlobalFlags;
 pub use project::ProjectFlags;
 pub use query::QueryFlags;
+pub use space::SpaceFlags;

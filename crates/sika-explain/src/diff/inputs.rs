@@ -1,12 +1,14 @@
 //! Whether the files behind a node, its sources and its rule's code, are the same in two revisions.
 
+use std::path::Path;
 use std::sync::Arc;
+use std::{fs, io};
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use sika_core::{Cell, CellPath};
+use sika_core::{Cell, CellPath, Request};
 use sika_graph::{Symbol, Target};
 use sika_project::trace::Trace;
-use sika_project::{Disk, FileSystem, Input, Project, Revision};
+use sika_project::{Input, Project, Revision};
 
 use super::Side;
 
@@ -15,24 +17,62 @@ use super::Side;
 pub struct Edition<'e> {
     pub files: &'e Revision,
     pub project: &'e Project,
+    /// What the command line meant then, which its aliases and argument files may make something else.
+    pub requests: &'e [Request],
     pub side: Side<'e>,
 }
 
 impl Edition<'_> {
-    /// Whether a file of the project as it is `now` has other contents here. In doubt, it has.
+    /// Whether a file or folder of the project as it is `now` was anything else here. In doubt, it was.
     pub(super) fn differs(&self, now: &Project, file: CellPath) -> bool {
         match (self.project.disk_path(file), now.disk_path(file)) {
+            // The built-in prelude.
             (Ok(None), Ok(None)) => false,
             (Ok(Some(old)), Ok(Some(new))) if old == new => {
-                !now.is_external(file.cell()) && self.files.differs(&new)
+                self.follows_cell(now, file.cell()) && self.files.differs(&new)
             }
             // Two commits of an external cell.
             (Ok(Some(old)), Ok(Some(new))) if self.project.is_external(file.cell()) => {
-                !matches!((Disk.read(&old), Disk.read(&new)), (Ok(Some(old)), Ok(Some(new))) if old.bytes == new.bytes)
+                !are_the_same(&old, &new).unwrap_or(false)
             }
             _ => true,
         }
     }
+
+    /// Whether git follows a cell's files. An external cell's folder mostly holds one version for ever, but
+    /// `--bundled-prelude` may name a folder of the repository.
+    fn follows_cell(&self, now: &Project, cell: Cell) -> bool {
+        !now.is_external(cell)
+            || matches!(now.disk_path(cell.root()), Ok(Some(folder)) if self.files.has(&folder))
+    }
+}
+
+/// Compares two files or folders on disk: their contents, their executable bits, and where their symlinks point.
+fn are_the_same(one: &Path, other: &Path) -> io::Result<bool> {
+    let mut pending = vec![(one.to_owned(), other.to_owned())];
+    while let Some((one, other)) = pending.pop() {
+        if fs::read_link(&one).ok() != fs::read_link(&other).ok() {
+            return Ok(false);
+        }
+        // A symlink is followed too. One that leads in a cycle ends in an error.
+        let (first, second) = (fs::metadata(&one)?, fs::metadata(&other)?);
+        if first.is_dir() && second.is_dir() {
+            if fs::read_dir(&one)?.count() != fs::read_dir(&other)?.count() {
+                return Ok(false);
+            }
+            for entry in fs::read_dir(&one)? {
+                let name = entry?.file_name();
+                pending.push((one.join(&name), other.join(&name)));
+            }
+        } else if !first.is_file()
+            || !second.is_file()
+            || first.permissions() != second.permissions()
+            || fs::read(&one)? != fs::read(&other)?
+        {
+            return Ok(false);
+        }
+    }
+    Ok(true)
 }
 
 /// Gives all that went into the Starlark which a target's analysis runs, as the project is now.

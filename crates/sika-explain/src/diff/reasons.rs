@@ -5,6 +5,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use sika_configure::{Execution, Matcher, Node};
 use sika_core::{CellPath, ConfiguredLabel, Name, TargetLabel};
+use sika_graph::{AttrId, Edge, Value};
 use sika_project::{Input, Project};
 
 use super::attrs::Comparer;
@@ -23,6 +24,8 @@ pub enum Reason {
     New,
     /// At the base it did not load or configure.
     Broken,
+    /// It existed, but an alias or an argument file has changed, and the command line did not name it.
+    NotNamed,
     /// It was incompatible, or is `now`.
     Skipped {
         now: bool,
@@ -79,40 +82,88 @@ pub fn own_reasons(
     };
     let each = nodes.par_iter().zip(code).map_init(comparer, |comparer, (&node, code)| {
         let Some(&before) = old.get(&key(node.label())) else { return vec![Reason::New] };
+        let mut reasons = Vec::new();
+        let sources = changed_sources(comparer, node, |file| base.differs(project, file));
+        if !sources.is_empty() {
+            reasons.push(Reason::Sources(sources));
+        }
         let mut attributes =
             comparer.changes(before, node).into_iter().map(|change| change.name).collect_vec();
-        let oncall = before.target().package.oncall != node.target().package.oncall;
-        attributes.extend(oncall.then(|| Name::new("buck.oncall")));
-        let sources = sources(comparer, node)
-            .into_iter()
-            .filter(|&file| base.differs(project, file))
-            .collect_vec();
-        let same_rule = before.target().rule.symbol == node.target().rule.symbol;
-        let reasons = [
-            (!sources.is_empty()).then_some(Reason::Sources(sources)),
-            (!attributes.is_empty()).then_some(Reason::Attributes(attributes)),
-            if same_rule { code.map(Reason::RuleCode) } else { Some(Reason::Rule) },
-            (!before.executions().map(host).eq(node.executions().map(host)))
-                .then_some(Reason::ExecutionPlatform),
-        ];
-        let reasons = reasons.into_iter().flatten().collect_vec();
-        let ends = |node| edges(node).map(|edge| (edge.kind, key(edge.to.label())));
-        if reasons.is_empty() && !ends(before).eq(ends(node)) {
-            vec![Reason::Edges]
-        } else {
-            reasons
+        if before.target().package.oncall != node.target().package.oncall {
+            attributes.push(Name::new("buck.oncall"));
         }
+        if !attributes.is_empty() {
+            reasons.push(Reason::Attributes(attributes));
+        }
+        if before.target().rule.symbol != node.target().rule.symbol {
+            reasons.push(Reason::Rule);
+        } else if let Some(input) = code {
+            reasons.push(Reason::RuleCode(input));
+        }
+        if !before.executions().map(host).eq(node.executions().map(host)) {
+            reasons.push(Reason::ExecutionPlatform);
+        }
+        if reasons.is_empty() && !has_same_edges(before, node) {
+            reasons.push(Reason::Edges);
+        }
+        reasons
     });
     each.collect()
 }
 
-/// The source files in the branches that a node takes.
-fn sources(comparer: &mut Comparer, node: Node) -> Vec<CellPath> {
-    let mut files = Vec::new();
+/// The source files in the branches that a node takes, of which `differs` holds.
+fn changed_sources(
+    comparer: &mut Comparer,
+    node: Node,
+    differs: impl Fn(CellPath) -> bool,
+) -> Vec<CellPath> {
+    let package = node.label().target.package();
+    let mut changed = Vec::new();
     for (id, _) in node.target().live_attrs() {
-        comparer.value(1, node, id).collect_inputs(node.label().target.package(), &mut files);
+        comparer.value(1, node, id).walk(&mut |value| {
+            let Value::Source(source) = value else { return };
+            let known = changed.len();
+            changed.extend(
+                source.inputs().iter().map(|file| package.join(file)).filter(|&file| differs(file)),
+            );
+            // An action gets the whole of a folder, with the files that no listing has.
+            let folder = package.join(&source.path);
+            if source.files.is_some() && changed.len() == known && differs(folder) {
+                changed.push(folder);
+            }
+        });
     }
-    files.into_iter().unique().collect()
+    changed.into_iter().unique().collect()
+}
+
+/// Whether two nodes with equal attributes depend on the same nodes, in the same roles.
+fn has_same_edges(before: Node, after: Node) -> bool {
+    let ends = |node| edges(node).map(|edge| (edge.kind, key(edge.to.label())));
+    // The edges name each node once. They miss it when one branch of a split moves to a sibling's configuration.
+    ends(before).eq(ends(after)) && moved_deps(before) == moved_deps(after)
+}
+
+/// The attributes that hold a dependency in another configuration, as a rule sees them.
+fn moved_deps(node: Node) -> Vec<(Name, Option<String>)> {
+    let target = node.target();
+    let printed =
+        |id: AttrId| Some(node.try_value(id).ok()?.printed(target.label.package()).to_string());
+    let mut attributes = Vec::new();
+    for (id, value) in target.live_attrs() {
+        let mut moves = false;
+        value.walk(&mut |value| {
+            if let Value::Dep(dep) = value {
+                moves |= matches!(
+                    dep.edge(),
+                    Edge::Transition { .. } | Edge::Split(_) | Edge::Pinned { .. }
+                );
+            }
+        });
+        if moves {
+            attributes.push((target.rule.attribute(id).name, printed(id)));
+        }
+    }
+    attributes
 }
 
 /// All that a back end is told about where a group's actions run.
@@ -128,6 +179,7 @@ impl Reason {
         match self {
             Reason::New => "new",
             Reason::Broken => "broken_at_base",
+            Reason::NotNamed => "not_named_at_base",
             Reason::Skipped { .. } => "compatibility",
             Reason::Configuration(_) => "configuration",
             Reason::Attributes(_) => "attributes",
@@ -156,6 +208,7 @@ impl Reason {
         match self {
             Reason::New => "new in this configuration".into(),
             Reason::Broken => "it did not configure at the base".into(),
+            Reason::NotNamed => "the command line did not name it at the base".into(),
             Reason::Skipped { now: true, .. } => format!("now skipped: {details}"),
             Reason::Skipped { .. } => format!("was skipped: {details}"),
             Reason::Configuration(_) if details.is_empty() => "the configuration's name".into(),

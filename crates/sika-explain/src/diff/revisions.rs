@@ -5,7 +5,7 @@ use itertools::Itertools;
 use rustc_hash::FxHashSet;
 use serde_json::{Value as Json, json};
 use sika_configure::{Node, Status};
-use sika_core::TargetLabel;
+use sika_core::{Request, TargetLabel};
 use sika_graph::AsString;
 use sika_project::Project;
 
@@ -30,14 +30,55 @@ pub struct RevisionDiff<'e> {
     removed: Vec<Entry<'e>>,
     changed: Vec<Entry<'e>>,
     unchanged: usize,
+    /// The added and changed targets. Unlike the lists, it keeps apart two requests that give one node.
+    affected: FxHashSet<Asked<'e>>,
+}
+
+/// A top-level target, with the modifiers that it was asked for with. The pattern that matched it does not matter.
+type Asked<'e> = (&'e [String], TargetLabel);
+
+fn top_level<'e>(side: Side<'e>, requests: &'e [Request]) -> IndexMap<Asked<'e>, Node<'e>> {
+    let mut found = IndexMap::new();
+    for (request, node) in side.roots() {
+        found.entry((&requests[request].modifiers[..], node.label().target)).or_insert(node);
+    }
+    found
+}
+
+impl<'e> Entry<'e> {
+    fn own(node: Node<'e>, reason: Option<Reason>) -> Entry<'e> {
+        Entry { node, through: None, reasons: Vec::from_iter(reason) }
+    }
+}
+
+fn skipped(node: Node, now: bool) -> Option<Reason> {
+    node.brief_incompatibility().map(|why| Reason::Skipped { now, why: why.to_string() })
+}
+
+impl Edition<'_> {
+    /// Why the base has no node for a top-level target; `None` if the target did not exist.
+    fn why_absent(&self, (modifiers, target): Asked) -> Option<Reason> {
+        let existed = match self.side.engine.semantics().frontend.package(target.package()) {
+            Ok(package) => package.find(target.name()).is_some(),
+            Err(_) => self.project.build_file(target.package()).is_ok_and(|file| file.is_some()),
+        };
+        if !existed {
+            return None;
+        }
+        let mut requests = self.requests.iter();
+        let was_named = requests
+            .any(|request| request.modifiers == modifiers && request.pattern.matches(target));
+        Some(if was_named { Reason::Broken } else { Reason::NotNamed })
+    }
 }
 
 impl<'e> RevisionDiff<'e> {
-    /// `base` is `None` if there was no project then. Both sides answer the same requests.
+    /// `base` is `None` if there was no project then. `now` answers `requests`.
     pub fn new(
         revision: String,
         base: Option<Edition<'e>>,
         project: &Project,
+        requests: &'e [Request],
         now: Side<'e>,
         code: Code,
     ) -> Self {
@@ -47,65 +88,54 @@ impl<'e> RevisionDiff<'e> {
             None => vec![vec![Reason::New]; reach.nodes.len()],
         };
         let culprits = nearest_below(&reach.dependents(|_| true), |node| !reasons[node].is_empty());
-
-        let by_request =
-            |(request, node): (usize, Node<'e>)| ((request, node.label().target), node);
-        let old: IndexMap<_, _> =
-            base.into_iter().flat_map(|base| base.side.roots()).map(by_request).collect();
-        let new: IndexMap<_, _> = now.roots().map(by_request).collect();
-        let is_ready = |node: &Node| node.status() == Status::Ready;
-        let skipped = |node: Node, now| {
-            Vec::from_iter(
-                node.brief_incompatibility()
-                    .map(|why| Reason::Skipped { now, why: why.to_string() }),
-            )
+        // How a target that is ready on both sides has changed, if it has.
+        let change = |before: Node, node: Node<'e>| {
+            if let Some(reason) = reconfiguration(before, node) {
+                return Some(Entry::own(node, Some(reason)));
+            }
+            let position = culprits[reach.position(node.actual())]?;
+            let culprit = reach.nodes[position];
+            let through = if culprit.id == node.actual().id { None } else { Some(culprit) };
+            Some(Entry { node, through, reasons: reasons[position].clone() })
         };
-        let own = |node, reasons| Entry { node, through: None, reasons };
 
-        let mut diff = RevisionDiff {
-            revision,
-            added: vec![],
-            removed: vec![],
-            changed: vec![],
-            unchanged: 0,
-        };
-        for (name, &node) in new.iter().filter(|(_, node)| is_ready(node)) {
-            let existed = |base: Edition| {
-                base.side.engine.semantics().frontend.package(name.1.package()).map_or_else(
-                    |_| base.project.build_file(name.1.package()).is_ok_and(|file| file.is_some()),
-                    |package| package.find(name.1.name()).is_some(),
-                )
-            };
-            match old.get(name).map(|&before| (before, before.status())) {
-                None if !base.is_some_and(existed) => diff.added.push(own(node, Vec::new())),
-                None | Some((_, Status::Failed)) => {
-                    diff.changed.push(own(node, vec![Reason::Broken]))
+        let old = base.map(|base| top_level(base.side, base.requests)).unwrap_or_default();
+        let new = top_level(now, requests);
+        let (added, removed, changed, affected) = Default::default();
+        let mut diff = RevisionDiff { revision, added, removed, changed, unchanged: 0, affected };
+        for (&asked, &node) in &new {
+            if node.status() != Status::Ready {
+                continue;
+            }
+            match old.get(&asked).map(|&before| (before, before.status())) {
+                None => match base.and_then(|base| base.why_absent(asked)) {
+                    None => diff.added.push(Entry::own(node, None)),
+                    reason => diff.changed.push(Entry::own(node, reason)),
+                },
+                Some((_, Status::Failed)) => {
+                    diff.changed.push(Entry::own(node, Some(Reason::Broken)))
                 }
                 Some((before, Status::Incompatible)) => {
-                    diff.added.push(own(node, skipped(before, false)))
+                    diff.added.push(Entry::own(node, skipped(before, false)))
                 }
-                Some((before, _)) => {
-                    match (reconfiguration(before, node), culprits[reach.position(node.actual())]) {
-                        (Some(reason), _) => diff.changed.push(own(node, vec![reason])),
-                        (None, Some(culprit)) => {
-                            let through = Some(reach.nodes[culprit])
-                                .filter(|culprit| culprit.id != node.actual().id);
-                            diff.changed.push(Entry {
-                                node,
-                                through,
-                                reasons: reasons[culprit].clone(),
-                            });
-                        }
-                        (None, None) => diff.unchanged += 1,
+                Some((before, Status::Ready)) => match change(before, node) {
+                    Some(entry) => diff.changed.push(entry),
+                    None => {
+                        diff.unchanged += 1;
+                        continue;
                     }
-                }
+                },
             }
+            diff.affected.insert(asked);
         }
-        for (name, &before) in old.iter().filter(|(_, node)| is_ready(node)) {
-            match new.get(name) {
-                Some(node) if is_ready(node) => {}
-                Some(&node) => diff.removed.push(own(node, skipped(node, true))),
-                None => diff.removed.push(own(before, Vec::new())),
+        for (asked, &before) in &old {
+            if before.status() != Status::Ready {
+                continue;
+            }
+            match new.get(asked) {
+                Some(node) if node.status() == Status::Ready => {}
+                Some(&node) => diff.removed.push(Entry::own(node, skipped(node, true))),
+                None => diff.removed.push(Entry::own(before, None)),
             }
         }
         for entries in [&mut diff.added, &mut diff.removed, &mut diff.changed] {
@@ -119,16 +149,15 @@ impl<'e> RevisionDiff<'e> {
         self.added.is_empty() && self.removed.is_empty() && self.changed.is_empty()
     }
 
-    /// What to build: the targets that are added or changed, sorted.
-    pub fn targets(&self) -> Vec<TargetLabel> {
-        let entries = self.added.iter().chain(&self.changed);
-        entries.map(|entry| entry.node.label().target).sorted().dedup().collect()
+    /// Whether a target that was asked for with these modifiers is added or changed, and so has to be built.
+    pub fn affects(&self, target: TargetLabel, modifiers: &'e [String]) -> bool {
+        self.affected.contains(&(modifiers, target))
     }
 }
 
 impl Answer for RevisionDiff<'_> {
     fn write(&self, page: &mut Page) {
-        let RevisionDiff { revision, added, removed, changed, unchanged } = self;
+        let RevisionDiff { revision, added, removed, changed, unchanged, .. } = self;
         let counts = format_args!(
             "{} added, {} removed, {} changed",
             added.len(),

@@ -1,8 +1,10 @@
 //! `duplicates`: the targets that are configured more than once, where that starts, and whether it is needed.
 //!
 //! A target's first node is the one that the fewest changes of configuration lead to. Each other is a *copy*, and is
-//! laid at the door of the last edge on its way that changed the configuration.
+//! laid at the door of the last edge on its way that changed the configuration. The copies of one
+//! edge are a *split*, and the splits that one transition or one kind of edge makes are told together.
 
+mod cause;
 mod readers;
 mod split;
 
@@ -11,25 +13,29 @@ use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use serde_json::{Value as Json, json};
 use sika_configure::{Engine, Node, NodeId};
-use sika_core::TargetLabel;
+use sika_core::{Cell, TargetLabel};
 
+use self::cause::{Group, group_by_cause};
 use self::readers::Readers;
 use self::split::{Difference, Split};
-use crate::page::{Answer, Mark, Page, count};
+use crate::page::{Answer, Page, count};
 use crate::walk::{Edge, Reach, is_built};
 
-/// How many splits are told in full, and how many more get a line.
-const MOST_SPLITS: [usize; 2] = [2, 6];
+/// How many causes are told in full. The others get a line each.
+const CAUSES_IN_FULL: usize = 3;
 
 pub struct Duplicates<'e> {
     targets: usize,
     duplicated: usize,
     /// Largest first.
     splits: Vec<Split<'e>>,
+    /// The splits again, by cause. Those that the project can do something about come first.
+    groups: Vec<Group>,
 }
 
 impl<'e> Duplicates<'e> {
-    pub fn new(engine: &'e Engine, roots: &[NodeId]) -> Self {
+    /// `own_cells` are those whose files the user can edit.
+    pub fn new(engine: &'e Engine, roots: &[NodeId], own_cells: &[Cell]) -> Self {
         let reach = Reach::deferring(engine, roots, Edge::changes_configuration);
         // Where each node's configuration began: at the end of an edge, or at a top-level target.
         let mut beginnings: Vec<usize> = Vec::with_capacity(reach.nodes.len());
@@ -82,6 +88,7 @@ impl<'e> Duplicates<'e> {
         Duplicates {
             targets: known.len(),
             duplicated: copies.unique_by(|copy| copy.label().target).count(),
+            groups: group_by_cause(&splits, own_cells),
             splits,
         }
     }
@@ -98,12 +105,17 @@ impl Answer for Duplicates<'_> {
                 None,
             ),
         }
-        let (told, rest) = self.splits.split_at(page.share(MOST_SPLITS[0], self.splits.len()));
-        told.iter().for_each(|split| split.write(page));
-        if !rest.is_empty() {
-            page.heading("Smaller ones (--all tells them in full)", None);
+        let in_full = if page.shows_all() { usize::MAX } else { CAUSES_IN_FULL };
+        let (told, rest) = self.groups.split_at(in_full.min(self.groups.len()));
+        for group in told {
+            group.write(&self.splits, page);
         }
-        page.some(Mark::Plain, MOST_SPLITS[1], rest, |page, split| split.write_line(page));
+        if !rest.is_empty() {
+            page.heading("Other causes (--all tells them in full)", None);
+        }
+        for group in rest {
+            group.write_line(&self.splits, page);
+        }
     }
 
     fn json(&self) -> Json {

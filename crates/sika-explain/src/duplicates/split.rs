@@ -43,18 +43,18 @@ impl Difference {
 /// The copies that one edge makes of originals in one configuration.
 pub struct Split<'e> {
     /// `None` where top-level targets have different configurations.
-    edge: Option<Edge<'e>>,
+    pub edge: Option<Edge<'e>>,
     /// The edge that gave the originals their configuration, if they are not on the other side of `edge`.
     other_edge: Option<Edge<'e>>,
     difference: Difference,
     /// The end of the edge, or those top-level targets.
-    heads: Vec<Node<'e>>,
+    pub heads: Vec<Node<'e>>,
     /// How many nodes have such an edge to the head.
     dependents: usize,
     pub copies: Vec<Node<'e>>,
     settings: Vec<(Change, Option<Reader<'e>>)>,
     /// How many copies read no differing setting, neither themselves nor below.
-    needless: usize,
+    pub needless: usize,
 }
 
 impl<'e> Split<'e> {
@@ -95,7 +95,7 @@ impl<'e> Split<'e> {
         self.needless = self.copies.iter().filter(is_needless).count();
     }
 
-    fn place(&self) -> Place {
+    pub fn place(&self) -> Place {
         self.edge.map_or(self.heads[0], |edge| edge.from).target().place()
     }
 
@@ -107,15 +107,22 @@ impl<'e> Split<'e> {
         }
     }
 
-    pub fn write_line(&self, page: &mut Page) {
-        page.row(Mark::Plain, count(self.copies.len(), "node"), self.start(page), self.place());
-    }
-
     pub fn write(&self, page: &mut Page) {
         page.heading(
             format_args!("{} from {}", count(self.copies.len(), "extra node"), self.start(page)),
             self.place(),
         );
+        self.write_details(page);
+    }
+
+    /// As an example of a cause that has several splits.
+    pub fn write_as_example(&self, page: &mut Page) {
+        let start = format!("e.g.     {} from {}", self.copies.len(), self.start(page));
+        page.say(Mark::Plain, start, self.place());
+        self.write_details(page);
+    }
+
+    fn write_details(&self, page: &mut Page) {
         if let Some(edge) = self.edge {
             let others = match self.dependents {
                 0 | 1 => String::new(),

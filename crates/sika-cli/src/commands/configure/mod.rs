@@ -8,7 +8,7 @@ use std::io::Write;
 use indicatif::HumanCount;
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
-use sika_configure::{Engine, Node, NodeId, Skip};
+use sika_configure::{Engine, Node, NodeId, Skip, TopLevel};
 use sika_core::Diagnostic;
 use sika_graph::RuleKind;
 
@@ -48,6 +48,7 @@ impl Args {
         let engine = session.engine(&self.configuration)?;
         let skip = if self.skip_incompatible_targets { Skip::All } else { Skip::Wildcards };
         let mut tops = engine.configure(&session.requests(&self.patterns)?)?;
+        report_broken_configuration_targets(engine, &mut tops);
         tops.retain(|top| !top.node.as_ref().is_ok_and(|&id| is_configuration(engine.node(id))));
         let selection = engine.sort_out(&tops, skip);
         let skipped =
@@ -105,6 +106,21 @@ fn first_few(mut errors: Vec<Diagnostic>) -> Failure {
             last.clone().note(format_args!("`--keep-going` shows {}", count(more, "more error")));
     }
     Failure::Several(errors)
+}
+
+/// Configuration targets are left out of the answer, but one that is named outright has to work.
+fn report_broken_configuration_targets(engine: &Engine, tops: &mut [TopLevel]) {
+    for top in tops.iter_mut().filter(|top| top.literal) {
+        if let Ok(id) = top.node
+            && is_configuration(engine.node(id))
+            && let Err(error) = sika_check::validate_configuration_target(
+                engine.semantics(),
+                engine.node(id).target(),
+            )
+        {
+            top.node = Err(error);
+        }
+    }
 }
 
 fn is_configuration(node: Node) -> bool {

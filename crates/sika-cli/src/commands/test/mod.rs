@@ -13,6 +13,7 @@ use sika_exec::{Plan, TestResult, TestRun, TestStatus};
 use sika_project::Project;
 
 use crate::building::{BuildFlags, Goal, LabelFlags, Selection, plural};
+use crate::changes::{self, Question};
 use crate::{ConfigurationFlags, Console, Outcome, ProjectFlags, Session, Status};
 
 /// The summary names no more than this many tests that did not pass, and as many that were not run again.
@@ -31,6 +32,7 @@ Exit status: 0 all passed, 32 a test failed or timed out, 3 something could not 
 Examples:
   sika test
   sika test '//...?dev' '//...?opt,asan' --junit results.xml
+  sika test --changed-since origin/main
   sika test //lib: --exclude slow --cached -- --timeout 30")]
 pub struct Args {
     /// The tests, and the targets whose `tests` attribute names more [default: //...]
@@ -39,6 +41,9 @@ pub struct Args {
     /// Arguments for the runner
     #[arg(value_name = "RUNNER_ARGUMENT", last = true)]
     runner: Vec<String>,
+    /// Run only the tests that were added or have changed since this git revision, as `sika diff --base` finds them
+    #[arg(long, value_name = "REV", conflicts_with = "target_universe")]
+    changed_since: Option<String>,
     /// Do not run a test again that has passed with the same command and inputs
     #[arg(long)]
     cached: bool,
@@ -90,8 +95,17 @@ struct RunnerArgs {
 impl Args {
     pub fn run(self, console: &'static Console) -> Outcome {
         let runner = RunnerArgs::read(&self.runner)?;
-        let patterns = self.labels.patterns_or_all(&self.patterns, console)?;
+        let mut patterns = self.labels.patterns_or_all(&self.patterns, console)?;
         let session = Session::open(&self.project, console)?;
+        if let Some(revision) = &self.changed_since
+            && !patterns.is_empty()
+        {
+            patterns = changes::since(revision, self.question(), session)?.patterns;
+            console.note(format_args!(
+                "{} changed since {revision}",
+                plural(patterns.len(), "target")
+            ));
+        }
         let engine = session.engine(&self.configuration)?;
         let mut selection = Selection::new(session, engine, &patterns, &self.build)?;
         if !self.ignore_tests_attribute {
@@ -145,6 +159,15 @@ impl Args {
         } else {
             Status::Success
         })
+    }
+
+    pub fn question(&self) -> Question<'_> {
+        Question {
+            patterns: &self.patterns,
+            configuration: &self.configuration,
+            project: &self.project,
+            follows_tests: !self.ignore_tests_attribute,
+        }
     }
 
     fn files_besides_the_run(&self, goal: &Goal, is_left_out: bool) -> InputSet {

@@ -17,10 +17,13 @@ pub(super) const SUBMODULE: u32 = 0o160000;
 #[cfg(unix)]
 const EXECUTABLE: u32 = 0o100755;
 
+/// The attributes that change a file on its way from a commit to the work tree.
+const CONVERSIONS: [&str; 6] = ["text", "eol", "crlf", "ident", "filter", "working-tree-encoding"];
+
 /// A file, folder or submodule of a commit.
 pub(super) struct Object {
     /// From the repository's top.
-    pub path: String,
+    pub path: PathBuf,
     pub mode: u32,
     pub id: Box<str>,
 }
@@ -39,9 +42,17 @@ fn line(output: Vec<u8>) -> String {
     String::from_utf8_lossy(&output).trim_end_matches('\n').to_owned()
 }
 
-/// The records of an output under `-z`. No build file can spell a name that is not Unicode.
-fn records(output: &[u8]) -> impl Iterator<Item = &str> {
-    output.split(|&byte| byte == 0).filter_map(|record| str::from_utf8(record).ok())
+/// The records of an output under `-z`.
+fn records(output: &[u8]) -> impl Iterator<Item = &[u8]> {
+    output.split(|&byte| byte == 0).filter(|record| !record.is_empty())
+}
+
+/// No build file can spell a name that is not Unicode, but a folder that is a source may hold one.
+fn path_of(bytes: &[u8]) -> PathBuf {
+    #[cfg(unix)]
+    return <std::ffi::OsStr as std::os::unix::ffi::OsStrExt>::from_bytes(bytes).into();
+    #[cfg(not(unix))]
+    return String::from_utf8_lossy(bytes).into_owned().into();
 }
 
 impl Repository {
@@ -60,11 +71,12 @@ impl Repository {
     /// Each folder comes before what it holds.
     pub fn objects(&self, commit: &str) -> io::Result<Vec<Object>> {
         let output = run(&self.top, &["ls-tree", "-r", "-t", "-z", "--full-tree", commit])?;
-        let object = |record: &str| {
-            let (about, path) = record.split_once('\t')?;
+        let object = |record: &[u8]| {
+            let tab = record.iter().position(|&byte| byte == b'\t')?;
+            let about = str::from_utf8(&record[..tab]).ok()?;
             let (mode, id) = (about.split(' ').next()?, about.rsplit(' ').next()?);
             Some(Object {
-                path: path.into(),
+                path: path_of(&record[tab + 1..]),
                 mode: u32::from_str_radix(mode, 8).ok()?,
                 id: id.into(),
             })
@@ -73,8 +85,11 @@ impl Repository {
     }
 
     /// The files for which the index cannot vouch that the work tree has them as the commit does.
-    pub fn doubtful(&self, commit: &str) -> io::Result<FxHashSet<String>> {
+    pub fn doubtful(&self, commit: &str) -> io::Result<FxHashSet<PathBuf>> {
         let flags = [
+            // A repository may tell git to overlook the executable bit, which a build does not.
+            "-c",
+            if cfg!(unix) { "core.fileMode=true" } else { "core.fileMode=false" },
             "diff-index",
             "--name-only",
             "-z",
@@ -86,9 +101,48 @@ impl Repository {
         let (changed, all) = (run(&self.top, &flags)?, run(&self.top, &["ls-files", "-v", "-z"])?);
         // Any other tag marks a file that git was told not to look at.
         let unwatched = records(&all)
-            .filter(|record| !record.starts_with('H'))
+            .filter(|record| !record.starts_with(b"H"))
             .filter_map(|record| record.get(2..));
-        Ok(records(&changed).chain(unwatched).map(str::to_owned).collect())
+        Ok(records(&changed).chain(unwatched).map(path_of).collect())
+    }
+
+    /// Those of `files` that git would now check out as other bytes than at `commit`, because of `.gitattributes`.
+    pub fn converted_differently(
+        &self,
+        commit: &str,
+        files: &[&Path],
+    ) -> io::Result<FxHashSet<PathBuf>> {
+        let mut names = Vec::new();
+        for file in files {
+            names.extend(file.as_os_str().as_encoded_bytes());
+            names.push(0);
+        }
+        let then = self.conversions(Some(commit), &names)?;
+        let now = self.conversions(None, &names)?;
+        // Each answer is three fields: the file, the attribute and its value.
+        let fields = |output| <[u8]>::split(output, |&byte| byte == 0).collect::<Vec<_>>();
+        let (then, now) = (fields(&then), fields(&now));
+        let answers = then.chunks_exact(3).zip(now.chunks_exact(3));
+        Ok(answers.filter(|(then, now)| then != now).map(|(then, _)| path_of(then[0])).collect())
+    }
+
+    /// What `git check-attr` says of some files, at a commit or else in the work tree.
+    fn conversions(&self, commit: Option<&str>, names: &[u8]) -> io::Result<Vec<u8>> {
+        let mut command = git::command(&self.top);
+        command.args(["check-attr", "-z", "--stdin"]);
+        command.args(commit.map(|commit| format!("--source={commit}"))).args(CONVERSIONS);
+        let mut child =
+            command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn()?;
+        let mut input = child.stdin.take().ok_or(io::ErrorKind::NotConnected)?;
+        // git answers as it reads, so a single thread would leave both pipes full.
+        let output = std::thread::scope(|scope| {
+            scope.spawn(move || input.write_all(names));
+            child.wait_with_output()
+        })?;
+        if !output.status.success() {
+            return Err(io::Error::other("`git check-attr --source` needs git 2.40"));
+        }
+        Ok(output.stdout)
     }
 
     pub fn ignores(&self, path: &Path) -> bool {

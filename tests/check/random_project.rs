@@ -1,19 +1,15 @@
-//! `check` against the plain way: configuring random projects in every configuration of their space.
+//! Random projects for the property tests, and the plain way to know them: configuring every configuration.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::fmt::Write;
+use std::fmt::{self, Write};
 use std::sync::Arc;
 
 use fastrand::Rng;
 use itertools::Itertools;
-use sika_analysis::Interpreter;
-use sika_check::{Kind, Options, Space, Survey, Witness};
-use sika_configure::{
-    ConfigureError, ConfigureErrorKind, Engine, Modifier, Required, Semantics, Status,
-};
-use sika_core::{Label, TargetLabel};
-use sika_graph::{RuleKind, Target};
-use sika_project::{OpenOptions, Project};
+use sika_configure::{ConfigureError, Engine, Modifier, NodeId, Required};
+use sika_core::Label;
+use sika_graph::Target;
+use sika_project::OpenOptions;
+use sika_session::{CheckRequest, Session};
 
 const BUCKCONFIG: &str = "[cells]\nroot = .\nprelude = prelude\n[external_cells]\nprelude = builtin\n\
                           [build]\nexecution_platforms = root//c:executors\n";
@@ -28,6 +24,8 @@ config_setting(name = "linux-opt", constraint_values = [":os[linux]", ":mode[opt
 config_setting(name = "asan-o3", constraint_values = [":san[asan]", ":level[o3]"])
 platform(name = "linux", constraint_values = [":os[linux]"])
 platform(name = "macos", constraint_values = [":os[macos]", ":format[elf]"])
+filegroup(name = "for-linux", default_target_platform = ":linux")
+filegroup(name = "for-macos", default_target_platform = ":macos")
 execution_platform(name = "on-linux", platform = ":linux")
 execution_platform(name = "on-macos", platform = ":macos")
 execution_platforms(name = "executors", platforms = [":on-linux", ":on-macos"])
@@ -94,6 +92,38 @@ shipped = _rule(cfg = release)
 fussy = _rule(cfg = picky)
 kit = rule(impl = lambda _: [DefaultInfo()], attrs = _BASE, is_toolchain_rule = True)
 "#;
+
+/// What the projects need of a prelude other than the built-in one. sika supplies `constraint` and `cfg_override`.
+const OWN_PRELUDE: &str = r#"
+def _listed(ctx):
+    values = [dep[ConstraintValueInfo] for dep in ctx.attrs.constraint_values]
+    return ConfigurationInfo(constraints = {value.setting.label: value for value in values}, values = {})
+
+def _worker(dep):
+    local = CommandExecutorConfig(local_enabled = True, remote_enabled = False)
+    return ExecutionPlatformInfo(label = dep.label.raw_target(), configuration = dep[PlatformInfo].configuration, executor_config = local)
+
+def _workers(ctx):
+    fallback = {"fallback": _worker(ctx.attrs.fallback)} if ctx.attrs.fallback else {}
+    return [DefaultInfo(), ExecutionPlatformRegistrationInfo(platforms = [_worker(dep) for dep in ctx.attrs.platforms], **fallback)]
+
+def _rule(impl, **attributes):
+    return rule(impl = lambda ctx: [DefaultInfo()] + impl(ctx), attrs = attributes, is_configuration_rule = True)
+
+_DEPS = attrs.list(attrs.dep())
+config_setting = _rule(lambda ctx: [_listed(ctx)], constraint_values = _DEPS)
+platform = _rule(lambda ctx: [PlatformInfo(label = "", configuration = _listed(ctx))], constraint_values = _DEPS)
+workers = _rule(lambda ctx: _workers(ctx)[1:], platforms = _DEPS, fallback = attrs.option(attrs.dep(), default = None))
+filegroup = rule(impl = lambda _: [DefaultInfo()], attrs = {})
+native = struct(config_setting = config_setting, platform = platform, workers = workers, filegroup = filegroup)
+"#;
+
+/// The lists of execution platforms that only a project on its own prelude can have, besides none at all.
+const LAX_WORKERS: [&str; 3] = [
+    "workers(name = 'executors', platforms = [':linux'])",
+    "workers(name = 'executors', platforms = [':linux'], fallback = ':macos')",
+    "workers(name = 'executors', platforms = [':macos', ':linux'], fallback = ':linux')",
+];
 
 const KEYS: &[&str] = &[
     "os[linux]",
@@ -209,158 +239,137 @@ impl Generator {
     }
 }
 
-fn project(seed: u64) -> (Arc<Semantics>, Vec<(String, String)>) {
-    let mut rng = Rng::with_seed(seed);
-    let count = rng.usize(2..8);
-    let closer = (seed.is_multiple_of(4)).then(|| rng.usize(..count));
-    let mut generator = Generator { rng, kits: Vec::new(), closer };
-    let targets =
-        (0..count).map(|index| (format!("t{index}/BUCK"), generator.target())).collect_vec();
-    let fixed = [(".buckconfig", BUCKCONFIG), ("c/BUCK", CONFIG), ("rules.bzl", RULES)];
-    let files =
-        fixed.into_iter().chain(targets.iter().map(|(path, text)| (path.as_str(), text.as_str())));
-    let project = Arc::new(Project::open(&OpenOptions::in_memory(files)).unwrap());
-    let interpreter = Arc::new(Interpreter::new(project.clone(), Default::default()));
-    (Arc::new(Semantics::new(project, interpreter)), targets)
+/// `SIKA_CHECK_SEEDS=2000` tries more.
+pub fn seeds(usual: u64) -> std::ops::Range<u64> {
+    0..std::env::var("SIKA_CHECK_SEEDS").map_or(usual, |count| count.parse().unwrap())
 }
 
-/// A finding's kind, target and attribute.
-type Key = (Kind, TargetLabel, Option<String>);
-
-fn key(fault: &ConfigureError) -> Key {
-    let kind = match &fault.kind {
-        ConfigureErrorKind::UnresolvedSelect { .. } | ConfigureErrorKind::UnknownValue(_) => {
-            Kind::UnresolvedSelect
-        }
-        ConfigureErrorKind::Resolve(sika_configure::resolve::ResolveError::Fail(_)) => {
-            Kind::UnresolvedSelect
-        }
-        ConfigureErrorKind::AmbiguousSelect { .. } => Kind::AmbiguousSelect,
-        ConfigureErrorKind::MissingTarget { .. } => Kind::MissingTarget,
-        ConfigureErrorKind::NotVisible { .. } => Kind::NotVisible,
-        ConfigureErrorKind::Cycle(_) => Kind::Cycle,
-        ConfigureErrorKind::NoExecutionPlatform { .. } => Kind::NoExecutionPlatform,
-        ConfigureErrorKind::Transition(_) => Kind::TransitionFailed,
-        ConfigureErrorKind::Modifier(_) => Kind::ModifierFailed,
-        ConfigureErrorKind::Resolve(_) | ConfigureErrorKind::Other(_) => Kind::InvalidTarget,
-    };
-    (kind, fault.target, fault.attribute.map(|name| name.to_string()))
+pub struct RandomProject {
+    seed: u64,
+    files: Vec<(String, String)>,
+    pub session: Session,
+    /// The labels of the random targets, each of which may depend on those before it.
+    pub labels: Vec<String>,
 }
 
-/// What `sika configure` of one target finds; `None` if the target is incompatible.
-fn configure(
-    semantics: &Arc<Semantics>,
-    target: &Target,
-    platform: Option<TargetLabel>,
-    modifiers: &[Label],
-) -> Option<Vec<Arc<ConfigureError>>> {
-    let mut engine = Engine::with_semantics(semantics.clone(), Default::default());
-    let required =
-        Required { platform, modifiers: modifiers.iter().copied().map(Modifier::Label).collect() };
-    match engine.configure_target(target, &Arc::new(required)) {
-        Ok(id) if engine.node(id).status() == Status::Incompatible => None,
-        Ok(id) => Some(
-            engine.node(id).errors_with_paths().into_iter().map(|report| report.error).collect(),
-        ),
-        Err(fault) => Some(vec![fault.into()]),
+impl RandomProject {
+    /// `extra` is the build file of the package `extra`.
+    pub fn new(seed: u64, extra: &str) -> RandomProject {
+        RandomProject::with(
+            seed,
+            &[
+                (".buckconfig", BUCKCONFIG),
+                ("c/BUCK", CONFIG),
+                ("rules.bzl", RULES),
+                ("extra/BUCK", extra),
+            ],
+        )
+    }
+
+    /// The same under `[sika] configuration = native`, where execution platforms are resolved as Buck2 does.
+    pub fn on_own_prelude(seed: u64) -> RandomProject {
+        let mut buckconfig = BUCKCONFIG
+            .replace("[external_cells]\nprelude = builtin", "[sika]\nconfiguration = native");
+        let mut config =
+            CONFIG.lines().filter(|line| !line.starts_with("execution_platform")).join("\n");
+        let mut rules = RULES.to_owned();
+        if let Some(workers) = LAX_WORKERS.get(seed as usize / 2 % 4) {
+            write!(config, "\n{workers}").unwrap();
+        } else {
+            buckconfig = buckconfig.replace("execution_platforms = root//c:executors", "");
+            // With plugins and no execution platforms, `check` has to try configurations one by one.
+            rules = rules.replace("attrs.plugin_dep(kind = Macro)", "attrs.dep()");
+        }
+        let files = [
+            (".buckconfig", &*buckconfig),
+            ("c/BUCK", &config),
+            ("rules.bzl", &rules),
+            ("prelude/prelude.bzl", OWN_PRELUDE),
+        ];
+        RandomProject::with(seed, &files)
+    }
+
+    fn with(seed: u64, fixed: &[(&str, &str)]) -> RandomProject {
+        let mut rng = Rng::with_seed(seed);
+        let count = rng.usize(2..8);
+        let closer = (seed.is_multiple_of(4)).then(|| rng.usize(..count));
+        let mut generator = Generator { rng, kits: Vec::new(), closer };
+        let mut files =
+            (0..count).map(|index| (format!("t{index}/BUCK"), generator.target())).collect_vec();
+        files.extend(fixed.iter().map(|&(path, text)| (path.to_owned(), text.to_owned())));
+        let all = files.iter().map(|(path, text)| (path.as_str(), text.as_str()));
+        let session = Session::open(&OpenOptions::in_memory(all), Default::default()).unwrap();
+        let labels = (0..count).map(|index| format!("root//t{index}:t")).collect();
+        RandomProject { seed, files, session, labels }
+    }
+
+    /// Half of the time most targets are reached only as dependencies.
+    pub fn some_labels(&self) -> &[String] {
+        &self.labels[if self.seed.is_multiple_of(2) { 0 } else { self.labels.len() - 2 }..]
+    }
+
+    pub fn label(&self, text: &str) -> Label {
+        self.session.semantics().parse_label(text).unwrap()
+    }
+
+    pub fn target(&self, label: &str) -> Arc<Target> {
+        self.session.frontend().target(self.label(label).target()).unwrap()
+    }
+
+    /// The space as the project's author would write it down, with no help from `check`.
+    pub fn whole_space(&self, more_platforms: &[&str]) -> Vec<Required> {
+        let named = ["//c:linux", "//c:macos"].iter().chain(more_platforms);
+        let platforms = [None].into_iter().chain(named.map(|text| Some(self.label(text).target())));
+        let settings: [&[&str]; 3] =
+            [&["level[o0]", "level[o3]"], &["mode[dev]", "mode[opt]"], &["san[asan]"]];
+        let choices = settings.map(|values| {
+            let modifiers =
+                values.iter().map(|value| Modifier::Label(self.label(&format!("//c:{value}"))));
+            modifiers.map(Some).chain([None]).collect_vec()
+        });
+        let rows = choices.into_iter().multi_cartesian_product().collect_vec();
+        let points = platforms.cartesian_product(rows);
+        points
+            .map(|(platform, row)| Required {
+                platform,
+                modifiers: row.into_iter().flatten().collect(),
+            })
+            .collect()
+    }
+
+    /// What `sika configure` of one target does.
+    pub fn configure(
+        &self,
+        target: &Target,
+        required: &Required,
+    ) -> (Engine, Result<NodeId, Box<ConfigureError>>) {
+        let mut engine = self.session.new_engine(None, &[]).unwrap();
+        let node = engine.configure_target(target, &Arc::new(required.clone()));
+        (engine, node)
     }
 }
 
-/// Each fault with the fewest modifiers that show it, and each target that is never compatible.
-fn brute_force(
-    semantics: &Arc<Semantics>,
-    targets: &[Arc<Target>],
-    space: &Space,
-) -> BTreeMap<Key, usize> {
-    let choices = space
-        .varied
-        .iter()
-        .map(|varied| varied.values.iter().copied().map(Some).chain([None]).collect_vec());
-    let combinations = choices
-        .multi_cartesian_product()
-        .map(|row| row.into_iter().flatten().collect_vec())
-        .collect_vec();
-    let mut found = BTreeMap::new();
-    for target in targets {
-        let mut compatible = false;
-        for (&platform, modifiers) in space.platforms.iter().cartesian_product(&combinations) {
-            let faults = configure(semantics, target, platform, modifiers);
-            compatible |= faults.is_some();
-            for fault in faults.into_iter().flatten() {
-                let fewest = found.entry(key(&fault)).or_insert(usize::MAX);
-                *fewest = modifiers.len().min(*fewest);
-            }
-        }
-        found.extend((!compatible).then_some(((Kind::NeverCompatible, target.label, None), 0)));
+/// With a budget of one, only the walk with sets can give an exact answer.
+pub fn request(patterns: &[String]) -> CheckRequest<'_> {
+    CheckRequest {
+        patterns,
+        modifiers: &[],
+        platforms: &[],
+        vary: &[],
+        budget: 1,
+        analyse: false,
+        flags: &[],
+        progress: &|_, _| {},
     }
-    found
 }
 
-fn shows(
-    semantics: &Arc<Semantics>,
-    witness: &Witness,
-    modifiers: &[Label],
-    finding: &sika_check::Finding,
-) -> bool {
-    let target = semantics.frontend.target(witness.target).unwrap();
-    let faults = configure(semantics, &target, witness.platform, modifiers).unwrap_or_default();
-    faults.iter().any(|fault| finding.is_of(fault))
-}
-
-#[test]
-fn check_finds_exactly_what_configuring_every_configuration_finds() {
-    let seeds = std::env::var("SIKA_CHECK_SEEDS").map_or(40, |count| count.parse().unwrap());
-    let mut kinds = BTreeSet::new();
-    // In 149, an attribute that a transition reads takes a `select_incompatible()`.
-    for seed in (0..seeds).chain([149]) {
-        let (semantics, files) = project(seed);
-        let context = format!(
-            "seed {seed}:\n{}",
-            files.iter().map(|(path, text)| format!("-- {path} --\n{text}")).join("")
-        );
-        let root = semantics.workspace.root_cell();
-        let matched = sika_configure::expand(
-            &*semantics.workspace,
-            &*semantics.frontend,
-            &[sika_core::Pattern::Recursive(root.root())],
-        );
-        let targets = matched.into_iter().flat_map(|matched| matched.targets.expect(&context));
-        let mut targets =
-            targets.filter(|target| target.rule.kind != RuleKind::Configuration).collect_vec();
-        // Half of the time most targets are reached only as dependencies.
-        targets.drain(..if seed % 2 == 0 { 0 } else { targets.len() - 2 });
-        let survey = Survey {
-            semantics: &semantics,
-            cells: vec![root],
-            prelude: None,
-            platforms: None,
-            varied: None,
-        };
-        let space = survey.space().unwrap();
-        let options = Options { budget: 1, prelude: None, flags: &[], progress: &|_, _| {} };
-        let outcome = sika_check::check(&semantics, &targets, &space, &options).unwrap();
-        assert_eq!(outcome.gaps, [""; 0], "{context}");
-
-        let mut found = BTreeMap::new();
-        for finding in outcome.findings.iter().filter(|finding| finding.kind != Kind::DeadBranch) {
-            let modifiers = finding.witness.as_ref().map_or(&[][..], |witness| &witness.modifiers);
-            let key =
-                (finding.kind, finding.target, finding.attribute.map(|name| name.to_string()));
-            let fewest = found.entry(key).or_insert(usize::MAX);
-            *fewest = modifiers.len().min(*fewest);
-            let Some(witness) = &finding.witness else { continue };
-            assert!(shows(&semantics, witness, modifiers, finding), "{finding:?}\n{context}");
-            for fewer in
-                modifiers.iter().copied().combinations(modifiers.len().wrapping_sub(1).min(9))
-            {
-                assert!(
-                    !shows(&semantics, witness, &fewer, finding),
-                    "{finding:?} needs only {fewer:?}\n{context}"
-                );
-            }
-        }
-        assert_eq!(found, brute_force(&semantics, &targets, &space), "{context}");
-        kinds.extend(outcome.findings.iter().map(|finding| finding.kind));
+impl fmt::Display for RandomProject {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        writeln!(f, "seed {}:", self.seed)?;
+        let mut own = self
+            .files
+            .iter()
+            .filter(|(path, _)| path.starts_with('t') || path.starts_with("extra"));
+        own.try_for_each(|(path, text)| write!(f, "-- {path} --\n{text}"))
     }
-    assert_eq!(kinds.len(), 11, "the projects no longer have every kind of finding: {kinds:?}");
 }

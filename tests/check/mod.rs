@@ -1,5 +1,10 @@
 //! `sika check`: its space, its formats and its baseline.
 
+mod matrix;
+mod property;
+mod random_project;
+mod space;
+
 use insta::assert_snapshot;
 use serde_json::json;
 
@@ -45,8 +50,9 @@ node(name = 'older', target_compatible_with = ['//config:os[plan9]'])",
       no configuration takes the branch `root//config:os[plan9]`
 
     BUCK:4: warning[never-compatible]: root//:older
-      it is incompatible in every configuration
+      it is incompatible in every configuration; for example, it needs root//config:os[plan9]
 
+    note: tested, but set only by platforms: root//config:os
     5 errors, 2 warnings in 7 targets and 9 configurations; exact
     -- status 1 --
     ");
@@ -226,13 +232,14 @@ const SWITCHES: &str = r#"
 
 #[test]
 fn without_a_constructor_only_the_platforms_vary() {
-    let run = Fixture::buck2(SWITCHES).run("check :app");
+    let for_macos = "-- mac/BUCK --\nlib(name = 'app', default_target_platform = '//config:macos')";
+    let run = Fixture::buck2(SWITCHES).with(for_macos).run("check :app");
     assert!(
         run.stdout.contains("$ sika configure root//:app --target-platforms root//config:macos"),
         "{run}"
     );
     assert!(
-        run.stdout.contains("only the platforms vary")
+        run.stdout.contains("tested, but not varied: root//:s2, root//:s6\n")
             && run.stdout.ends_with("2 configurations; exact\n"),
         "{run}"
     );
@@ -298,4 +305,17 @@ fn the_prelude_may_have_dead_branches_whatever_its_cell_is_called() {
     let renamed = "stock = prelude\n[cell_aliases]\nprelude = stock";
     fixture.edit(".buckconfig", "prelude = prelude", renamed);
     fixture.ok("check :app --platforms //config:linux --deny warnings");
+}
+
+#[test]
+fn many_warnings_are_folded_and_none_is_dropped() {
+    let fixture = project(
+        "constraint(name = 'board', values = ['b%d' % i for i in range(8)], default = None)
+platform(name = 'any', constraint_values = [':board[b0]'])
+[node(name = 'n%d' % i, note = select({':board[b%d]' % (i // 2): '', 'DEFAULT': ''})) for i in range(15)]",
+    );
+    let said = fixture.ok("check");
+    assert_eq!(said.matches("warning[dead-branch]").count(), 5, "{said}");
+    assert!(said.contains("root//:board[b4]") && said.contains("] (×2), "), "{said}");
+    assert!((1..8).all(|board| said.contains(&format!("[b{board}]"))), "{said}");
 }
