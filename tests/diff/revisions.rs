@@ -396,7 +396,6 @@ fn a_bundled_prelude_in_the_repository_has_sources_too() {
 
 #[test]
 #[cfg(unix)]
-#[ignore = "analysis does not yet give a target's test"]
 fn test_runs_only_what_changed_since_a_revision() {
     let fixture = Fixture::native(
         r#"

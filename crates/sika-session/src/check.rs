@@ -1,6 +1,7 @@
 //! Sets up `check` and `matrix`: which targets, and in which configurations.
 
 use std::cell::OnceCell;
+use std::collections::BTreeSet;
 use std::rc::Rc;
 use std::sync::Arc;
 
@@ -8,7 +9,7 @@ use dupe::Dupe;
 use gazebo::prelude::*;
 use indexmap::IndexMap;
 use itertools::Itertools;
-use sika_analysis::AnalysedGraph;
+use sika_analysis::Analysis;
 use sika_check::{Coverage, Matrix, Outcome, Selection};
 use sika_configure::{Engine, NodeId, Semantics, expand};
 use sika_core::{Cell, CellPath, Diagnostic, Request, Result, Workspace};
@@ -244,13 +245,21 @@ impl sika_check::Project for Checkable {
     }
 
     fn analyse(&self, engine: &Engine, roots: &[NodeId]) -> Vec<(NodeId, Diagnostic)> {
-        let graph = AnalysedGraph::new(self.session.interpreter(), engine, roots);
-        let mut failures = Vec::new();
-        for &id in graph.nodes() {
-            if let Err(error) = graph.actions(id)
-                && engine.node(id).deps().all(|dep| graph.actions(dep.id).is_ok())
+        let analysis = Analysis::new(self.session.interpreter(), engine);
+        analysis.analyse(roots);
+        // A node fails if a dependency does, so the way to each rule that failed leads through failed nodes.
+        let mut stack = roots.iter().map(|&id| engine.node(id).actual()).collect_vec();
+        let (mut seen, mut failures) = (BTreeSet::new(), Vec::new());
+        while let Some(node) = stack.pop() {
+            if seen.insert(node.id)
+                && let Err(error) = analysis.providers(node.id)
             {
-                failures.push((id, error));
+                let before = stack.len();
+                let failed = node.deps().filter(|dep| analysis.providers(dep.id).is_err());
+                stack.extend(failed.map(|dep| dep.actual()));
+                if stack.len() == before {
+                    failures.push((node.id, error));
+                }
             }
         }
         failures
