@@ -14,22 +14,67 @@ pub fn drop_loose(mut text: String) -> String {
     if !text.contains("def ") {
         return text;
     }
-    let codemap = CodeMap::new(String::new(), text.clone());
-    let tokens: Vec<Lexeme> = Lexer::new(codemap.source(), &Dialect::Standard, codemap.clone())
-        .map_while(Result::ok)
-        .filter(|(_, token, _)| !matches!(token, Token::Comment(_)))
-        .collect();
+    let tokens = lex(&text);
     for range in annotations(&tokens).into_iter().rev() {
         let annotation = &tokens[range];
         if is_loose(annotation) {
-            for &(start, _, end) in annotation.iter().rev() {
-                let blank: String =
-                    text[start..end].bytes().map(|b| if b == b'\n' { '\n' } else { ' ' }).collect();
-                text.replace_range(start..end, &blank);
-            }
+            blank(&mut text, annotation);
         }
     }
     text
+}
+
+/// Turns the `list["Thing"]` of a record's field into `list`, keeping every other character where it was.
+///
+/// `field` itself takes a string for a type, but this one fails before the call.
+pub(super) fn drop_string_item_types(mut text: String) -> String {
+    if !text.contains("list[\"") {
+        return text;
+    }
+    let tokens = lex(&text);
+    let is_named =
+        |token: &Token, wanted| matches!(token, Token::Identifier(name) if name == wanted);
+    for (index, (_, token, _)) in tokens.iter().enumerate().rev() {
+        if !is_named(token, "field") {
+            continue;
+        }
+        // The type may be the first of a list of alternatives.
+        let ty = match &tokens[index + 1..] {
+            [(_, Token::OpeningRound, _), (_, Token::OpeningSquare, _), ty @ ..] => ty,
+            [(_, Token::OpeningRound, _), ty @ ..] => ty,
+            _ => continue,
+        };
+        if let [
+            (_, list, _),
+            (_, Token::OpeningSquare, _),
+            (_, Token::String(_), _),
+            (_, Token::ClosingSquare, _),
+            ..,
+        ] = ty
+            && is_named(list, "list")
+        {
+            blank(&mut text, &ty[1..4]);
+        }
+    }
+    text
+}
+
+/// The tokens up to the first mistake, without comments.
+fn lex(text: &str) -> Vec<Lexeme> {
+    let codemap = CodeMap::new(String::new(), text.to_owned());
+    Lexer::new(codemap.source(), &Dialect::Standard, codemap.clone())
+        .map_while(Result::ok)
+        .filter(|(_, token, _)| !matches!(token, Token::Comment(_)))
+        .collect()
+}
+
+/// Puts a space in place of each byte but a line break.
+fn blank(text: &mut String, tokens: &[Lexeme]) {
+    for &(start, _, end) in tokens {
+        let spaces: String =
+            text[start..end].bytes().map(|b| if b == b'\n' { '\n' } else { ' ' }).collect();
+        text.replace_range(start..end, &spaces);
+    }
 }
 
 fn is_loose(annotation: &[Lexeme]) -> bool {
@@ -78,6 +123,14 @@ mod tests {
         assert_eq!(
             blanked(r#"def f(a: "É", b: int, c: [str.type, None] = {1: "x"}) -> str.type: pass"#),
             r#"def f(a      , b: int, c                   = {1: "x"})            : pass"#
+        );
+    }
+
+    #[test]
+    fn only_a_field_loses_the_string_type_of_its_items() {
+        assert_eq!(
+            super::drop_string_item_types(r#"f = field([list["T"], None], list["k"])"#.to_owned()),
+            r#"f = field([list     , None], list["k"])"#
         );
     }
 

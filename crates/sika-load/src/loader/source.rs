@@ -95,6 +95,9 @@ impl Loader {
         if has_def && self.dialect.loose_annotations {
             text = annotations::drop_loose(text);
         }
+        if kind == FileKind::Module {
+            text = annotations::drop_string_item_types(text);
+        }
         let dialect = Dialect {
             enable_def: has_def,
             enable_keyword_only_arguments: has_def,
