@@ -35,6 +35,8 @@ fn equal_answers_pass_and_the_daemon_is_stopped() {
     same: ctargets //:
     same: cquery 'deps(set("//:"))'
     same: cquery 'deps(set("//:"))' -A
+    same: audit providers --list root//:a root//:b
+    same: audit subtargets root//:a root//:b
     "#);
     let log = fs::read_to_string(project.root().join("log")).unwrap();
     assert!(log.contains("ctargets //: --target-platforms=//config:macos -c a.b=c\n"), "{log}");

@@ -1,6 +1,7 @@
 //! The cache never changes what a command says, whatever happens to the project or to the cache itself.
 
 mod outlines;
+mod plans;
 mod random_edits;
 
 use std::fs;
@@ -251,4 +252,16 @@ fn a_full_disk_changes_nothing_and_keeps_nothing() {
         (Some(0), expected)
     );
     assert_eq!(segments(&fixture), [] as [PathBuf; 0]);
+}
+
+#[test]
+fn a_recalled_answer_still_knows_which_flags_were_read() {
+    let fixture = Fixture::native(PROJECT);
+    let_files_settle();
+    for command in ["cquery //b:x", "build //b:x"] {
+        for _ in 0..2 {
+            let run = fixture.run(&format!("{command} -c site.flag=1 -c site.unread=1"));
+            assert!(run.stderr.contains("`site.unread`") && !run.stderr.contains("`site.flag`"), "{run}");
+        }
+    }
 }

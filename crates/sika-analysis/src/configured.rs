@@ -1,10 +1,12 @@
 //! Analysis of configured nodes, on demand: what each one's rule provides, and the actions that it declares.
 
 use std::hash::Hash;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use dashmap::DashMap;
 use dupe::Dupe;
+use parking_lot::Mutex;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 use sika_action::{
     Action, ActionFailure, Actions, BaseOwner, DynamicAction, Owner, Planner, Platform, SubError,
@@ -13,6 +15,7 @@ use sika_action::{
 use sika_configure::{Engine, ExecPlatformResolution, Node, NodeId, Status};
 use sika_core::{Configuration, ConfiguredLabel, Diagnostic, Name, Result, TargetLabel};
 use sika_graph::Query;
+use sika_project::trace::{self, Trace};
 use sika_values::actions::outputs::{outputs_of, validations_of};
 use sika_values::providers::Collection;
 use starlark::values::OwnedFrozenValue;
@@ -22,7 +25,7 @@ use crate::anonymous::AnonTargets;
 use crate::declared::Declared;
 use crate::heaps::Heaps;
 use crate::rule::{DepProviders, RuleCall, needed_by};
-use crate::{Interpreter, schedule};
+use crate::{Interpreter, Providers, schedule};
 
 /// Evaluations that run once, however many threads ask.
 struct Evaluations<K>(DashMap<K, Arc<OnceLock<Result<Arc<Declared>>>>, FxBuildHasher>);
@@ -41,13 +44,16 @@ impl<K: Eq + Hash> Evaluations<K> {
     fn get_or_run(
         &self,
         key: K,
-        heaps: &Heaps,
+        kept: &Kept,
         run: impl FnOnce() -> Result<Declared>,
     ) -> Result<Arc<Declared>> {
         let cell = self.0.entry(key).or_default().dupe();
         let run = || {
-            let declared = run()?;
-            heaps.keep(&declared.providers);
+            let (declared, trace) = trace::record(None, run);
+            kept.traces.lock().push(trace);
+            kept.count.fetch_add(1, Ordering::Relaxed);
+            let declared = declared?;
+            kept.heaps.keep(&declared.providers);
             Ok(Arc::new(declared))
         };
         cell.get_or_init(run).dupe()
@@ -61,7 +67,45 @@ pub struct AnalysisResults {
     callbacks: Evaluations<Owner>,
     anonymous: Arc<AnonTargets>,
     platforms: DashMap<(TargetLabel, Configuration), Platform, FxBuildHasher>,
+    kept: Kept,
+}
+
+/// What is kept of every evaluation, besides its result.
+#[derive(Default)]
+struct Kept {
+    traces: Mutex<Vec<Arc<Trace>>>,
+    count: AtomicUsize,
     heaps: Heaps,
+}
+
+impl AnalysisResults {
+    /// All that the rules and callbacks have read and printed, with the files of their code.
+    pub fn traces(&self) -> Vec<Arc<Trace>> {
+        self.kept.traces.lock().clone()
+    }
+
+    /// How many rules and callbacks have run for these results. Anonymous targets count with whoever asked for them.
+    pub fn evaluations(&self) -> usize {
+        self.kept.count.load(Ordering::Relaxed)
+    }
+
+    /// A copy with the results of these targets, which come after their dependencies, and of the anonymous targets
+    /// that they asked for. Callbacks are left out, since they depend on built files too.
+    pub fn only(&self, targets: impl Iterator<Item = ConfiguredLabel>) -> AnalysisResults {
+        let mut copy = AnalysisResults::default();
+        let mut owners = Vec::new();
+        for label in targets {
+            if let Some(Ok(declared)) = self.targets.get(&label) {
+                copy.kept.heaps.keep(&declared.providers);
+                copy.targets.0.insert(label, Arc::new(OnceLock::from(Ok(declared))));
+                owners.push(Owner::target(label));
+            }
+        }
+        copy.anonymous = Arc::new(self.anonymous.asked_for_by(owners));
+        // Thousands of evaluations use the same few modules, and one trace of those stands for them all.
+        copy.kept.traces = Mutex::new(vec![Trace::union(&self.traces())]);
+        copy
+    }
 }
 
 /// Runs the rules of an engine's nodes, each once. A forward node stands for its `actual`.
@@ -94,8 +138,8 @@ impl<'a> Analysis<'a> {
             roots.filter(|node| node.status() == Status::Ready),
             |node| self.results.targets.get(&node.label()).is_some(),
             |node| {
-                let AnalysisResults { targets, heaps, .. } = &*self.results;
-                let _ = targets.get_or_run(node.label(), heaps, || self.run_rule(node));
+                let AnalysisResults { targets, kept, .. } = &*self.results;
+                let _ = targets.get_or_run(node.label(), kept, || self.run_rule(node));
             },
         );
     }
@@ -103,6 +147,22 @@ impl<'a> Analysis<'a> {
     /// A node's providers, as a `ProviderCollection`.
     pub fn providers(&self, node: NodeId) -> Result<OwnedFrozenValue> {
         Ok(self.of_node(self.engine.node(node))?.providers.clone())
+    }
+
+    /// The providers of a node, or of one of its subtargets.
+    pub fn providers_of(&self, node: NodeId, subtarget: &[Name]) -> Result<Providers> {
+        let node = self.engine.node(node);
+        let label = node.label().target.with_subtarget(subtarget);
+        Providers::of_subtarget(&self.of_node(node)?.providers, label)
+            .map_err(|error| error.at(node.target().place()))
+    }
+
+    pub fn results(&self) -> &AnalysisResults {
+        &self.results
+    }
+
+    pub fn engine(&self) -> &'a Engine {
+        self.engine
     }
 
     /// Whether a dynamic action can be expanded with nothing built: it waits for nothing, or has been expanded.
@@ -148,8 +208,8 @@ impl<'a> Analysis<'a> {
         for &value in &callback.action.values {
             values.insert(value, self.of_owner(value)?.providers.clone());
         }
-        let AnalysisResults { callbacks, heaps, .. } = &*self.results;
-        callbacks.get_or_run(owner, heaps, || callback.run(self.interpreter, &parent, &values))
+        let AnalysisResults { callbacks, kept, .. } = &*self.results;
+        callbacks.get_or_run(owner, kept, || callback.run(self.interpreter, &parent, &values))
     }
 
     /// Its dependencies have been analysed.

@@ -9,7 +9,7 @@ use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
 use serde::Serialize;
-use sika_project::{Digest, Observation, Project};
+use sika_project::{ConfigReads, Digest, Observation, Project};
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::folder::{self, RESULT};
@@ -18,7 +18,8 @@ use crate::folder::{self, RESULT};
 const HEADER_BYTES: usize = 32;
 
 /// The place of one command's result. Nothing need be there.
-pub struct ResultFile {
+pub struct ResultFile<'a> {
+    project: &'a Project,
     folder: PathBuf,
     key: Digest,
 }
@@ -26,6 +27,8 @@ pub struct ResultFile {
 /// A file whose observations have been read. Most stale results are of no use, so the rest is read on demand.
 pub struct StoredResult {
     pub observations: Vec<Observation>,
+    /// Give these to the project if the result is used.
+    pub config_reads: ConfigReads,
     file: File,
     body: Part,
 }
@@ -47,17 +50,17 @@ impl Part {
     }
 }
 
-impl ResultFile {
+impl<'a> ResultFile<'a> {
     /// `command` must hold all that the result depends on, apart from files.
     ///
     /// Call this before any of the project's folders is listed. It makes `buck-out`, and the command would otherwise
     /// see a top folder that the next run does not.
-    pub fn new(project: &Project, command: &impl Serialize) -> ResultFile {
+    pub fn new(project: &'a Project, command: &impl Serialize) -> ResultFile<'a> {
         let folder = folder::of(project);
         // If it cannot be made, writing fails later.
         let _ = folder::create(&folder);
         let root = project.root().as_os_str().as_encoded_bytes();
-        ResultFile { folder, key: Digest::of(&(folder::identity(project), root, command)) }
+        ResultFile { project, folder, key: Digest::of(&(folder::identity(project), root, command)) }
     }
 
     fn path(&self) -> PathBuf {
@@ -80,8 +83,8 @@ impl ResultFile {
             seed: self.key.short(),
         };
 
-        let observations = postcard::from_bytes(&part(0).read(&mut file)?).ok()?;
-        Some(StoredResult { observations, file, body: part(2) })
+        let (observations, config_reads) = postcard::from_bytes(&part(0).read(&mut file)?).ok()?;
+        Some(StoredResult { observations, config_reads, file, body: part(2) })
     }
 
     /// Replaces the stored result. If that fails, the next run works it out again.
@@ -99,7 +102,7 @@ impl ResultFile {
         observations: &[Observation],
         body: &[u8],
     ) -> io::Result<()> {
-        let observations = postcard::to_stdvec(observations).map_err(io::Error::other)?;
+        let observations = postcard::to_stdvec(&(observations, self.project.config_reads())).map_err(io::Error::other)?;
         let mut header = Vec::with_capacity(HEADER_BYTES);
         for part in [&observations, body] {
             header.extend((part.len() as u64).to_le_bytes());

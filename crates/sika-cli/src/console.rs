@@ -4,11 +4,13 @@ use std::fmt::Display;
 use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
 use std::sync::{Arc, Once, OnceLock};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use anstream::{AutoStream, ColorChoice};
 use itertools::Itertools;
 use parking_lot::Mutex;
+use rustc_hash::FxHashMap;
 use serde::Serialize;
 use sika_core::{CellPath, Diagnostic, Severity};
 use sika_project::Project;
@@ -27,13 +29,16 @@ pub struct Console {
     project: Mutex<Option<Arc<Project>>>,
     /// The command line, with each `@file` replaced by its lines.
     arguments: OnceLock<Vec<String>>,
-    /// Set while [`Console::record`] runs, unless the transcript has been given up.
+    /// `None` unless one has been started, and not given up.
     transcript: Mutex<Option<Transcript>>,
+    /// How many more times to pass over each of these pieces of stderr.
+    replayed: Mutex<FxHashMap<Vec<u8>, usize>>,
     /// The first error of an [`Out`] that was flushed by being dropped.
     unflushed: Mutex<Option<io::Error>>,
     last_chores: Mutex<Vec<Box<dyn FnOnce() + Send>>>,
     unread_config: Once,
     pub progress: Progress,
+    rules_run: AtomicUsize,
     /// The user's working folder, which `-C` leaves.
     pub started_in: PathBuf,
     profile: OnceLock<&'static Profile>,
@@ -52,10 +57,12 @@ impl Console {
             project: Mutex::new(None),
             arguments: OnceLock::new(),
             transcript: Mutex::new(None),
+            replayed: Mutex::default(),
             unflushed: Mutex::new(None),
             last_chores: Mutex::default(),
             unread_config: Once::new(),
             progress: Progress::new(),
+            rules_run: AtomicUsize::new(0),
             started_in: std::env::current_dir().unwrap_or_default(),
             profile: OnceLock::new(),
             empty_argfile: OnceLock::new(),
@@ -75,11 +82,21 @@ impl Console {
         self.arguments.get().map_or(&[], Vec::as_slice)
     }
 
-    /// Calls `run`, and gives all that it wrote to both streams, unless that cannot be said again.
-    pub fn record<T>(&self, run: impl FnOnce() -> T) -> (T, Option<Transcript>) {
+    pub fn start_transcript(&self) {
         *self.transcript.lock() = Some(Transcript::default());
-        let result = run();
-        (result, self.transcript.lock().take())
+    }
+
+    /// All that was written to both streams since the transcript was started, unless that cannot be said again.
+    pub fn take_transcript(&self) -> Option<Transcript> {
+        self.transcript.lock().take()
+    }
+
+    /// Leaves out the next occurrence of each piece of stderr in a transcript that has been replayed.
+    pub fn pass_over_repeats_of(&self, transcript: &Transcript) {
+        let mut replayed = self.replayed.lock();
+        for (_, text) in transcript.pieces().filter(|(stream, _)| *stream == Stream::Stderr) {
+            *replayed.entry(text.to_vec()).or_default() += 1;
+        }
     }
 
     /// For when what is written tells of this run alone, and would be untrue of the next.
@@ -121,10 +138,20 @@ impl Console {
         self.profile().inspect(|profile| profile.add_file(file, time));
     }
 
+    /// Counts rules and callbacks that have run.
+    pub fn count_rules(&self, count: usize) {
+        self.rules_run.fetch_add(count, Ordering::Relaxed);
+    }
+
+    /// How many have been counted since this was last called.
+    pub fn take_rules_run(&self) -> usize {
+        self.rules_run.swap(0, Ordering::Relaxed)
+    }
+
     pub fn report_profile(&self) {
         let project = self.project.lock().clone();
         if let Some((profile, project)) = self.profile().zip(project) {
-            self.note(profile.report(|file| project.display_path(file)));
+            self.note(profile.report(self.take_rules_run(), |file| project.display_path(file)));
         }
     }
 
@@ -141,6 +168,10 @@ impl Console {
     }
 
     pub fn write_stderr(&self, text: &[u8]) {
+        if let Some(count @ 1..) = self.replayed.lock().get_mut(text) {
+            *count -= 1;
+            return;
+        }
         self.add_to_transcript(Stream::Stderr, text);
         // With stderr gone there is nowhere to say so.
         let _ = self.progress.suspend(|| anstream::stderr().write_all(text));
@@ -184,6 +215,8 @@ impl Console {
     pub fn finish(&self) -> io::Result<()> {
         self.progress.finish();
         self.warn_of_unread_config(true);
+        self.give_up_transcript();
+        self.replayed.lock().clear();
         self.last_chores.lock().drain(..).for_each(|chore| chore());
         self.unflushed.lock().take().map_or(Ok(()), Err)
     }

@@ -22,7 +22,7 @@ const COMMANDS: &[(&[&str], &str)] = &[
     // Those of `audit`.
     (&["file-package"], "use `sika uquery 'owner(FILE)'`"),
     (&["prelude"], "`sika audit includes BUCK` lists the files that a package loads"),
-    (&["providers", "subtargets", "analysis-queries", "classpath"], BUILD_RULES),
+    (&["analysis-queries", "classpath"], BUILD_RULES),
     (&["parse"], "`sika audit output` gives the target and the action behind a path"),
     (&["dep-files", "deferred-materializer"], "that is state of Buck2's daemon; use `buck2`"),
 ];

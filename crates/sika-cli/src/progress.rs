@@ -54,6 +54,10 @@ impl Progress {
         }
     }
 
+    pub fn files_evaluated(&self) -> usize {
+        self.files.load(Ordering::Relaxed)
+    }
+
     pub fn count_file(&self) {
         self.files.fetch_add(1, Ordering::Relaxed);
     }

@@ -19,6 +19,15 @@ pub fn on_large_stack<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T> {
     })
 }
 
+/// Does parallel work on workers of its own, for a caller that all the usual ones may be waiting for.
+pub fn on_other_workers<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T> {
+    let builder = rayon::ThreadPoolBuilder::new().num_threads(rayon::current_num_threads());
+    let pool = builder.stack_size(STACK_BYTES).build().map_err(cannot_start)?;
+    // A worker that waits for another pool takes on its own pool's tasks meanwhile, and one of those might wait for
+    // this very work. A plain thread in between only waits.
+    on_large_stack(|| pool.install(work))
+}
+
 /// 0 stands for one for each core.
 pub fn start_workers(wanted: usize) -> Result<()> {
     let cores = || thread::available_parallelism().map_or(1, usize::from);

@@ -2,6 +2,8 @@
 
 use std::io::{self, Write};
 
+use serde::{Deserialize, Serialize};
+
 use super::Console;
 
 /// Reading more than this back would save little over working it out, and would fill the cache.
@@ -16,7 +18,7 @@ pub enum Stream {
 }
 
 /// The pieces of both streams, in the order in which they were written.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub struct Transcript(pub Vec<u8>);
 
 impl Transcript {
@@ -31,20 +33,28 @@ impl Transcript {
         true
     }
 
-    pub fn replay(&self, console: &'static Console) -> io::Result<()> {
+    pub fn pieces(&self) -> impl Iterator<Item = (Stream, &[u8])> {
         let mut rest = self.0.as_slice();
-        while let Some((&[stream, ref length @ ..], after)) = rest.split_first_chunk::<HEAD_BYTES>()
-            && let Some((text, after)) =
-                after.split_at_checked(u32::from_le_bytes(*length) as usize)
-        {
-            if stream == Stream::Stdout as u8 {
+        std::iter::from_fn(move || {
+            let (&[stream, length @ ..], after) = rest.split_first_chunk::<HEAD_BYTES>()?;
+            let text;
+            (text, rest) = after.split_at_checked(u32::from_le_bytes(length) as usize)?;
+            Some((
+                if stream == Stream::Stdout as u8 { Stream::Stdout } else { Stream::Stderr },
+                text,
+            ))
+        })
+    }
+
+    pub fn replay(&self, console: &'static Console) -> io::Result<()> {
+        for (stream, text) in self.pieces() {
+            if stream == Stream::Stdout {
                 let mut out = console.out();
                 out.write_all(text)?;
                 out.flush()?;
             } else {
                 console.write_stderr(text);
             }
-            rest = after;
         }
         Ok(())
     }

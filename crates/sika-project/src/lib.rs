@@ -49,3 +49,4 @@ pub use render::render;
 pub use shortcuts::Shortcuts;
 pub use text::{TextError, decode_text, read_text};
 pub use unchanged::Unchanged;
+pub use config::ConfigReads;

@@ -279,6 +279,11 @@ impl Project {
         }
     }
 
+    /// The external cells in which anything has been read.
+    pub fn external_cells_in_use(&self) -> Vec<Cell> {
+        self.cells().filter(|&cell| self.is_external(cell) && self.is_mounted(cell)).collect()
+    }
+
     /// Whether anything in the cell has been read.
     pub(crate) fn is_mounted(&self, cell: Cell) -> bool {
         let mount = self.cells.index(cell).ok().and_then(|index| self.states[index].mount.get());

@@ -109,6 +109,18 @@ impl Message {
 }
 
 impl Trace {
+    /// One trace with all that these read, use and say.
+    pub fn union(traces: &[Arc<Trace>]) -> Arc<Trace> {
+        let mut all = Recording::default();
+        for trace in traces {
+            all.reads.extend(trace.reads.iter().copied());
+            all.uses.extend(trace.uses.iter().map(|used| (Arc::as_ptr(used), used.clone())));
+            all.messages.extend(trace.messages.iter().cloned());
+        }
+        let (reads, uses) = (all.reads.into_iter().collect(), all.uses.into_values().collect());
+        Arc::new(Trace { reads, uses, messages: all.messages.into() })
+    }
+
     /// Notes that the current computation depends on all that this one did.
     pub fn reuse(self: &Arc<Trace>) {
         CURRENT.with_borrow_mut(|current| {

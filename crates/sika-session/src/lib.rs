@@ -6,11 +6,15 @@
 
 mod check;
 mod evaluated;
+mod node_keys;
 mod options;
+mod plan;
 mod session;
 
 pub use check::{CheckRequest, Checked};
 pub use evaluated::Evaluated;
+pub use node_keys::NodeKeys;
 pub use options::Options;
+pub use plan::{CachedPlanner, StoredPlan};
 pub use session::Session;
 pub use sika_analysis::{Interpreter, STACK_BYTES};

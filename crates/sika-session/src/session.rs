@@ -1,15 +1,18 @@
 //! A project, with the interpreter and the cache that evaluate it.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, LazyLock};
 
 use dupe::Dupe;
 use gazebo::prelude::*;
+use parking_lot::Mutex;
 use sika_analysis::Interpreter;
 use sika_cache::{Cache, Printer};
 use sika_configure::{Engine, Frontend, Semantics};
 use sika_core::{Diagnostic, Pattern, Request, Result};
 use sika_project::{OpenOptions, Project};
 
+use crate::evaluated::Analysed;
 use crate::{Evaluated, Options};
 
 /// Setting up Starlark's globals takes longer than a small run that the cache answers, so it waits for the first miss.
@@ -24,7 +27,10 @@ pub struct Session {
     cache: Option<Arc<Cache>>,
     frontend: Arc<dyn Frontend>,
     semantics: Arc<Semantics>,
-    earlier: Evaluated,
+    lines_printed: Arc<AtomicUsize>,
+    pub(crate) earlier: Evaluated,
+    /// The analysis to hand on to the next session.
+    pub(crate) analysed: Mutex<Option<Arc<Analysed>>>,
 }
 
 impl Session {
@@ -37,7 +43,12 @@ impl Session {
         let Options { cache, on_print, on_file, wrap_frontend, earlier } = options;
         // A file may be evaluated for one answer and replayed from the cache for another. One printer for both says
         // each line once.
-        let printer = Arc::new(Printer::new(move |line| on_print(line)));
+        let lines_printed = Arc::new(AtomicUsize::new(0));
+        let count = lines_printed.dupe();
+        let printer = Arc::new(Printer::new(move |line| {
+            count.fetch_add(1, Ordering::Relaxed);
+            on_print(line);
+        }));
 
         let interpreter: Arc<LazyInterpreter> = {
             let (project, printer) = (project.dupe(), printer.dupe());
@@ -67,7 +78,16 @@ impl Session {
             frontend = wrap(frontend);
         }
         let semantics = Arc::new(Semantics::new(project.dupe(), frontend.dupe()));
-        Session { project, interpreter, cache, frontend, semantics, earlier }
+        Session {
+            project,
+            interpreter,
+            cache,
+            frontend,
+            semantics,
+            lines_printed,
+            earlier,
+            analysed: Mutex::new(None),
+        }
     }
 
     pub fn project(&self) -> &Arc<Project> {
@@ -140,14 +160,14 @@ impl Session {
         })
     }
 
-    /// What the next session may take over, as its [`Options::earlier`].
-    pub fn evaluated(&self) -> Evaluated {
-        let mut evaluated = self.earlier.dupe();
-        // If the cache answered everything, what was handed to this session is still the latest.
-        if let Some(interpreter) = LazyLock::get(&self.interpreter) {
-            evaluated.interpreter = Some(interpreter.dupe());
-        }
-        evaluated
+    /// The interpreter, if anything has needed it.
+    pub(crate) fn started_interpreter(&self) -> Option<&Arc<Interpreter>> {
+        LazyLock::get(&self.interpreter)
+    }
+
+    /// How many lines Starlark has printed so far.
+    pub(crate) fn lines_printed(&self) -> usize {
+        self.lines_printed.load(Ordering::Relaxed)
     }
 
     pub(crate) fn has_cache(&self) -> bool {

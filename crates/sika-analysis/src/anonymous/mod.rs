@@ -88,7 +88,7 @@ impl<'v> AnonScope<'v> {
         let hash = attrs.hash(rule, execution);
         let owner = Owner::anonymous(AnonTarget { name: attrs.name, execution, hash });
         let site = Site { owner, rule: None, ..caller.clone() };
-        self.targets.get_or_analyse(owner, || {
+        self.targets.get_or_analyse(caller.owner, owner, || {
             let running = Running::inside(eval).map_err(diagnose)?;
             let analysed = self.evaluate(site, rule, attrs, &running).map_err(|error| {
                 let (name, rule) = (attrs.name, rule.signature.symbol.name);

@@ -28,6 +28,8 @@ pub(crate) struct AnonTargets {
 #[derive(Default)]
 struct State {
     targets: FxHashMap<Owner, Progress>,
+    /// The anonymous targets that each owner asked for.
+    asked_for: FxHashMap<Owner, Vec<Owner>>,
     /// What each blocked thread waits for.
     waiting: FxHashMap<ThreadId, Owner>,
 }
@@ -59,15 +61,35 @@ impl AnonTargets {
         }
     }
 
+    /// A copy with only the targets that `callers` asked for, directly or not.
+    pub(crate) fn asked_for_by(&self, mut callers: Vec<Owner>) -> AnonTargets {
+        let state = self.state.lock();
+        let mut copy = State::default();
+        while let Some(caller) = callers.pop() {
+            let Some(asked_for) = state.asked_for.get(&caller) else { continue };
+            copy.asked_for.insert(caller, asked_for.clone());
+            for &owner in asked_for {
+                if let Some(Progress::Done(result)) = state.targets.get(&owner)
+                    && copy.targets.insert(owner, Progress::Done(result.dupe())).is_none()
+                {
+                    callers.push(owner);
+                }
+            }
+        }
+        AnonTargets { state: Mutex::new(copy), finished: Condvar::new() }
+    }
+
     /// Waits if another thread is at it, unless that would be waiting for oneself.
     pub(super) fn get_or_analyse(
         &self,
+        caller: Owner,
         owner: Owner,
         analyse: impl FnOnce() -> Result<Arc<Analysed>>,
     ) -> Result<Arc<Analysed>> {
         let me = thread::current().id();
         let name = owner.label().target;
         let mut state = self.state.lock();
+        state.asked_for.entry(caller).or_default().push(owner);
         loop {
             match state.targets.get(&owner) {
                 None => break,

@@ -55,7 +55,7 @@ impl Builder {
 fn rules_own_databases(goals: &Goals) -> (IndexSet<Artifact>, Plan) {
     let mut databases = IndexSet::new();
     let mut plan = Plan::default();
-    for &target in &goals.closure {
+    for target in goals.closure.iter().map(|owner| owner.label()) {
         if let Ok(outputs) = goals.planner().outputs(target, &[Name::new(SUBTARGET)]) {
             databases.extend(outputs.default.iter().cloned());
             plan.outputs.push(InputSet::new(outputs.default, vec![outputs.other]));

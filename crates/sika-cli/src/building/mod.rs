@@ -1,6 +1,6 @@
 //! What `build`, `run` and `test` share.
 //!
-//! Each takes two steps. [`Goals`] leads from the command line to a [`Plan`], which is plain data. A [`Builder`] then
+//! Each takes two steps. [`Planning`] leads from the command line to a [`Plan`], which is plain data. A [`Builder`] then
 //! runs that plan, and needs nothing of the first step but a [`Planner`].
 
 mod compile_commands;
@@ -8,6 +8,8 @@ mod display;
 mod flags;
 mod goals;
 mod labels;
+mod planning;
+mod selection;
 mod settings;
 
 use std::sync::Arc;
@@ -20,8 +22,10 @@ use sika_exec::{Downloads, Folder, LocalExecutor, Options, Plan, Report, Service
 use self::display::Display;
 pub use self::display::plural;
 pub use self::flags::BuildFlags;
-pub use self::goals::{Goal, Goals, Selection};
+pub use self::goals::{Goal, Goals};
 pub use self::labels::LabelFlags;
+pub use self::planning::Planning;
+pub use self::selection::{Selection, at_or_below};
 use crate::{Console, Session};
 
 pub const WAITING: &str = "waiting for another build in this project to end";

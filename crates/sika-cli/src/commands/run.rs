@@ -3,15 +3,17 @@
 use std::ffi::OsString;
 use std::io::{self, Write};
 use std::path::PathBuf;
-use std::process::Command;
+use std::process::{Child, Command};
 
 use itertools::Itertools;
 use sika_action::{PathStyle, Program, RenderedCommand};
 use sika_core::{Diagnostic, Prelude, Result};
 use sika_exec::Plan;
 
-use crate::building::{BuildFlags, Goal, Selection};
-use crate::{ConfigurationFlags, Console, Outcome, ProjectFlags, Session, Status};
+use crate::building::{BuildFlags, Goal, Goals, Planning, Selection};
+use crate::{
+    ConfigurationFlags, Console, Failure, Outcome, ProjectFlags, Session, Status, WatchFlag,
+};
 
 /// Build a program and run it in the current folder, with its exit status as sika's
 #[derive(clap::Args)]
@@ -36,6 +38,8 @@ pub struct Args {
     #[arg(long, conflicts_with = "chdir")]
     emit_shell: bool,
     #[command(flatten)]
+    watch: WatchFlag,
+    #[command(flatten)]
     build: BuildFlags,
     #[command(flatten)]
     configuration: ConfigurationFlags,
@@ -45,20 +49,38 @@ pub struct Args {
 
 impl Args {
     pub fn run(self, console: &'static Console) -> Outcome {
-        let target = match self.target {
-            Some(target) => target,
+        let target = match &self.target {
+            Some(target) => target.clone(),
             None if console.has_read_empty_argfile() => {
                 return Err(Diagnostic::usage("the argument file names no program to run").into());
             }
             None => ":".to_owned(),
         };
-        let session = Session::open(&self.project, console)?;
-        let engine = session.engine(&self.configuration)?;
-        let patterns = std::slice::from_ref(&target);
-        let goals = Selection::new(session, engine, patterns, &self.build)?.analyse(false)?;
-        let (goal, program) = the_program(&goals.list, &target)?;
+        // Under `--watch`, the program that the last round started.
+        let mut running: Option<Running> = None;
+        self.watch.run(&self.project, console, |session| {
+            // A program cannot be replaced while it runs, and it should not serve code that is out of date.
+            running = None;
+            let patterns = std::slice::from_ref(&target);
+            let select = || Selection::new(session, &self.configuration, patterns, &self.build);
+            let planning = Planning { session, patterns, keep_going: false, select: &select };
+            let Some(line) = planning.run(|goals| self.build(session, goals, &target))? else {
+                return Ok(Status::Failed);
+            };
+            self.start(session, line, &mut running)
+        })
+    }
+
+    /// Builds the program, and gives its command unless that failed.
+    fn build(
+        &self,
+        session: &Session,
+        goals: &Goals,
+        target: &str,
+    ) -> Result<Option<RenderedCommand>, Failure> {
+        let (goal, program) = the_program(goals.list, target)?;
         let rendered = program.command.render(PathStyle::absolute(session.project.root()));
-        let RenderedCommand { mut arguments, env } = rendered
+        let line = rendered
             .map_err(|error| error.note(format_args!("in the `RunInfo` of `{}`", goal.label)))?;
 
         let mut plan = Plan::default();
@@ -70,17 +92,26 @@ impl Args {
         plan.validations = goals.validations([goal], &self.build)?;
         let builder = goals.builder(session, &self.build)?;
         if self.build.compile_commands {
-            builder.write_compile_commands(&goals)?;
+            builder.write_compile_commands(goals)?;
         }
         let report = builder.run(goals.planner(), &plan)?;
         if !report.built {
             builder.summarise(&report);
-            return Ok(Status::Failed);
+            return Ok(None);
         }
-        // The program may well start a build of its own.
-        drop(builder);
+        Ok(Some(line))
+    }
 
-        let more = self.words.into_iter().chain(self.escaped);
+    /// The build's lock has been let go by now, since the program may well start a build of its own.
+    fn start(
+        &self,
+        session: &Session,
+        line: RenderedCommand,
+        running: &mut Option<Running>,
+    ) -> Outcome {
+        let console = session.console;
+        let RenderedCommand { mut arguments, env } = line;
+        let more = self.words.iter().chain(&self.escaped);
         if self.emit_shell {
             arguments.extend(more.map(|word| word.to_string_lossy().into_owned()));
             writeln!(console.out(), "{}", RenderedCommand { arguments, env }.shell_line())?;
@@ -92,8 +123,29 @@ impl Args {
             command.current_dir(folder);
         }
         console.finish()?;
-        let error = hand_over(command);
+        let error = if session.is_watching() {
+            match command.spawn() {
+                Ok(child) => {
+                    *running = Some(Running(child));
+                    return Ok(Status::Success);
+                }
+                Err(error) => error,
+            }
+        } else {
+            hand_over(command)
+        };
         Err(Diagnostic::error(format_args!("cannot run `{}`: {error}", arguments[0])).into())
+    }
+}
+
+/// A program that is stopped when this is dropped.
+struct Running(Child);
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        // It may have ended by itself.
+        let _ = self.0.kill();
+        let _ = self.0.wait();
     }
 }
 

@@ -13,7 +13,7 @@ const SLOWEST_FILES: usize = 10;
 
 impl Profile {
     /// `path` names a file as the user would open it.
-    pub fn report(&self, path: impl Fn(CellPath) -> String) -> String {
+    pub fn report(&self, rules_run: usize, path: impl Fn(CellPath) -> String) -> String {
         let mut ledger = self.ledger.lock();
         self.look(&mut ledger);
         let (peak, total) =
@@ -31,6 +31,9 @@ impl Profile {
             peak.map(|peak| format!("{:.1} MiB at its peak", mebibytes(peak))).unwrap_or_default();
         lines.push(format!("{:24} {} {:5} {peak:>23}", "total", milliseconds(total), ""));
         lines.extend([String::new(), self.describe_packages()]);
+        if rules_run > 0 {
+            lines.push(format!("rules and callbacks run: {rules_run}"));
+        }
 
         let files = self.files.lock();
         let evaluation = files.iter().map(|&(time, _)| time).sum::<Duration>();

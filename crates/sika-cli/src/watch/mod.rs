@@ -4,6 +4,7 @@
 //! over what the one before it evaluated, as far as the files behind it are unchanged.
 
 mod changes;
+mod sources;
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -14,6 +15,8 @@ use sika_project::{Disk, Observed};
 use sika_session::Evaluated;
 
 use self::changes::Changes;
+pub use self::sources::SourceWatcher;
+use crate::building::plural;
 use crate::{Console, Failure, Outcome, ProjectFlags, Session, Status};
 
 #[derive(clap::Args)]
@@ -46,7 +49,7 @@ impl WatchFlag {
         let mut is_first = true;
         loop {
             let start = Instant::now();
-            let [files, sources] = [(); 2].map(|()| Arc::new(Observed::new(Arc::new(Disk))));
+            let [files, sources] = [(); 2].map(|()| Arc::new(Observed::by_entries(Arc::new(Disk))));
             let round =
                 Round { files: files.dupe(), sources: sources.dupe(), earlier: earlier.dupe() };
             let (session, outcome) = match Session::open_round(flags, console, round) {
@@ -56,6 +59,7 @@ impl WatchFlag {
                 }
                 Err(error) => (None, Err(error.into())),
             };
+            console.warn_of_unread_config(matches!(outcome, Ok(Status::Success)));
             console.finish()?;
 
             let status = match outcome {
@@ -70,8 +74,10 @@ impl WatchFlag {
             };
             let verdict = if status == Status::Success { "done" } else { "failed" };
             console.note(format_args!(
-                "{verdict} in {:.2} s; waiting for a change (Ctrl-C to stop)",
-                start.elapsed().as_secs_f64()
+                "{verdict} in {:.2} s ({} evaluated, {} run); waiting for a change",
+                start.elapsed().as_secs_f64(),
+                plural(console.progress.files_evaluated(), "file"),
+                plural(console.take_rules_run(), "rule"),
             ));
 
             if let Some(session) = session {

@@ -94,15 +94,16 @@ impl Loader {
         }
     }
 
-    /// A loader for the same project after an edit, which starts with the `.bzl` files that the edit does not reach.
-    ///
-    /// `None` if the cells, the host or the dialect differ, since any evaluation may depend on those without reading
-    /// them.
-    pub fn after_edit(&self, project: &Arc<Project>, options: Options) -> Option<Loader> {
-        let is_same = project.identity() == self.project.identity()
+    /// Whether what this loader evaluated may still hold in `project`. Not if the cells, the host or the dialect differ,
+    /// since any evaluation may depend on those without reading them.
+    pub fn can_go_on_in(&self, project: &Project) -> bool {
+        project.identity() == self.project.identity()
             && project.root() == self.project.root()
-            && std::ptr::eq(project.dialect(), self.dialect);
-        if !is_same {
+    }
+
+    /// A loader for the same project after an edit, which starts with the `.bzl` files that the edit does not reach.
+    pub fn after_edit(&self, project: &Arc<Project>, options: Options) -> Option<Loader> {
+        if !self.can_go_on_in(project) {
             return None;
         }
         // The modules hold these very globals, some of which compare by identity.

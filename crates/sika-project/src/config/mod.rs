@@ -6,6 +6,7 @@ mod references;
 mod syntax;
 mod unread;
 
+pub use self::unread::ConfigReads;
 use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;

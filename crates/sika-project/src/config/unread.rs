@@ -3,6 +3,7 @@
 use dashmap::DashSet;
 use itertools::Itertools;
 use rustc_hash::FxBuildHasher;
+use serde::{Deserialize, Serialize};
 use sika_core::{Diagnostic, Name, Prelude};
 
 use super::Override;
@@ -37,7 +38,34 @@ impl ReadKeys {
     }
 }
 
+/// The keys that a run read, for a later run that takes its result and so reads none of them.
+#[derive(Default, Serialize, Deserialize)]
+pub struct ConfigReads(Vec<(Name, Option<Name>)>);
+
 impl Project {
+    pub fn config_reads(&self) -> ConfigReads {
+        let Some(read) = &self.read_keys else { return ConfigReads::default() };
+        let mut keys: Vec<_> = read.0.iter().map(|entry| *entry).collect();
+        // The later run does not open the buckconfig of every cell that refers to a key.
+        for flag in &self.overrides {
+            if let Override::Value { section, key, .. } = flag
+                && self.is_referred_to(&format!("{section}.{key}"))
+            {
+                keys.push((Name::new(section), Some(Name::new(key))));
+            }
+        }
+        ConfigReads(keys)
+    }
+
+    /// Counts an earlier run's keys as read.
+    pub fn adopt_config_reads(&self, earlier: &ConfigReads) {
+        if let Some(read) = &self.read_keys {
+            for &entry in &earlier.0 {
+                read.0.insert(entry);
+            }
+        }
+    }
+
     /// A warning for each `-c` that has had no effect so far. `finished` says whether the command ran to its end.
     pub fn unread_config_warnings(&self, finished: bool) -> Vec<Diagnostic> {
         let Some(read) = &self.read_keys else { return Vec::new() };

@@ -74,12 +74,21 @@ impl Observation {
 /// A file system that notes each answer that it gives.
 pub struct Observed {
     files: Arc<dyn FileSystem>,
+    /// Whether a folder's stamp may stand for its entries.
+    stamps_folders: bool,
     observations: Mutex<IndexSet<Observation, FxBuildHasher>>,
 }
 
 impl Observed {
     pub fn new(files: Arc<dyn FileSystem>) -> Observed {
-        Observed { files, observations: Mutex::default() }
+        // Windows does not promise to change a folder's times.
+        Observed { files, stamps_folders: cfg!(unix), observations: Mutex::default() }
+    }
+
+    /// Notes each folder by its entries. That is slower to check, but it holds after a file has come and gone, as an
+    /// editor's and a test's temporary files do. A watcher must not take those for changes.
+    pub fn by_entries(files: Arc<dyn FileSystem>) -> Observed {
+        Observed { stamps_folders: false, ..Observed::new(files) }
     }
 
     /// All that was seen so far, in no fixed order. A path that changed meanwhile has observations that contradict
@@ -115,16 +124,18 @@ impl FileSystem for Observed {
     }
 
     fn stamp(&self, path: &Path) -> Option<Stamp> {
-        // A caller that gets no stamp has learnt nothing, and goes on to read the path.
+        // A caller that gets no stamp has learnt nothing, and goes on to read or list the path.
+        if !self.stamps_folders && path.is_dir() {
+            return None;
+        }
         let stamp = self.files.stamp(path)?;
         self.note(path, Seen::Stamp(stamp));
         Some(stamp)
     }
 
     fn list(&self, path: &Path) -> io::Result<Option<Vec<Entry>>> {
-        // The stamp comes first, so that a change during the listing spoils it. Windows does not promise to change a
-        // folder's times.
-        let stamp = if cfg!(unix) { self.files.stamp(path) } else { None };
+        // The stamp comes first, so that a change during the listing spoils it.
+        let stamp = if self.stamps_folders { self.files.stamp(path) } else { None };
         let listed = self.files.list(path);
         match stamp {
             Some(stamp) if listed.is_ok() => self.note(path, Seen::Stamp(stamp)),

@@ -106,7 +106,7 @@ impl<'v> Collection<'v> {
         })
     }
 
-    fn subtargets(&self) -> Option<DictRef<'v>> {
+    pub fn subtargets(&self) -> Option<DictRef<'v>> {
         let [subtargets, ..] = DEFAULT_INFO.find(self)?;
         DictRef::from_value(subtargets)
     }

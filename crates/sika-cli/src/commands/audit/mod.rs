@@ -1,5 +1,6 @@
 //! `sika audit`: single facts about a project.
 
+mod analysed;
 mod cell;
 mod cfg_modifiers;
 mod config;
@@ -8,6 +9,8 @@ mod execution_platforms;
 mod includes;
 mod output;
 mod package_values;
+mod providers;
+mod subtargets;
 mod visibility;
 
 use crate::{Console, Outcome};
@@ -27,6 +30,8 @@ pub enum Command {
     Includes(includes::Args),
     Output(output::Args),
     PackageValues(package_values::Args),
+    Providers(providers::Args),
+    Subtargets(subtargets::Args),
     Visibility(visibility::Args),
 }
 
@@ -41,6 +46,8 @@ impl Command {
             Command::Includes(args) => args.run(console),
             Command::Output(args) => args.run(console),
             Command::PackageValues(args) => args.run(console),
+            Command::Providers(args) => args.run(console),
+            Command::Subtargets(args) => args.run(console),
             Command::Visibility(args) => args.run(console),
         }
     }

@@ -11,8 +11,8 @@ use sika_action::{Artifact, InputSet};
 use sika_exec::Plan;
 use sika_project::Project;
 
-use crate::building::{BuildFlags, Goal, LabelFlags, Selection};
-use crate::{ConfigurationFlags, Console, Outcome, ProjectFlags, Session, Status};
+use crate::building::{BuildFlags, Goal, Goals, LabelFlags, Planning, Selection};
+use crate::{ConfigurationFlags, Console, Outcome, ProjectFlags, Session, Status, WatchFlag};
 
 /// Build targets
 #[derive(clap::Args)]
@@ -45,6 +45,8 @@ pub struct Args {
     build_default_info: u8,
     #[command(flatten)]
     labels: LabelFlags,
+    #[command(flatten)]
+    watch: WatchFlag,
     #[command(flatten)]
     build: BuildFlags,
     #[command(flatten)]
@@ -79,25 +81,35 @@ pub struct Show {
 impl Args {
     pub fn run(self, console: &'static Console) -> Outcome {
         let patterns = self.labels.patterns_or_all(&self.patterns, console)?;
-        let session = Session::open(&self.project, console)?;
-        let engine = session.engine(&self.configuration)?;
-        let mut selection = Selection::new(session, engine, &patterns, &self.build)?;
-        selection.filter(&self.labels);
-        let goals = selection.analyse(self.build.keep_going)?;
+        self.watch.run(&self.project, console, |session| {
+            let select = || {
+                let mut selection =
+                    Selection::new(session, &self.configuration, &patterns, &self.build)?;
+                selection.filter(&self.labels);
+                Ok(selection)
+            };
+            let keep_going = self.build.keep_going;
+            let planning = Planning { session, patterns: &patterns, keep_going, select: &select };
+            planning.run(|goals| self.build(session, goals))
+        })
+    }
+
+    fn build(&self, session: &Session, goals: &Goals) -> Outcome {
+        let console = session.console;
         let has_errors = goals.report_errors(session);
         let plan = Plan {
             outputs: goals.list.iter().map(|goal| self.files_of(goal)).collect(),
-            validations: goals.validations(&goals.list, &self.build)?,
+            validations: goals.validations(goals.list, &self.build)?,
             ..Plan::default()
         };
         let copied = match &self.out {
-            Some(destination) if !has_errors => out::outputs(&goals.list, destination)?,
+            Some(destination) if !has_errors => out::outputs(goals.list, destination)?,
             _ => Vec::new(),
         };
 
         let builder = goals.builder(session, &self.build)?;
         if self.build.compile_commands {
-            let from_the_rules = builder.write_compile_commands(&goals)?;
+            let from_the_rules = builder.write_compile_commands(goals)?;
             // On the upstream prelude this is how an editor is set up, perhaps for code that does not compile yet.
             if from_the_rules && !self.show.is_wanted() && self.out.is_none() {
                 return Ok(Status::failed_if(has_errors));
@@ -112,7 +124,7 @@ impl Args {
         if let Some(destination) = &self.out {
             out::deliver(&copied, session.project.root(), destination, console)?;
         }
-        self.show.print(&goals.list, &session.project, console)
+        self.show.print(goals.list, &session.project, console)
     }
 
     fn files_of(&self, goal: &Goal) -> InputSet {

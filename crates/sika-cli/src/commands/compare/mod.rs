@@ -2,6 +2,7 @@
 
 mod difference;
 
+use std::collections::VecDeque;
 use std::env;
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -19,6 +20,10 @@ use crate::{ConfigurationFlags, Console, Outcome, ProjectFlags, Status};
 const ISOLATION: [&str; 2] = ["--isolation-dir", "sika-compare"];
 /// How many of the last lines of a failure to show.
 const ERROR_LINES: usize = 12;
+/// So many labels fit on a command line on any Unix.
+const TARGETS_PER_QUESTION: usize = 1_000;
+/// In words.
+const LONGEST_QUESTION: usize = 5;
 const DIFFERENT: &str = "DIFFERENT";
 
 /// Ask sika and a `buck2` program the same questions about this project, and show where they differ
@@ -75,7 +80,8 @@ impl Args {
         let for_buck2 = [self.configuration.words(), self.project.words_for_buck2()].concat();
         let (mut differ, mut answered) = (false, false);
         let mut out = console.out();
-        for question in self.questions() {
+        let mut questions = VecDeque::from(self.questions());
+        while let Some(question) = questions.pop_front() {
             let ours = ask(Command::new(&sika).args(&question).args(&for_sika))?;
             let theirs =
                 ask(Command::new(daemon.0).args(ISOLATION).args(&question).args(&for_buck2))?;
@@ -87,12 +93,21 @@ impl Args {
                 },
                 (Err(error), Ok(_)) => (DIFFERENT, failure("only sika failed", error)),
                 (Ok(_), Err(error)) => (DIFFERENT, failure("only buck2 failed", error)),
-                (Err(error), Err(_)) => ("both failed", failure("sika said", error)),
+                // They may have failed for different reasons, which only a reader can tell.
+                (Err(ours), Err(theirs)) => (
+                    "both failed",
+                    [failure("sika said", ours), failure("buck2 said", theirs)].concat(),
+                ),
             };
+            if self.command.is_empty()
+                && question[0] == "ctargets"
+                && let Ok(compatible) = &ours.text
+            {
+                questions.extend(questions_about_providers(compatible));
+            }
             differ |= word == DIFFERENT;
             answered |= ours.text.is_ok() && (question[0] != "audit" || !self.command.is_empty());
-            let quoted = shlex::try_join(question.iter().map(String::as_str)).unwrap_or_default();
-            writeln!(out, "{word}: {quoted}")?;
+            writeln!(out, "{word}: {}", shown(&question))?;
             details
                 .iter()
                 .flat_map(|detail| detail.lines())
@@ -133,6 +148,26 @@ impl Args {
         differences.extend((hidden > 0).then(|| format!("… and {hidden} more")));
         differences
     }
+}
+
+/// Buck2 refuses to analyse a pattern that matches an incompatible target, so these name the targets of `ctargets`.
+fn questions_about_providers(ctargets: &str) -> Vec<Vec<String>> {
+    let labels = ctargets.lines().filter_map(|line| line.split(' ').next()).unique().collect_vec();
+    let mut questions = Vec::new();
+    for labels in labels.chunks(TARGETS_PER_QUESTION) {
+        for command in [&["audit", "providers", "--list"][..], &["audit", "subtargets"]] {
+            questions.push(command.iter().chain(labels).map(|&word| word.to_owned()).collect());
+        }
+    }
+    questions
+}
+
+/// A question as it would be typed, but without the end of a long list of targets.
+fn shown(question: &[String]) -> String {
+    let is_long = question.len() > LONGEST_QUESTION && question[0] == "audit";
+    let words = if is_long { &question[..LONGEST_QUESTION] } else { question };
+    let quoted = shlex::try_join(words.iter().map(String::as_str)).unwrap_or_default();
+    if is_long { format!("{quoted} … ({} more)", question.len() - words.len()) } else { quoted }
 }
 
 fn ask(command: &mut Command) -> Result<Answer> {

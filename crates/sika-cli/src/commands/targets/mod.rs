@@ -19,7 +19,7 @@ use self::hash::{HashFlags, Hashes};
 use self::imports::Imports;
 use self::packages::Loaded;
 use super::build::Show;
-use crate::building::{BuildFlags, Selection};
+use crate::building::{BuildFlags, Planning, Selection};
 use crate::flags::AttributeFlags;
 use crate::records::{Layout, RecordWriter, Records};
 use crate::{ConfigurationFlags, Console, Failure, Outcome, ProjectFlags, Session, Status};
@@ -130,9 +130,10 @@ impl Args {
                 "`--show-output` and its kin cannot be combined with another form of output";
             return Err(Diagnostic::usage(message).into());
         }
-        let engine = session.engine(&self.configuration)?;
-        let selection = Selection::new(session, engine, &self.patterns, &BuildFlags::default())?;
-        self.show.print(&selection.analyse(false)?.list, &session.project, session.console)
+        let patterns = &self.patterns;
+        let select = || Selection::new(session, &self.configuration, patterns, &BuildFlags::default());
+        let planning = Planning { session, patterns, keep_going: false, select: &select };
+        planning.run(|goals| self.show.print(goals.list, &session.project, session.console))
     }
 
     fn format(&self) -> Result<Format> {

@@ -12,9 +12,9 @@ use sika_core::{Diagnostic, Result};
 use sika_exec::{Plan, TestResult, TestRun, TestStatus};
 use sika_project::Project;
 
-use crate::building::{BuildFlags, Goal, LabelFlags, Selection, plural};
+use crate::building::{BuildFlags, Goal, Goals, LabelFlags, Planning, Selection, plural};
 use crate::changes::{self, Question};
-use crate::{ConfigurationFlags, Console, Outcome, ProjectFlags, Session, Status};
+use crate::{ConfigurationFlags, Console, Outcome, ProjectFlags, Session, Status, WatchFlag};
 
 /// The summary names no more than this many tests that did not pass, and as many that were not run again.
 const MOST_LISTED: usize = 20;
@@ -73,6 +73,8 @@ pub struct Args {
     #[command(flatten)]
     labels: LabelFlags,
     #[command(flatten)]
+    watch: WatchFlag,
+    #[command(flatten)]
     build: BuildFlags,
     #[command(flatten)]
     configuration: ConfigurationFlags,
@@ -95,24 +97,33 @@ struct RunnerArgs {
 impl Args {
     pub fn run(self, console: &'static Console) -> Outcome {
         let runner = RunnerArgs::read(&self.runner)?;
-        let mut patterns = self.labels.patterns_or_all(&self.patterns, console)?;
-        let session = Session::open(&self.project, console)?;
-        if let Some(revision) = &self.changed_since
-            && !patterns.is_empty()
-        {
-            patterns = changes::since(revision, self.question(), session)?.patterns;
-            console.note(format_args!(
-                "{} changed since {revision}",
-                plural(patterns.len(), "target")
-            ));
-        }
-        let engine = session.engine(&self.configuration)?;
-        let mut selection = Selection::new(session, engine, &patterns, &self.build)?;
-        if !self.ignore_tests_attribute {
-            selection.add_tests()?;
-        }
-        // As in Buck2, one broken target does not keep the other tests from running.
-        let goals = selection.analyse(true)?;
+        let patterns = self.labels.patterns_or_all(&self.patterns, console)?;
+        self.watch.run(&self.project, console, |session| {
+            let mut patterns = patterns.clone();
+            if let Some(revision) = &self.changed_since
+                && !patterns.is_empty()
+            {
+                patterns = changes::since(revision, self.question(), session)?.patterns;
+                let count = plural(patterns.len(), "target");
+                console.note(format_args!("{count} changed since {revision}"));
+            }
+            let select = || {
+                let mut selection =
+                    Selection::new(session, &self.configuration, &patterns, &self.build)?;
+                if !self.ignore_tests_attribute {
+                    selection.add_tests()?;
+                }
+                Ok(selection)
+            };
+            // As in Buck2, one broken target does not keep the other tests from running.
+            let planning =
+                Planning { session, patterns: &patterns, keep_going: true, select: &select };
+            planning.run(|goals| self.test(session, goals, &runner))
+        })
+    }
+
+    fn test(&self, session: &Session, goals: &Goals, runner: &RunnerArgs) -> Outcome {
+        let console = session.console;
         let has_errors = goals.report_errors(session);
 
         let mut plan = Plan::default();
@@ -136,7 +147,7 @@ impl Args {
 
         let mut builder = goals.builder(session, &self.build)?;
         if self.build.compile_commands {
-            builder.write_compile_commands(&goals)?;
+            builder.write_compile_commands(goals)?;
         }
         builder.options.keep_going = true;
         builder.options.cache_tests = self.cached;

@@ -1,0 +1,129 @@
+//! What `audit providers` and `audit subtargets` share: from patterns to the providers of each target.
+
+use std::io;
+
+use indexmap::IndexMap;
+use itertools::Itertools;
+use sika_analysis::{Analysis, Providers};
+use sika_configure::{Engine, NodeId, Skip, Status as NodeStatus};
+use sika_core::{CellPath, ConfiguredLabel, Name, Pattern, Request};
+use sika_session::NodeKeys;
+
+use crate::building::at_or_below;
+use crate::{ConfigurationFlags, Failure, Outcome, Session, Status};
+
+#[derive(clap::Args)]
+pub struct AnalysedTargets {
+    /// The targets or subtargets to analyse
+    #[arg(value_name = "PATTERN", required = true)]
+    patterns: Vec<String>,
+    /// Take each target in the configurations that it has at or below these targets
+    #[arg(
+        short = 'u',
+        long,
+        value_name = "PATTERN",
+        value_delimiter = ',',
+        help_heading = "Configuration"
+    )]
+    target_universe: Vec<String>,
+    #[command(flatten)]
+    configuration: ConfigurationFlags,
+}
+
+/// A target or subtarget that was asked for.
+pub struct Subject<'a> {
+    pub node: ConfiguredLabel,
+    pub subtarget: &'a [Name],
+}
+
+impl AnalysedTargets {
+    /// Calls `print` for each target whose analysis succeeds, and then reports the others.
+    pub fn for_each(
+        &self,
+        session: &Session,
+        mut print: impl FnMut(Subject, Providers) -> io::Result<()>,
+    ) -> Outcome {
+        let mut engine = session.owned_engine(&self.configuration)?;
+        let requests = session.requests(&self.patterns)?;
+        let (matches, mut errors) = self.configure(session, &mut engine, &requests)?;
+
+        let roots = matches.iter().map(|&(node, _)| node).collect_vec();
+        let analysis = if session.is_watching() {
+            session.resume_analysis(&engine, NodeKeys::new(&engine, &roots))
+        } else {
+            Analysis::new(session.interpreter(), &engine)
+        };
+        analysis.analyse(&roots);
+        for (node, subtarget) in matches {
+            match analysis.providers_of(node, subtarget) {
+                Ok(providers) => {
+                    print(Subject { node: engine.node(node).label(), subtarget }, providers)?
+                }
+                Err(error) => errors.push(error),
+            }
+        }
+        session.console.count_rules(analysis.results().evaluations());
+        session.release(analysis);
+        session.release(engine);
+        // One bad rule fails all its dependents in the same words.
+        Failure::if_any(
+            errors.into_iter().unique_by(|error| (error.message.clone(), error.place)).collect(),
+        )?;
+        Ok(Status::Success)
+    }
+
+    /// The nodes that the requests name, with their subtargets, and the errors of those that cannot be analysed.
+    fn configure<'r>(
+        &self,
+        session: &Session,
+        engine: &mut Engine,
+        requests: &'r [Request],
+    ) -> Result<(Vec<Match<'r>>, Vec<sika_core::Diagnostic>), Failure> {
+        let mut matches = Vec::new();
+        let mut errors = Vec::new();
+        if self.target_universe.is_empty() {
+            let tops = engine.configure(requests)?;
+            let sorted = engine.sort_out(&tops, Skip::Wildcards);
+            session.report_skipped(engine, &sorted.skipped);
+            errors = sorted.errors;
+            for top in tops {
+                if let Ok(node) = top.node {
+                    matches.push((node, subtarget_of(&requests[top.request])));
+                }
+            }
+        } else {
+            let universe = session.nodes(
+                engine,
+                &session.requests(&self.target_universe)?,
+                Skip::Wildcards,
+            )?;
+            let members = at_or_below(engine, universe);
+            for request in requests {
+                for node in members.iter().map(|&id| engine.node(id)) {
+                    if request.pattern.matches(node.label().target) && node.forward().is_none() {
+                        matches.push((node.id, subtarget_of(request)));
+                    }
+                }
+            }
+        }
+
+        // Buck2 gathers the targets of one package, where the first of them was named.
+        let mut by_package = IndexMap::<CellPath, Vec<Match>>::new();
+        for (id, subtarget) in matches.into_iter().unique() {
+            let node = engine.node(id);
+            if node.status() == NodeStatus::Ready {
+                by_package.entry(node.label().target.package()).or_default().push((id, subtarget));
+            }
+        }
+        Ok((by_package.into_values().flatten().collect(), errors))
+    }
+}
+
+type Match<'r> = (NodeId, &'r [Name]);
+
+fn subtarget_of(request: &Request) -> &[Name] {
+    match &request.pattern {
+        Pattern::Target(label) => label.subtarget(),
+        _ => &[],
+    }
+}
