@@ -5,6 +5,7 @@ mod programs;
 
 mod actions;
 mod any_prelude;
+mod architecture;
 mod audit;
 mod buck2_quirks;
 mod build_rules;
