@@ -261,7 +261,10 @@ fn a_recalled_answer_still_knows_which_flags_were_read() {
     for command in ["cquery //b:x", "build //b:x"] {
         for _ in 0..2 {
             let run = fixture.run(&format!("{command} -c site.flag=1 -c site.unread=1"));
-            assert!(run.stderr.contains("`site.unread`") && !run.stderr.contains("`site.flag`"), "{run}");
+            assert!(
+                run.stderr.contains("`site.unread`") && !run.stderr.contains("`site.flag`"),
+                "{run}"
+            );
         }
     }
 }

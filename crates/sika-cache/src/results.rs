@@ -102,7 +102,8 @@ impl<'a> ResultFile<'a> {
         observations: &[Observation],
         body: &[u8],
     ) -> io::Result<()> {
-        let observations = postcard::to_stdvec(&(observations, self.project.config_reads())).map_err(io::Error::other)?;
+        let observations = postcard::to_stdvec(&(observations, self.project.config_reads()))
+            .map_err(io::Error::other)?;
         let mut header = Vec::with_capacity(HEADER_BYTES);
         for part in [&observations, body] {
             header.extend((part.len() as u64).to_le_bytes());

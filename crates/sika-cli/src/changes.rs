@@ -26,8 +26,8 @@ pub struct Question<'a> {
     pub follows_tests: bool,
 }
 
-pub struct Changes {
-    pub diff: RevisionDiff<'static>,
+pub struct Changes<'a> {
+    pub diff: RevisionDiff<'a>,
     /// The added and changed targets as patterns, each with the subtarget and modifiers that it was asked for with.
     pub patterns: Vec<String>,
 }
@@ -47,11 +47,11 @@ impl Question<'_> {
 }
 
 /// Both graphs are leaked, as every graph of a command is.
-pub fn since(
+pub fn since<'a>(
     revision: &str,
     question: Question,
-    session: &'static Session,
-) -> Result<Changes, Failure> {
+    session: &'a Session,
+) -> Result<Changes<'a>, Failure> {
     let console = session.console;
     let mut arguments = question.patterns();
     let mut requests = session.requests(&arguments)?;

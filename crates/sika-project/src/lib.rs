@@ -31,6 +31,7 @@ mod text;
 pub mod trace;
 mod unchanged;
 
+pub use config::ConfigReads;
 pub use config::{Config, ConfigOverride, ConfigSource, ConfigValue};
 pub use digest::Digest;
 pub use files::{
@@ -49,4 +50,3 @@ pub use render::render;
 pub use shortcuts::Shortcuts;
 pub use text::{TextError, decode_text, read_text};
 pub use unchanged::Unchanged;
-pub use config::ConfigReads;

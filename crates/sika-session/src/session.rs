@@ -30,7 +30,7 @@ pub struct Session {
     lines_printed: Arc<AtomicUsize>,
     pub(crate) earlier: Evaluated,
     /// The analysis to hand on to the next session.
-    pub(crate) analysed: Mutex<Option<Arc<Analysed>>>,
+    pub(crate) analysed: Arc<Mutex<Option<Arc<Analysed>>>>,
 }
 
 impl Session {
@@ -86,7 +86,7 @@ impl Session {
             semantics,
             lines_printed,
             earlier,
-            analysed: Mutex::new(None),
+            analysed: Arc::default(),
         }
     }
 

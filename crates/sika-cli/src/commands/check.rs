@@ -8,7 +8,7 @@ use sika_core::{Diagnostic, Result};
 use sika_session::{CheckRequest, Checked};
 
 use crate::flags::SpaceFlags;
-use crate::{Console, Failure, Outcome, ProjectFlags, Session, Status};
+use crate::{Console, Failure, Outcome, ProjectFlags, Session, Status, WatchFlag};
 
 /// Find what breaks in any configuration, with a command that shows each fault
 #[derive(clap::Args)]
@@ -37,6 +37,8 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     write_baseline: Option<PathBuf>,
     #[command(flatten)]
+    watch: WatchFlag,
+    #[command(flatten)]
     space: SpaceFlags,
     #[command(flatten)]
     project: ProjectFlags,
@@ -61,8 +63,11 @@ enum Deny {
 
 impl Args {
     pub fn run(self, console: &'static Console) -> Outcome {
-        let session = Session::open(&self.project, console)?;
-        let project = &session.project;
+        self.watch.run(&self.project, console, |session| self.check(session))
+    }
+
+    fn check(&self, session: &Session) -> Outcome {
+        let (project, console) = (&session.project, session.console);
         let mut baseline = self.baseline.as_deref().map(read_baseline).transpose()?;
         let flags = self.project.words();
         let progress = |done, total| console.progress.show_bar(done, total);

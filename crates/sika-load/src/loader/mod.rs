@@ -97,8 +97,7 @@ impl Loader {
     /// Whether what this loader evaluated may still hold in `project`. Not if the cells, the host or the dialect differ,
     /// since any evaluation may depend on those without reading them.
     pub fn can_go_on_in(&self, project: &Project) -> bool {
-        project.identity() == self.project.identity()
-            && project.root() == self.project.root()
+        project.identity() == self.project.identity() && project.root() == self.project.root()
     }
 
     /// A loader for the same project after an edit, which starts with the `.bzl` files that the edit does not reach.

@@ -131,7 +131,8 @@ impl Args {
             return Err(Diagnostic::usage(message).into());
         }
         let patterns = &self.patterns;
-        let select = || Selection::new(session, &self.configuration, patterns, &BuildFlags::default());
+        let select =
+            || Selection::new(session, &self.configuration, patterns, &BuildFlags::default());
         let planning = Planning { session, patterns, keep_going: false, select: &select };
         planning.run(|goals| self.show.print(goals.list, &session.project, session.console))
     }

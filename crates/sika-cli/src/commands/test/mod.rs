@@ -42,7 +42,7 @@ pub struct Args {
     #[arg(value_name = "RUNNER_ARGUMENT", last = true)]
     runner: Vec<String>,
     /// Run only the tests that were added or have changed since this git revision, as `sika diff --base` finds them
-    #[arg(long, value_name = "REV", conflicts_with = "target_universe")]
+    #[arg(long, value_name = "REV", conflicts_with = "target_universe", conflicts_with = "watch")]
     changed_since: Option<String>,
     /// Do not run a test again that has passed with the same command and inputs
     #[arg(long)]
