@@ -199,7 +199,10 @@ fn a_transition_may_use_the_constraints_as_a_dict_or_by_their_methods() {
         ("c = {k: v for k, v in c.items()}; c[cc] = clang", false),
         ("d = {cc: clang}; d.update(c); c = d", false),
         ("count(c); c[cc] = clang", false),
-        ("c.insert(refs.clang); c = dict(c.items())", false),
+        ("c.insert(refs.clang); c = dict(c)", false),
+        ("d = dict(c); keys = [k.name for k in c]; c.insert(refs.clang); e = dict(c); c = e", false),
+        ("d = dict(c); c[cc] = clang if c.get(refs.mode[ConstraintSettingInfo]) else fail()", false),
+        ("count(c); c[cc] = clang if c[mode] == dev else fail()", false),
     ];
     for (body, is_tracked) in bodies {
         let project = with_transition(body);
@@ -236,11 +239,12 @@ fn a_transition_that_fails_is_not_excused_by_a_second_try() {
 }
 
 #[test]
-fn a_copy_after_insert_says_how_to_copy() {
-    for body in ["c.insert(refs.clang); c = dict(c)", "d = dict(c); c.insert(refs.clang)"] {
+fn a_method_beside_a_dicts_annotation_says_what_to_pass() {
+    for body in ["c.insert(refs.clang); count(c)", "count(c); c.insert(refs.clang)"] {
         let error = with_transition(body).fails("configure //t:top");
-        assert!(error.contains("dict(constraints.items())"), "{error}");
+        assert!(error.contains("pass `dict(constraints)`"), "{error}");
     }
+    with_transition("c.insert(refs.clang); count(dict(c))").ok("configure //t:top");
 }
 
 /// What `set_cfg_modifiers` of Buck2's prelude stores, and a constructor that must not run.
@@ -272,7 +276,9 @@ fn modifiers_written_for_a_constructor_apply_in_their_place() {
         load("//:probe.bzl", "PROBE")
         lib(name = "plain", labels = PROBE)
         lib(name = "own", labels = PROBE, default_cfg = ["//s:mode[dev]"], modifiers = ["root//s:mode[opt]"])
+        lib(name = "named", labels = PROBE, modifiers = ["release"])
         lib(name = "odd", modifiers = [{"what": 1}])
+        lib(name = "unknown", modifiers = ["fast"])
         -- a/b/PACKAGE --
         load("//:upstream.bzl", "add")
         add(["root//s:mode[opt]"], rule = "toolchain")
@@ -288,6 +294,8 @@ fn modifiers_written_for_a_constructor_apply_in_their_place() {
     assert_eq!(labels(&project, "//a:plain -m release"), "o3 clang");
     assert_eq!(labels(&project, "//a:plain?macos+gcc"), "o0 gcc");
     assert_eq!(labels(&project, "//a:own"), "o3 gcc");
+    assert_eq!(labels(&project, "//a:named"), "o3 clang");
+    assert!(project.fails("cquery //a:unknown").contains("cannot apply the modifier `fast`"));
     assert_eq!(labels(&project, "//a/b:below?macos"), "o0 gcc");
     assert_eq!(labels(&project, "//a/b:kit"), "o3 gcc");
     assert!(project.fails("cquery //a:odd").contains(r#"cannot apply the modifier {"what":1}"#));

@@ -112,8 +112,8 @@ fn each_execution_platform_that_lost_has_its_reason() {
       `target_platform_detector_spec` chose root//config:desktop  .buckconfig:9
 
     Execution platform  config/BUCK:11
-      ✗ root//config:farm  the tool root//lib:gdi needs root//config:os[windows]  lib/BUCK:4
-      ✓ root//config:vm    the first that fits                                    config/BUCK:10
+      ✗ root//config:farm  the exec dep root//lib:gdi needs root//config:os[windows]  lib/BUCK:4
+      ✓ root//config:vm    the first that fits                                        config/BUCK:10
     ");
     assert_snapshot!(fixture.ok("explain //more:torn"), @"
     root//more:torn (opt-linux#7b40241a0784b882)
@@ -128,7 +128,7 @@ fn each_execution_platform_that_lost_has_its_reason() {
       `target_platform_detector_spec` chose root//config:desktop  .buckconfig:9
 
     Execution platform  config/BUCK:11
-      ✗ root//config:farm  the tool root//lib:gdi needs root//config:os[windows]             lib/BUCK:4
+      ✗ root//config:farm  the exec dep root//lib:gdi needs root//config:os[windows]         lib/BUCK:4
       ✗ root//config:vm    lacks root//config:os[linux], which root//more:unix needs to run  more/BUCK:3
       none fits
     ");

@@ -165,9 +165,22 @@ fn a_missing_toolchain_names_the_rule_that_the_prelude_has_for_it() {
 fn only_errors_that_a_prelude_of_another_date_explains_say_so() {
     let suspects = |files: &str| Fixture::buck2(files).fails("targets //:").contains("13baa8a1");
     assert!(suspects("-- prelude/prelude.bzl --\nx = long_gone\n-- BUCK --"));
-    assert!(suspects("-- BUCK --\nload('@prelude//newer:defs.bzl', 'x')"));
     assert!(!suspects("-- prelude/prelude.bzl --\nfail('set a.b')\n-- BUCK --"));
     assert!(!suspects("-- BUCK --\nx = long_gone"));
+    // A prelude that is in the repository is the one that the project was written for.
+    assert!(!suspects("-- BUCK --\nload('@prelude//newer:defs.bzl', 'x')"));
+
+    let bundled = |build_file: &str| {
+        let project = Fixture::buck2("-- .buckconfig.local --\n[external_cells]\nprelude = bundled");
+        project.write("BUCK", build_file);
+        project.fails("configure //: --bundled-prelude prelude").contains("13baa8a1")
+    };
+    assert!(bundled("load('@prelude//newer:defs.bzl', 'x')"));
+    assert!(bundled("load(\n    '@prelude//:prelude.bzl',\n    'long_gone',\n)"));
+    assert!(bundled("lib(name = 'a', deps = ['prelude//newer:x'])"));
+    assert!(bundled("lib(name = 'a', long_gone = True)"));
+    assert!(!bundled("lib(name = 'a', dpes = [])"));
+    assert!(!bundled("lib(name = 'a', deps = ['//newer:x'])"));
 }
 
 #[test]

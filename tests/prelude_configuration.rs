@@ -192,11 +192,11 @@ fn the_host_can_be_listed_among_other_execution_platforms() {
 }
 
 #[test]
-fn a_circle_of_configuration_targets_is_named() {
+fn a_cycle_of_configuration_targets_is_named() {
     let lines = "configuration_alias(name = 'x', actual = ':y')\n\
                  configuration_alias(name = 'y', actual = ':x')";
     assert_snapshot!(refusal(lines, "-m //bad:x"), @"
-    error: these configuration targets depend on each other in a circle: root//bad:x → root//bad:y → root//bad:x
+    error: these configuration targets depend on each other in a cycle: root//bad:x → root//bad:y → root//bad:x
     = help: remove one of these references
     ");
 }
@@ -271,7 +271,7 @@ fn an_override_is_a_function_of_two_arguments_and_cannot_be_required() {
     = help: name a setting, a value, a `config_setting`, a platform or an override
     ");
     assert_snapshot!(bad("impl = lambda cfg, refs: cfg, refs = {'self': ':x'}"), @"
-    error: these configuration targets depend on each other in a circle: root//bad:x → root//bad:x
+    error: these configuration targets depend on each other in a cycle: root//bad:x → root//bad:x
     = help: remove one of these references
     ");
 }

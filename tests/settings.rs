@@ -131,6 +131,21 @@ fn an_unknown_modifier_is_told_what_there_is() {
 }
 
 #[test]
+fn so_is_one_that_a_constructor_refuses() {
+    let project = Fixture::buck2(
+        r#"
+        -- PACKAGE --
+        set_cfg_constructor(stage0 = lambda **_: fail("bad"), stage1 = len, key = "a.b", aliases = struct(release = "root//:x"))
+        -- BUCK --
+        lib(name = "app")
+        "#,
+    );
+    assert!(project.fails("ctargets //:app -m relase").contains("did you mean `release`?"));
+    assert!(project.fails("ctargets //:app -m fast").contains("the aliases are release"));
+    assert!(!project.fails("ctargets //:app -m release").contains("aliases are"));
+}
+
+#[test]
 fn slips_get_the_right_spelling() {
     let project = project().with(
         r#"

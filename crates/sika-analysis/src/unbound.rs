@@ -292,9 +292,9 @@ impl DepProviders for Analyser<'_> {
 
 fn cycle(stack: &Stack, start: usize) -> Diagnostic {
     let members = || stack.values().skip(start).map(|visit| &visit.target);
-    let circle = members().chain(members().take(1)).map(|target| target.label).join(" → ");
+    let cycle = members().chain(members().take(1)).map(|target| target.label).join(" → ");
     Diagnostic::error(format_args!(
-        "these configuration targets depend on each other in a circle: {circle}"
+        "these configuration targets depend on each other in a cycle: {cycle}"
     ))
     .at(members().next().map(|target| target.place()))
     .hint("remove one of these references")

@@ -8,10 +8,11 @@ use std::sync::Arc;
 use itertools::Itertools;
 use serde::{Deserialize, Serialize};
 use serde_json::Value as Data;
-use sika_core::{Configuration, Constraint, Diagnostic, Name, Place, Result};
+use sika_core::{CellPath, Configuration, Constraint, Diagnostic, Name, Place, Result, nearest};
 use sika_graph::{Json, Target};
 
 use crate::constructor::target_modifiers;
+use crate::settings::abridged;
 use crate::{Condition, ConfigurationBuilder, Modifier, ModifierSource, Semantics, Step};
 
 /// What a target's `ConditionalModifierInfo` does. Buck2's prelude gives one to `conditional_modifier` targets, and to
@@ -81,25 +82,38 @@ impl Semantics {
         steps
     }
 
-    /// The same, with their labels read.
+    /// The same, with their labels read and their aliases expanded.
     pub(crate) fn constructor_steps(&self, target: &Target) -> Result<Vec<Step>> {
         self.check_constructor_can_be_replaced(target)?;
-        let mut steps = self.written_constructor_steps(target);
-        for step in &mut steps {
-            let Modifier::Text(text) = step.modifier else { continue };
-            // Buck2 reads these labels in the root cell. It has no relative ones, so allowing them breaks nothing.
-            let folder = step.place.and_then(|place| place.file.parent());
-            let label = match folder {
-                Some(folder) if text.starts_with(':') => {
-                    self.parse_label(&format!("{folder}{text}"))
-                }
-                _ => self.parse_label(&text),
+        let mut steps = Vec::new();
+        for step in self.written_constructor_steps(target) {
+            let Modifier::Text(text) = step.modifier else {
+                steps.push(step);
+                continue;
             };
-            step.modifier = Modifier::Label(label.map_err(|error| {
-                error.at(step.place).note(format_args!("in the modifier `{text}`"))
-            })?);
+            let folder = step.place.and_then(|place| place.file.parent());
+            for modifier in self.read_text(&text, folder).map_err(|error| error.at(step.place))? {
+                steps.push(Step { modifier, ..step });
+            }
         }
         Ok(steps)
+    }
+
+    /// What a string in a list of modifiers stands for. `folder` is that of the file that has the list.
+    fn read_text(&self, text: &str, folder: Option<CellPath>) -> Result<Vec<Modifier>> {
+        if !text.contains(':') {
+            return self.expand_constructor_alias(text)?.ok_or_else(|| {
+                Diagnostic::error(format_args!("sika cannot apply the modifier `{text}`"))
+                    .note("it is neither a label nor one of the `aliases` of `set_cfg_constructor`")
+            });
+        }
+        // Buck2 reads these labels in the root cell. It has no relative ones, so allowing them breaks nothing.
+        let label = match folder {
+            Some(folder) if text.starts_with(':') => self.parse_label(&format!("{folder}{text}")),
+            _ => self.parse_label(text),
+        };
+        let label = label.map_err(|error| error.note(format_args!("in the modifier `{text}`")))?;
+        Ok(vec![Modifier::Label(label)])
     }
 
     fn check_constructor_can_be_replaced(&self, target: &Target) -> Result<()> {
@@ -130,23 +144,34 @@ impl Semantics {
         Ok(found)
     }
 
-    /// The labels that one of those names stands for. `None` if `word` is none of them.
+    /// The modifiers that one of those names stands for, with their labels read. `None` if `word` is no such name.
     pub(crate) fn expand_constructor_alias(&self, word: &str) -> Result<Option<Vec<Modifier>>> {
         let aliases = self.constructor_aliases()?;
-        let Some((_, modifiers)) = aliases.into_iter().find(|(name, _)| name == word) else {
+        let Some((_, mut modifiers)) = aliases.into_iter().find(|(name, _)| name == word) else {
             return Ok(None);
         };
-        let in_alias = |error: Diagnostic| {
-            error.note(format_args!("in the alias `{word}` of `set_cfg_constructor`"))
-        };
-        let mut labels = Vec::new();
-        for modifier in modifiers {
-            let Modifier::Text(text) = modifier else {
-                return Err(in_alias(cannot_be_required(modifier)));
-            };
-            labels.push(Modifier::Label(self.parse_label(&text).map_err(in_alias)?));
+        for modifier in &mut modifiers {
+            if let Modifier::Text(text) = *modifier {
+                *modifier = Modifier::Label(self.parse_label(&text).map_err(|error| {
+                    error.note(format_args!("in the alias `{word}` of `set_cfg_constructor`"))
+                })?);
+            }
         }
-        Ok(Some(labels))
+        Ok(Some(modifiers))
+    }
+
+    /// Adds the names that there are to a constructor's error, if the command line gave it an unknown one.
+    pub(crate) fn offer_constructor_aliases(&self, error: Diagnostic, words: &[String]) -> Diagnostic {
+        let aliases = self.constructor_aliases().unwrap_or_default();
+        let names = || aliases.iter().map(|(name, _)| name.as_str());
+        let is_unknown = |word: &&String| !word.contains(':') && names().all(|name| name != *word);
+        let Some(word) = words.iter().find(is_unknown) else { return error };
+        let error = match nearest(word, names()) {
+            Some(name) => error.hint(format_args!("did you mean `{name}`?")),
+            None if aliases.is_empty() => error.note("`set_cfg_constructor` has no aliases"),
+            None => error.note(format_args!("the aliases are {}", abridged(names()))),
+        };
+        error.hint("`sika settings` lists every modifier")
     }
 
     /// Buck2's constructor applies modifiers to exec deps too, wherever the execution platform leaves a setting open

@@ -184,7 +184,7 @@ impl<'a, 'h> Lookup<'a, 'h> {
         if let Some(start) = self.waiting.iter().position(|&waiting| waiting == setting) {
             let cycle = self.waiting[start..].iter().chain([&setting]).join(" → ");
             let error = Diagnostic::error(format_args!(
-                "these defaults depend on each other in a circle: {cycle}"
+                "these defaults depend on each other in a cycle: {cycle}"
             ));
             return Err(DefaultError::NoAnswer(
                 error.at(place()).hint("give one of them a plain default, or set its value"),

@@ -282,7 +282,7 @@ impl Engine {
             let configuration =
                 self.semantics.exec_dep_configuration(target, platform).map_err(|error| {
                     ConfigureErrorKind::Modifier(
-                        error.note(format_args!("for the tool `{target}`")),
+                        error.note(format_args!("for the exec dep `{target}`")),
                     )
                 })?;
             let label = ConfiguredLabel::new(target, configuration);
@@ -338,7 +338,7 @@ impl Engine {
             }
             ExecPlatformIncompatibleReason::ExecDep { exec_dep, toolchain } => {
                 let why = self.node(exec_dep).brief_incompatibility().map(|why| why.to_string());
-                (format!("the tool {}", why.unwrap_or_default()), toolchain)
+                (format!("the exec dep {}", why.unwrap_or_default()), toolchain)
             }
         };
         match toolchain {

@@ -316,7 +316,7 @@ pub fn wrong_kind(dep: &Target) -> Diagnostic {
     let label = dep.label;
     if dep.rule.kind == RuleKind::Toolchain {
         Diagnostic::error(format_args!(
-            "`{label}` is a toolchain, so it cannot be an ordinary dependency or a tool"
+            "`{label}` is a toolchain, so it cannot be an ordinary dependency or an exec dep"
         ))
         .hint("depend on it through an `attrs.toolchain_dep()`")
     } else {

@@ -108,7 +108,7 @@ fn no_platform(configuration: Configuration, setting: Setting) -> Diagnostic {
     let hint = if configuration.is_unbound() {
         "a configuration rule, and all that it depends on, can select on buckconfig only"
     } else if configuration == Configuration::unspecified_exec() {
-        "no execution platform fits the target that uses this tool; add one that does"
+        "no execution platform fits the target that has this exec dep; add one that does"
     } else {
         "give the target a platform: `--target-platforms`, `default_target_platform`, or \
          `[parser] target_platform_detector_spec`"

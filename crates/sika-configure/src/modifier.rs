@@ -270,7 +270,9 @@ impl Semantics {
             Some(label) => self.platform(label)?,
             None => Configuration::unspecified(),
         };
-        self.construct(target, platform, &required.modifiers.map(Modifier::to_string), false)
+        let words = required.modifiers.map(Modifier::to_string);
+        let configuration = self.construct(target, platform, &words, false);
+        configuration.map_err(|error| self.offer_constructor_aliases(error, &words))
     }
 
     fn apply_steps(&self, steps: &[(ModifierSource, Modifier)]) -> Modified {
@@ -309,6 +311,7 @@ impl Semantics {
         let before = builder.held().to_vec();
         let values = match modifier.label() {
             Some(label) => self.modifier_values(source, label)?,
+            None if source == ModifierSource::Required => return Err(cannot_be_required(modifier)),
             None => None,
         };
         match values {

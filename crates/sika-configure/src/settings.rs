@@ -17,7 +17,7 @@ const MAX_OFFERED: usize = 20;
 
 #[derive(Default)]
 pub struct Catalogue {
-    /// Each setting with its values in the order in which they were found, sorted by the setting's label.
+    /// Each setting with its values in the order in which they were found, sorted by label, the project's own first.
     pub settings: Vec<(Setting, Vec<Label>)>,
     /// The platforms, and the `config_setting`s that have more than one value, sorted by label.
     pub combinations: Vec<(TargetLabel, Vec<Constraint>)>,
@@ -110,7 +110,7 @@ impl Semantics {
     }
 }
 
-fn abridged<'a>(names: impl ExactSizeIterator<Item = &'a str>) -> String {
+pub(crate) fn abridged<'a>(names: impl ExactSizeIterator<Item = &'a str>) -> String {
     let more = names.len().saturating_sub(MAX_OFFERED);
     let shown = names.take(MAX_OFFERED).join(", ");
     if more == 0 { shown } else { format!("{shown} and {more} more") }
@@ -285,7 +285,10 @@ impl Search<'_> {
         for (setting, values) in self.values {
             catalogue.settings.push((setting, values.into_iter().collect()));
         }
-        catalogue.settings.sort_by_cached_key(|(setting, _)| setting.label.to_string());
+        let own_cells = self.semantics.workspace.own_cells();
+        catalogue.settings.sort_by_cached_key(|(setting, _)| {
+            (!own_cells.contains(&setting.label.cell()), setting.label.to_string())
+        });
         catalogue.combinations.sort_by_cached_key(|(label, _)| label.to_string());
         catalogue
     }

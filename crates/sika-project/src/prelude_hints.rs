@@ -1,6 +1,6 @@
 //! Hints for errors that come from a project's prelude: one of the wrong date, or a toolchain that it needs.
 
-use sika_core::{Cell, CellPath, Diagnostic, Prelude, Severity, TargetLabel};
+use sika_core::{Cell, CellPath, Diagnostic, Place, Prelude, Severity, TargetLabel};
 
 use crate::Project;
 use crate::external::{BUCK2_COMMIT, BUCK2_DATE, Origin, pinned_version};
@@ -30,20 +30,34 @@ impl Project {
     }
 
     fn may_be_mismatch(&self, error: &Diagnostic, prelude: Cell) -> bool {
+        let is_bundled = matches!(self.origin(prelude), Some(Origin::Bundled { .. }));
         if error.place.is_some_and(|place| place.file.cell() == prelude) {
-            // A `fail` is the prelude's own verdict on what it was given. And one that is about a dependency is
-            // about the project's targets.
-            return !error.message.starts_with("fail: ") && error.mention.is_none();
+            // A `fail` is the prelude's own verdict on what it was given, so it counts only if sika picked the prelude.
+            let is_picked = self.origin(prelude) == Some(&Origin::Bundled { version: None })
+                && self.options.bundled_prelude.is_none();
+            let is_verdict = error.message.starts_with("fail: ") && !is_picked;
+            // An error with a `mention` is about a dependency, which is one of the project's targets.
+            return !is_verdict && error.mention.is_none();
         }
-        // The project names a file, a package or a target that the prelude does not have. If the prelude is missing
-        // altogether, or a near name is on offer, the error has a better hint already.
-        let is_absence = error.message.starts_with("there is no ")
-            && error.message.contains(&format!("`{prelude}//"));
-        is_absence && error.hints.is_empty() && self.has_prelude_file()
+
+        // Otherwise the project asks the prelude for something that it does not have. A prelude that is in the
+        // repository is the one that the project was written for, and a near name points to a slip of the hand.
+        if !is_bundled || error.hints.iter().any(|hint| hint.starts_with("did you mean")) {
+            return false;
+        }
+        let message = &error.message;
+        let lacks_path = message.starts_with("there is no ") && message.contains(&format!("`{prelude}//"));
+        let lacks_attribute = message.starts_with('`') && message.contains("` has no attribute `");
+        let lacks_symbol = message.starts_with("the loaded file does not define")
+            && error.place.is_some_and(|place| self.is_in_load_from_prelude(place));
+        lacks_path || lacks_attribute || lacks_symbol
     }
 
-    fn has_prelude_file(&self) -> bool {
-        self.prelude().is_some_and(|file| matches!(self.file_kind(file), Ok(Some(_))))
+    /// Whether the `load` statement around `place` names a file of the prelude.
+    fn is_in_load_from_prelude(&self, place: Place) -> bool {
+        let Ok(Some(text)) = self.read_source(place.file) else { return false };
+        let up_to_place = text.lines().take(place.line as usize).collect::<Vec<_>>().join("\n");
+        up_to_place.rsplit_once("load(").is_some_and(|(_, statement)| statement.contains("@prelude//"))
     }
 
     fn way_to_another_prelude(&self, prelude: Cell) -> String {

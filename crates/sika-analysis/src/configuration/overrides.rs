@@ -15,10 +15,10 @@ impl Interpreter {
     pub(crate) fn run_override(
         &self,
         label: Label,
-        draft: &mut ConfigurationBuilder,
+        builder: &mut ConfigurationBuilder,
     ) -> Result<()> {
         let providers = self.unbound_providers(label)?;
-        let shared = Arc::new(Mutex::new(std::mem::take(draft)));
+        let shared = Arc::new(Mutex::new(std::mem::take(builder)));
         let outcome = Module::with_temp_heap(|module| {
             let providers =
                 Collection::from_value(module.heap().access_owned_frozen_value(&providers));
@@ -30,7 +30,7 @@ impl Interpreter {
             let cfg = module.heap().alloc(Configuration::new(Arc::clone(&shared)));
             call(fields, Some(label), cfg, &mut running.evaluator(&module)).map_err(diagnose_opaque)
         });
-        *draft = std::mem::take(&mut shared.lock());
+        *builder = std::mem::take(&mut shared.lock());
         outcome.map_err(|error| error.at(self.place_of_target(label)))
     }
 }

@@ -17,7 +17,7 @@ use starlark::environment::Module;
 use starlark::values::dict::DictRef;
 use starlark::values::list_or_tuple::UnpackListOrTuple;
 use starlark::values::structs::AllocStruct;
-use starlark::values::{Heap, OwnedFrozenValue, UnpackValue, Value};
+use starlark::values::{Heap, OwnedFrozenValue, StarlarkValue, UnpackValue, Value};
 
 use crate::Interpreter;
 use crate::attrs::inert_value;
@@ -25,8 +25,11 @@ use crate::attrs::inert_value;
 /// The `label` of an input whose reads are tracked. The real name would tell of values that the transition never asked for.
 const OPAQUE_LABEL: &str = "input";
 
-const HOW_TO_COPY: &str = "a transition that calls `insert`, or `get` or `pop` with a ref, must copy its constraints \
-                           with `dict(constraints.items())`";
+const NO_REAL_DICT: &str = "a transition that calls `insert`, or `get` or `pop` with a ref, cannot also pass its \
+                            constraints for a real dict; pass `dict(constraints)`";
+
+/// What Starlark says when `dict()` or `update` finds a key where it expects a pair.
+const KEY_IS_NO_PAIR: &str = "`(iter)` not supported on type `TargetLabel`";
 
 impl Interpreter {
     fn find_transition(&self, id: TransitionId) -> Result<(OwnedFrozenValue, Signature)> {
@@ -160,19 +163,23 @@ impl Call<'_> {
     fn run_as_written_for_buck2(&self) -> (Outputs, Option<Vec<Setting>>) {
         let reads = Reads::default();
         let mut defaults = Vec::new();
-        let tracked = self.run_finding_defaults(&mut defaults, &reads, |defaults| {
-            self.run(Input::TrackedDict { defaults, reads: &reads })
-        });
-        let tracked_error = match tracked {
-            Ok(outputs) => return (Ok(outputs), reads.settings(self.interpreter)),
-            // A real dict has no such methods, or would silently give them another meaning.
-            Err(error) if reads.called_method() => {
-                let settings = reads.settings(self.interpreter);
-                let wants_dict = settings.is_none() && !error.message.starts_with("fail: ");
-                return (Err(if wants_dict { error.hint(HOW_TO_COPY) } else { error }), settings);
+        let tracked_error = loop {
+            let error = match self.run(Input::TrackedDict { defaults: &defaults, reads: &reads }) {
+                Ok(outputs) => return (Ok(outputs), reads.settings(self.interpreter)),
+                Err(error) => error,
+            };
+            let needs_pairs =
+                error.message.contains(KEY_IS_NO_PAIR) && reads.give_pairs_in_latest_iteration();
+            if !needs_pairs && !self.add_missing_default(&error, &reads, &mut defaults) {
+                break error;
             }
-            Err(error) => error,
         };
+        // A real dict has no such methods, or would silently give them another meaning.
+        if reads.called_method() {
+            let wants_dict = tracked_error.message.contains(TrackedDict::TYPE);
+            let error = if wants_dict { tracked_error.hint(NO_REAL_DICT) } else { tracked_error };
+            return (Err(error), reads.settings(self.interpreter));
+        }
 
         // It may have failed only for want of a real dict. What it looked up so far must give the same there.
         for setting in reads.looked_up() {
@@ -183,33 +190,36 @@ impl Call<'_> {
                 defaults.push(Constraint { setting, value });
             }
         }
-        let run_with_dict = |defaults: &[Constraint]| self.run(Input::Dict { defaults });
-        match self.run_finding_defaults(&mut defaults, &reads, run_with_dict) {
-            Err(error) if error == tracked_error => (Err(error), reads.settings(self.interpreter)),
-            Err(error) if error.message.contains("`insert`") => {
-                (Err(error.hint(HOW_TO_COPY)), None)
+        loop {
+            let error = match self.run(Input::Dict { defaults: &defaults }) {
+                Ok(outputs) => return (Ok(outputs), None),
+                Err(error) => error,
+            };
+            if error == tracked_error {
+                return (Err(error), reads.settings(self.interpreter));
             }
-            outputs => (outputs, None),
+            if !self.add_missing_default(&error, &reads, &mut defaults) {
+                let calls_method = error.message.contains("`insert`");
+                return (Err(if calls_method { error.hint(NO_REAL_DICT) } else { error }), None);
+            }
         }
     }
 
     /// In Buck2, a platform that lists a setting's default value keeps it, and a transition may index the dict for
-    /// it. Here that value has been dropped, so each time that indexing fails for one, it is added to `defaults`.
-    fn run_finding_defaults(
+    /// it. Here that value has been dropped. If `error` is about such a key, this adds the value to `defaults`, and
+    /// says that another run is worth a try.
+    fn add_missing_default(
         &self,
-        defaults: &mut Vec<Constraint>,
+        error: &Diagnostic,
         reads: &Reads,
-        run: impl Fn(&[Constraint]) -> Outputs,
-    ) -> Outputs {
-        loop {
-            let error = match run(defaults) {
-                Ok(outputs) => return Ok(outputs),
-                Err(error) => error,
-            };
-            match self.missing_default(&error, reads) {
-                Some(default) if !defaults.contains(&default) => defaults.push(default),
-                _ => return Err(error),
+        defaults: &mut Vec<Constraint>,
+    ) -> bool {
+        match self.missing_default(error, reads) {
+            Some(default) if !defaults.contains(&default) => {
+                defaults.push(default);
+                true
             }
+            _ => false,
         }
     }
 

@@ -72,7 +72,7 @@ impl<'a, 'e> Attribute<'a, 'e> {
                 })
             }
             Ok(value) => page.say(Mark::Plain, page.brief(value.printed(package)), None),
-            Err(fault) => page.say(Mark::Plain, format_args!("none: {}", fault.kind), None),
+            Err(error) => page.say(Mark::Plain, format_args!("none: {}", error.kind), None),
         }
     }
 }
@@ -111,7 +111,7 @@ impl Answer for Attribute<'_, '_> {
         self.subject.json(json!({
             "attribute": AsString(target.rule.attribute(self.id).name),
             "value": value,
-            "error": self.value.as_ref().err().map(|fault| fault.kind.to_string()),
+            "error": self.value.as_ref().err().map(|error| error.kind.to_string()),
             "selects": Json::from_iter(self.decisions.iter().map(Decision::json)),
             "unreached": Json::from_iter(self.unreached.iter().copied().map(places::json)),
             "constraints": Json::from_iter(self.origins.iter().map(Origin::json)),

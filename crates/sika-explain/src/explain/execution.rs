@@ -47,11 +47,11 @@ impl<'e> Trial<'e> {
                 let place = places::of_target(engine.semantics(), asker(toolchain));
                 (format!("lacks {entry}, which {} needs to run", asker(toolchain)), place)
             }
-            ExecPlatformIncompatibleReason::ExecDep { exec_dep: tool, toolchain } => {
-                let chain = Chain::of(engine.node(tool));
+            ExecPlatformIncompatibleReason::ExecDep { exec_dep, toolchain } => {
+                let chain = Chain::of(engine.node(exec_dep));
                 let whose = toolchain.map_or("the".into(), |toolchain| format!("{toolchain}'s"));
                 let why = chain.as_ref().map(Chain::summary).unwrap_or_default();
-                (format!("{whose} tool {why}"), chain.map(|chain| chain.culprit().target().place()))
+                (format!("{whose} exec dep {why}"), chain.map(|chain| chain.culprit().target().place()))
             }
         }
     }
@@ -82,10 +82,10 @@ impl<'e> Trial<'e> {
                 (Some(platform.label), why)
             }
             Some(ExecPlatformResolution::Legacy(_)) => {
-                (None, "none is listed, so tools take this target's configuration")
+                (None, "none is listed, so exec deps take this target's configuration")
             }
             Some(ExecPlatformResolution::Unspecified) => {
-                (None, "none fits, so tools get no configuration")
+                (None, "none fits, so exec deps get no configuration")
             }
             None if list.is_some() && self.execution.rejected.len() >= candidates => {
                 (None, "none fits")
@@ -125,12 +125,12 @@ impl<'e> Trial<'e> {
     pub fn json(&self) -> Json {
         let rejected = self.execution.rejected.iter().map(|(platform, rejection)| {
             let (reason, place) = self.reason(*rejection);
-            let (entry, tool, toolchain) = match *rejection {
+            let (entry, chain, toolchain) = match *rejection {
                 ExecPlatformIncompatibleReason::Constraint { entry, toolchain } => {
                     (Some(entry), None, toolchain)
                 }
-                ExecPlatformIncompatibleReason::ExecDep { exec_dep: tool, toolchain } => {
-                    (None, Chain::of(self.node.engine().node(tool)), toolchain)
+                ExecPlatformIncompatibleReason::ExecDep { exec_dep, toolchain } => {
+                    (None, Chain::of(self.node.engine().node(exec_dep)), toolchain)
                 }
             };
             json!({
@@ -138,7 +138,7 @@ impl<'e> Trial<'e> {
                 "reason": reason,
                 "place": places::json(place),
                 "missing": entry.map(AsString),
-                "tool": tool.map(|chain| chain.json()),
+                "tool": chain.map(|chain| chain.json()),
                 "toolchain": toolchain.map(AsString),
             })
         });

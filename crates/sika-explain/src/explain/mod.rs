@@ -4,7 +4,7 @@ mod attribute;
 mod compatibility;
 mod constructor;
 mod execution;
-mod faults;
+mod errors;
 mod overview;
 mod paths;
 mod values;
@@ -28,7 +28,7 @@ pub struct Subject<'e> {
     semantics: &'e Semantics,
     target: Arc<Target>,
     required: Arc<Required>,
-    /// A fault if its platform or modifiers failed, so that it has no configuration.
+    /// An error if its platform or modifiers failed, so that it has no configuration.
     node: Result<Node<'e>, Arc<ConfigureError>>,
 }
 

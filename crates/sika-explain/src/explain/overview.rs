@@ -6,7 +6,7 @@ use sika_configure::Matcher;
 use sika_core::{Configuration, Place};
 
 use super::compatibility::{self, Chain};
-use super::faults::Failure;
+use super::errors::Failure;
 use super::values::Origin;
 use super::{History, Subject, Trial};
 use crate::page::{Answer, Mark, Page, count};

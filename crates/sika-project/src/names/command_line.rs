@@ -238,7 +238,7 @@ impl Project {
                 value.error(format_args!("the alias `{word}` {problem}: {way}{next}"))
             };
             if chain.contains(next) {
-                return Err(wrong("leads in a circle"));
+                return Err(wrong("is part of a cycle"));
             }
             value = config
                 .value("alias", next)

@@ -36,6 +36,10 @@ struct ReadLog {
     all: bool,
     /// Whether a [`TrackedDict`] was used in a way that no dict can be.
     called_method: bool,
+    /// How often a [`TrackedDict`] has been iterated in the current run of the transition.
+    iterations: usize,
+    /// The iterations, counted from 1, that are to give pairs of a key and a value rather than keys.
+    iterations_of_pairs: Vec<usize>,
 }
 
 impl Reads {
@@ -53,6 +57,28 @@ impl Reads {
 
     pub(super) fn note_method_call(&self) {
         self.0.lock().called_method = true;
+    }
+
+    /// Counts an iteration, and says whether it is to give pairs.
+    pub(super) fn next_iteration_gives_pairs(&self) -> bool {
+        let mut log = self.0.lock();
+        log.iterations += 1;
+        log.iterations_of_pairs.contains(&log.iterations)
+    }
+
+    /// Has the latest iteration give pairs when the transition runs again. `false` if that would change nothing.
+    pub fn give_pairs_in_latest_iteration(&self) -> bool {
+        let mut log = self.0.lock();
+        let latest = log.iterations;
+        if latest == 0 || log.iterations_of_pairs.contains(&latest) {
+            return false;
+        }
+        log.iterations_of_pairs.push(latest);
+        true
+    }
+
+    pub(super) fn start_run(&self) {
+        self.0.lock().iterations = 0;
     }
 
     /// Whether a method of `ConstraintsInfo` was called on a [`TrackedDict`], so that a real dict would not do.
@@ -84,8 +110,8 @@ impl Reads {
 
 #[derive(Clone, Debug, Default)]
 struct State {
-    draft: ConfigurationBuilder,
-    /// Set if it stems from a transition's input: each setting that the draft has not written is the input's.
+    builder: ConfigurationBuilder,
+    /// Set if it stems from a transition's input: each setting that the builder has not written is the input's.
     input: Option<Reads>,
 }
 
@@ -93,15 +119,15 @@ impl State {
     /// The settings in which it may differ from the input, or from nothing if it does not stem from that.
     fn own_settings(&self) -> Vec<Setting> {
         match self.input {
-            Some(_) => self.draft.accesses.writes.clone(),
-            None => self.draft.held().iter().map(|held| held.setting).collect(),
+            Some(_) => self.builder.accesses.writes.clone(),
+            None => self.builder.held().iter().map(|held| held.setting).collect(),
         }
     }
 
-    /// Runs `look` on the draft, and logs what it read.
+    /// Runs `look` on the builder, and logs what it read.
     fn traced<T>(&mut self, look: impl FnOnce(&mut ConfigurationBuilder) -> T) -> T {
-        let seen = look(&mut self.draft);
-        let reads = std::mem::take(&mut self.draft.accesses.reads);
+        let seen = look(&mut self.builder);
+        let reads = std::mem::take(&mut self.builder.accesses.reads);
         if let Some(input) = &self.input {
             input.add(reads);
         }
@@ -110,15 +136,15 @@ impl State {
 
     fn merge(&mut self, other: &State) {
         let Some(reads) = &other.input else {
-            self.draft.insert_all(other.draft.held().iter().copied());
+            self.builder.insert_all(other.builder.held().iter().copied());
             return;
         };
         // What becomes of a setting that either side changed may depend on whether the input holds it.
         let changed = self.own_settings().into_iter().chain(other.own_settings());
         let changed = changed.unique().collect_vec();
         reads.add(changed.iter().copied());
-        self.draft.insert_all(other.draft.held().iter().copied());
-        self.draft.accesses.writes = changed;
+        self.builder.insert_all(other.builder.held().iter().copied());
+        self.builder.accesses.writes = changed;
         self.input = Some(reads.clone());
     }
 }
@@ -141,7 +167,7 @@ opaque_value!(
 impl ConstraintsInfo {
     fn new(held: &[Constraint], input: Option<Reads>, writable: bool) -> ConstraintsInfo {
         ConstraintsInfo {
-            state: Mutex::new(State { draft: ConfigurationBuilder::new(held), input }),
+            state: Mutex::new(State { builder: ConfigurationBuilder::new(held), input }),
             writable,
         }
     }
@@ -161,7 +187,7 @@ impl ConstraintsInfo {
 
     /// Leaves no trace, so what Starlark sees must not depend on it.
     pub fn held(&self) -> Vec<Constraint> {
-        self.state.lock().draft.held().to_vec()
+        self.state.lock().builder.held().to_vec()
     }
 
     /// If it stems from a transition's input, the settings that did not simply pass through.
@@ -192,15 +218,15 @@ impl ConstraintsInfo {
         setting: Setting,
     ) -> Result<Option<Label>> {
         // A default may run rules, which must not find a frozen value locked.
-        self.snapshot().traced(|draft| draft.get(frontend, setting))
+        self.snapshot().traced(|builder| builder.get(frontend, setting))
     }
 
     pub(super) fn set(&self, value: Constraint) {
-        self.state.lock().draft.insert(value);
+        self.state.lock().builder.insert(value);
     }
 
     pub(super) fn unset(&self, setting: Setting) {
-        self.state.lock().traced(|draft| draft.pop(setting, None));
+        self.state.lock().traced(|builder| builder.pop(setting, None));
     }
 
     pub(super) fn get(
@@ -227,7 +253,7 @@ impl ConstraintsInfo {
 
     pub(super) fn pop(&self, setting: Value) -> starlark::Result<NoneOr<HeldValue>> {
         let (setting, only) = Subject::new(setting).and_then(|it| it.for_pop()).map_err(raise)?;
-        let removed = self.state.lock().traced(|draft| draft.pop(setting, only));
+        let removed = self.state.lock().traced(|builder| builder.pop(setting, only));
         Ok(HeldValue::or_none(setting, removed))
     }
 }

@@ -26,15 +26,15 @@ use crate::providers::{Builtin, Dependency, register_constructors};
 
 pub static OVERRIDE_INFO: Builtin<2> = Builtin::new("CfgOverrideInfo", ["impl", "refs"]);
 
-type SharedDraft = Arc<Mutex<ConfigurationBuilder>>;
+type SharedBuilder = Arc<Mutex<ConfigurationBuilder>>;
 
 #[derive(Debug, Allocative, NoSerialize, ProvidesStaticType)]
-pub struct Configuration(#[allocative(skip)] SharedDraft);
+pub struct Configuration(#[allocative(skip)] SharedBuilder);
 starlark_simple_value!(Configuration);
 
 impl Configuration {
-    pub fn new(draft: Arc<Mutex<ConfigurationBuilder>>) -> Configuration {
-        Configuration(draft)
+    pub fn new(builder: Arc<Mutex<ConfigurationBuilder>>) -> Configuration {
+        Configuration(builder)
     }
 }
 
@@ -46,7 +46,7 @@ opaque_value!(
 );
 
 #[derive(Debug, Allocative, NoSerialize, ProvidesStaticType)]
-struct RequiredConfiguration(#[allocative(skip)] SharedDraft);
+struct RequiredConfiguration(#[allocative(skip)] SharedBuilder);
 starlark_simple_value!(RequiredConfiguration);
 opaque_value!(
     RequiredConfiguration,
@@ -91,8 +91,8 @@ fn apply<'v>(
         Kind::Override(fields) => return call(fields, subject.label(), cfg.value, eval),
         _ => return Err(raise(subject.not_insertable(method))),
     };
-    let mut draft = cfg.typed.0.lock();
-    values.into_iter().for_each(|value| draft.insert(value));
+    let mut builder = cfg.typed.0.lock();
+    values.into_iter().for_each(|value| builder.insert(value));
     Ok(())
 }
 

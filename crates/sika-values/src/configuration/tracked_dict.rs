@@ -1,8 +1,11 @@
 //! The constraints of a transition's input, for a project whose transitions were written for Buck2.
 //!
 //! Such transitions expect a dict. This value stands in for one, and records which settings are looked up. Starlark
-//! lets only a real dict be copied by `dict()` or pass for one in a type annotation, so a transition that does either
-//! fails here, and its runner then tries it again with a real dict.
+//! has no way to make a value a real dict, so in two cases the transition fails, and its runner tries it again:
+//!
+//! - `dict(x)` and `d.update(x)` iterate whatever is no real dict, and expect pairs where a loop expects keys. In the
+//!   next run, that one iteration gives pairs.
+//! - Only a real dict passes for one in a type annotation. The next run gets one, and so none of these methods.
 
 use std::fmt;
 
@@ -37,6 +40,7 @@ starlark_simple_value!(TrackedDict);
 
 impl TrackedDict {
     pub fn input(held: &[Constraint], defaults: &[Constraint], reads: Reads) -> TrackedDict {
+        reads.start_run();
         let constraints = ConstraintsInfo::input(held, reads.clone());
         TrackedDict { constraints, reads, defaults: defaults.to_vec() }
     }
@@ -61,6 +65,12 @@ impl TrackedDict {
     fn all(&self) -> Vec<Constraint> {
         self.reads.add_all();
         let mut held = self.constraints.held();
+        // A copy must have the keys that the transition goes on to index it with.
+        for default in &self.defaults {
+            if held.iter().all(|held| held.setting != default.setting) {
+                held.push(*default);
+            }
+        }
         held.sort();
         held
     }
@@ -131,7 +141,13 @@ impl<'v> StarlarkValue<'v> for TrackedDict {
     }
 
     fn iterate_collect(&self, heap: Heap<'v>) -> starlark::Result<Vec<Value<'v>>> {
-        Ok(self.all().iter().map(|held| heap.alloc(TargetLabelValue(held.setting.label))).collect())
+        let gives_pairs = self.reads.next_iteration_gives_pairs();
+        let mut items = Vec::new();
+        for held in self.all() {
+            let key = heap.alloc(TargetLabelValue(held.setting.label));
+            items.push(if gives_pairs { heap.alloc((key, alloc_constraint(held, heap))) } else { key });
+        }
+        Ok(items)
     }
 
     fn length(&self) -> starlark::Result<i32> {

@@ -1,4 +1,4 @@
-//! Why a target fails to configure: each fault, the way to it, and the keys of a select that has no answer.
+//! Why a target fails to configure: each error, the way to it, and the keys of a select that has no answer.
 
 use std::sync::Arc;
 
@@ -14,10 +14,10 @@ use crate::places;
 use crate::selects::{Decision, decisions};
 
 pub struct Failure<'e> {
-    fault: Arc<ConfigureError>,
+    error: Arc<ConfigureError>,
     /// From the top-level target to the node that failed. Empty if there is no node.
     chain: Vec<Node<'e>>,
-    /// The select at fault.
+    /// The select that has no answer.
     decision: Option<Decision<'e>>,
 }
 
@@ -26,8 +26,8 @@ impl<'e> Failure<'e> {
     pub fn all(subject: &Subject<'e>) -> Vec<Failure<'e>> {
         let node = match &subject.node {
             Ok(node) => *node,
-            Err(fault) => {
-                return vec![Failure { fault: fault.clone(), chain: Vec::new(), decision: None }];
+            Err(error) => {
+                return vec![Failure { error: error.clone(), chain: Vec::new(), decision: None }];
             }
         };
         let (engine, mut matcher) = (node.engine(), Matcher::new(subject.semantics));
@@ -38,8 +38,8 @@ impl<'e> Failure<'e> {
             let nodes = nodes.map(|id| engine.node(id)).filter(|node| node.forward().is_none());
             let chain = nodes.collect_vec();
             let decision =
-                chain.last().and_then(|&last| select_at_fault(&mut matcher, last, &report.error));
-            Failure { fault: report.error, chain, decision }
+                chain.last().and_then(|&last| failing_select(&mut matcher, last, &report.error));
+            Failure { error: report.error, chain, decision }
         });
         each.collect()
     }
@@ -50,16 +50,16 @@ impl<'e> Failure<'e> {
         self.decision.iter().filter(move |_| same).flat_map(Decision::settings)
     }
 
-    /// The search that found no platform, if that is the fault.
+    /// The search that found no platform, if that is the error.
     fn trials(&self) -> Option<Vec<Trial<'e>>> {
-        let stranded = matches!(self.fault.kind, ConfigureErrorKind::NoExecutionPlatform { .. });
-        self.chain.last().filter(|_| stranded).map(|&node| Trial::all(node))
+        let has_no_platform = matches!(self.error.kind, ConfigureErrorKind::NoExecutionPlatform { .. });
+        self.chain.last().filter(|_| has_no_platform).map(|&node| Trial::all(node))
     }
 
     pub fn write(&self, page: &mut Page) {
-        let error: Diagnostic = self.fault.to_diagnostic();
-        let mut message = error.message.lines();
-        page.heading(format_args!("Error: {}", message.next().unwrap_or_default()), error.place);
+        let diagnostic: Diagnostic = self.error.to_diagnostic();
+        let mut message = diagnostic.message.lines();
+        page.heading(format_args!("Error: {}", message.next().unwrap_or_default()), diagnostic.place);
         if self.chain.len() > 1 {
             super::paths::write_nodes(&self.chain, page);
         }
@@ -73,43 +73,43 @@ impl<'e> Failure<'e> {
                 }
             }
             (None, None) => {
-                let notes = error.notes.iter().flat_map(|note| note.lines());
+                let notes = diagnostic.notes.iter().flat_map(|note| note.lines());
                 message.chain(notes).for_each(|line| page.say(Mark::Plain, line, None));
             }
         }
-        error
+        diagnostic
             .hints
             .iter()
             .for_each(|hint| page.say(Mark::Plain, format_args!("help: {hint}"), None));
     }
 
     pub fn json(&self) -> Json {
-        let error = self.fault.to_diagnostic();
+        let diagnostic = self.error.to_diagnostic();
         json!({
-            "message": error.message,
-            "target": AsString(self.fault.target),
-            "attribute": self.fault.attribute.map(AsString),
-            "place": places::json(error.place),
-            "notes": error.notes,
+            "message": diagnostic.message,
+            "target": AsString(self.error.target),
+            "attribute": self.error.attribute.map(AsString),
+            "place": places::json(diagnostic.place),
+            "notes": diagnostic.notes,
             "chain": self.chain.iter().map(|node| AsString(node.label())).collect_vec(),
             "select": self.decision.as_ref().map(Decision::json),
         })
     }
 }
 
-fn select_at_fault<'e>(
+fn failing_select<'e>(
     matcher: &mut Matcher,
     node: Node<'e>,
-    fault: &ConfigureError,
+    error: &ConfigureError,
 ) -> Option<Decision<'e>> {
     let about_select = matches!(
-        fault.kind,
+        error.kind,
         ConfigureErrorKind::UnresolvedSelect { .. }
             | ConfigureErrorKind::AmbiguousSelect { .. }
             | ConfigureErrorKind::Resolve(_)
     );
     let attribute =
-        fault.attribute.filter(|_| about_select && node.label().target == fault.target)?;
+        error.attribute.filter(|_| about_select && node.label().target == error.target)?;
     let mut found = decisions(matcher, node, node.target().rule.find(&attribute)?).into_iter();
     found.find(|decision| matches!(decision.branch(), None | Some(Value::Fail(_))))
 }
