@@ -200,8 +200,14 @@ fn a_transition_may_use_the_constraints_as_a_dict_or_by_their_methods() {
         ("d = {cc: clang}; d.update(c); c = d", false),
         ("count(c); c[cc] = clang", false),
         ("c.insert(refs.clang); c = dict(c)", false),
-        ("d = dict(c); keys = [k.name for k in c]; c.insert(refs.clang); e = dict(c); c = e", false),
-        ("d = dict(c); c[cc] = clang if c.get(refs.mode[ConstraintSettingInfo]) else fail()", false),
+        (
+            "d = dict(c); keys = [k.name for k in c]; c.insert(refs.clang); e = dict(c); c = e",
+            false,
+        ),
+        (
+            "d = dict(c); c[cc] = clang if c.get(refs.mode[ConstraintSettingInfo]) else fail()",
+            false,
+        ),
         ("count(c); c[cc] = clang if c[mode] == dev else fail()", false),
     ];
     for (body, is_tracked) in bodies {

@@ -11,7 +11,7 @@ fn copies_are_grouped_by_edge_with_what_reads_each_setting() {
     Configured more than once: 2 of 5 targets, making 3 extra nodes
 
     2 extra nodes from root//lib:cc → root//lib:gen  lib/BUCK:6
-      edge     in `tools`, a tool for root//config:farm
+      edge     in `tools`, an exec dep for root//config:farm
       copies   root//lib:core, root//lib:text
       in       opt-linux#7b40241a0784b882
       besides  linux#b029beef82dd39e9
@@ -137,7 +137,7 @@ fn the_splits_of_one_cause_are_told_once_and_needless_copies_come_first() {
 
     5 extra nodes from exec deps, in 5 places (--all tells each)
       e.g.     1 from root//more:builder → root//more:fussy0                               more/BUCK:5
-      edge     in `tools`, a tool for root//config:farm
+      edge     in `tools`, an exec dep for root//config:farm
       copies   root//more:fussy0
       in       opt-linux#7b40241a0784b882
       besides  linux#b029beef82dd39e9

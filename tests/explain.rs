@@ -233,11 +233,11 @@ fn a_dependency_has_a_path_for_each_configuration() {
           root//config:trace[no] → root//config:trace[yes]
 
     root//lib:text (opt-linux#7b40241a0784b882)
-      root//app:app                                               app/BUCK:2
-      → root//lib:cc    in `toolchains`, a toolchain              lib/BUCK:6
-      → root//lib:gen   in `tools`, a tool for root//config:farm  lib/BUCK:5
+      root//app:app                                                    app/BUCK:2
+      → root//lib:cc    in `toolchains`, a toolchain                   lib/BUCK:6
+      → root//lib:gen   in `tools`, an exec dep for root//config:farm  lib/BUCK:5
           root//config:mode[dev] → root//config:mode[opt]
-      → root//lib:text  in `deps`                                 lib/BUCK:3
+      → root//lib:text  in `deps`                                      lib/BUCK:3
     ");
     assert_snapshot!(project().ok("explain //app:app --dep //lib:gdi"), @"
     root//app:app (linux#b029beef82dd39e9)

@@ -19,7 +19,7 @@ fn a_new_project_runs_at_once() {
 fn each_value_of_the_prelude_has_an_alias() {
     let project = Fixture::initialised("");
     let buckconfig = fs::read_to_string(project.root().join(".buckconfig")).unwrap();
-    let settings = project.json("uquery 'kind(^constraint$, prelude//...)' -a ^values$");
+    let settings = project.json("uquery 'kind(\"^constraint$\", prelude//...)' -a ^values$");
     let mut count = 0;
     for (setting, attrs) in settings.as_object().unwrap() {
         for value in attrs["values"].as_array().unwrap() {

@@ -171,7 +171,8 @@ fn only_errors_that_a_prelude_of_another_date_explains_say_so() {
     assert!(!suspects("-- BUCK --\nload('@prelude//newer:defs.bzl', 'x')"));
 
     let bundled = |build_file: &str| {
-        let project = Fixture::buck2("-- .buckconfig.local --\n[external_cells]\nprelude = bundled");
+        let project =
+            Fixture::buck2("-- .buckconfig.local --\n[external_cells]\nprelude = bundled");
         project.write("BUCK", build_file);
         project.fails("configure //: --bundled-prelude prelude").contains("13baa8a1")
     };
@@ -206,4 +207,20 @@ fn an_empty_submodule_says_how_to_fill_it() {
 
     std::fs::remove_file(project.root().join("prelude/prelude.bzl")).unwrap();
     assert!(project.fails("targets //:").contains("`prelude` is a git submodule, and it is empty"));
+}
+
+#[test]
+fn no_hint_sends_a_native_project_to_buck2() {
+    let project = Fixture::native("");
+    let commands = [
+        "install",
+        "expand-external-cell",
+        "audit classpath",
+        "audit dep-files",
+        "cquery --show-providers",
+    ];
+    for command in commands {
+        let run = project.run(command);
+        assert!(run.stderr.contains("that sika lacks") && !run.stderr.contains("`buck2"), "{run}");
+    }
 }

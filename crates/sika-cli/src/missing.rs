@@ -3,11 +3,8 @@
 use clap::error::{ContextKind, ContextValue, Error, ErrorKind};
 use sika_core::Diagnostic;
 
-const BUILD_RULES: &str =
-    "sika does not analyse the build rules of a Buck2 repository; use `buck2`";
-
 const COMMANDS: &[(&[&str], &str)] = &[
-    (&["install"], "`sika run` builds and starts one program; otherwise use `buck2`"),
+    (&["install"], "`sika build --out PATH` copies an output to where you want it"),
     (&["bxl"], "`sika cquery --json` and `sika configure --json` give the graph to any script"),
     (&["server", "status", "subscribe", "daemon"], "sika has no daemon"),
     (
@@ -15,16 +12,19 @@ const COMMANDS: &[(&[&str], &str)] = &[
         "sika keeps no event log; `--profile` shows what a run did",
     ),
     (&["profile"], "give `--profile` to the command that you want to measure"),
-    (&["starlark"], "`sika lsp` reports errors in Starlark files; otherwise use `buck2`"),
+    (&["starlark"], "`sika lint` and `sika typecheck` find errors in Starlark files"),
     (&["docs", "help-env"], "see `sika help`, and hover over a name with `sika lsp`"),
     (&["complete"], "use `sika completion`"),
-    (&["expand-external-cell"], "use `buck2`; sika reads an expanded cell like any other"),
+    (
+        &["expand-external-cell"],
+        "copy the cell's files into its folder, and set it to `disabled` under `[external_cells]`",
+    ),
     // Those of `audit`.
     (&["file-package"], "use `sika uquery 'owner(FILE)'`"),
     (&["prelude"], "`sika audit includes BUCK` lists the files that a package loads"),
-    (&["analysis-queries", "classpath"], BUILD_RULES),
+    (&["analysis-queries", "classpath"], "`sika aquery` shows the commands that these end up in"),
     (&["parse"], "`sika audit output` gives the target and the action behind a path"),
-    (&["dep-files", "deferred-materializer"], "that is state of Buck2's daemon; use `buck2`"),
+    (&["dep-files", "deferred-materializer"], "that is state of Buck2's daemon, and sika has none"),
 ];
 
 const FLAGS: &[(&[&str], &str)] = &[
@@ -36,7 +36,7 @@ const FLAGS: &[(&[&str], &str)] = &[
         "use `--profile`",
     ),
     (&["--profile-mode", "--profile-output"], "use `--profile`"),
-    (&["--show-providers"], BUILD_RULES),
+    (&["--show-providers"], "`sika audit providers` prints them"),
     (
         &["--build-report", "--build-report-options", "--streaming-build-report"],
         "use `--show-json-output`",

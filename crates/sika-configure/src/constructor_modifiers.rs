@@ -161,7 +161,11 @@ impl Semantics {
     }
 
     /// Adds the names that there are to a constructor's error, if the command line gave it an unknown one.
-    pub(crate) fn offer_constructor_aliases(&self, error: Diagnostic, words: &[String]) -> Diagnostic {
+    pub(crate) fn offer_constructor_aliases(
+        &self,
+        error: Diagnostic,
+        words: &[String],
+    ) -> Diagnostic {
         let aliases = self.constructor_aliases().unwrap_or_default();
         let names = || aliases.iter().map(|(name, _)| name.as_str());
         let is_unknown = |word: &&String| !word.contains(':') && names().all(|name| name != *word);

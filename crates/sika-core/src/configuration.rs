@@ -101,7 +101,7 @@ impl Configuration {
         Configuration::placeholder("<unspecified>")
     }
 
-    /// That of a tool whose user has no execution platform.
+    /// That of an exec dep whose dependent has no execution platform.
     pub fn unspecified_exec() -> Configuration {
         Configuration::placeholder("<unspecified_exec>")
     }

@@ -65,7 +65,7 @@ impl Edge<'_> {
         (outgoing, incoming.filter(|_| self.changes_configuration()))
     }
 
-    /// The execution platform of a tool, or the platform that a dependency is pinned to.
+    /// The execution platform of an exec dep, or the platform that a dependency is pinned to.
     fn platform(&self) -> Option<TargetLabel> {
         match self.kind {
             LinkKind::Exec => {
@@ -100,7 +100,7 @@ impl Edge<'_> {
     }
 }
 
-/// What kind of edge it is, in words: ``in `tools`, a tool for root//config:linux-exec``.
+/// What kind of edge it is, in words: ``in `tools`, an exec dep for root//config:linux-exec``.
 impl fmt::Display for Edge<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.attribute() {
@@ -108,8 +108,8 @@ impl fmt::Display for Edge<'_> {
             None => f.write_str("as a plugin")?,
         }
         match (self.kind, self.platform()) {
-            (LinkKind::Exec, Some(platform)) => write!(f, ", a tool for {platform}")?,
-            (LinkKind::Exec, None) => f.write_str(", a tool")?,
+            (LinkKind::Exec, Some(platform)) => write!(f, ", an exec dep for {platform}")?,
+            (LinkKind::Exec, None) => f.write_str(", an exec dep")?,
             (LinkKind::Toolchain, _) => f.write_str(", a toolchain")?,
             (_, Some(platform)) => write!(f, ", pinned to {platform}")?,
             _ => {}

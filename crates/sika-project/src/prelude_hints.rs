@@ -46,7 +46,8 @@ impl Project {
             return false;
         }
         let message = &error.message;
-        let lacks_path = message.starts_with("there is no ") && message.contains(&format!("`{prelude}//"));
+        let lacks_path =
+            message.starts_with("there is no ") && message.contains(&format!("`{prelude}//"));
         let lacks_attribute = message.starts_with('`') && message.contains("` has no attribute `");
         let lacks_symbol = message.starts_with("the loaded file does not define")
             && error.place.is_some_and(|place| self.is_in_load_from_prelude(place));
@@ -57,7 +58,9 @@ impl Project {
     fn is_in_load_from_prelude(&self, place: Place) -> bool {
         let Ok(Some(text)) = self.read_source(place.file) else { return false };
         let up_to_place = text.lines().take(place.line as usize).collect::<Vec<_>>().join("\n");
-        up_to_place.rsplit_once("load(").is_some_and(|(_, statement)| statement.contains("@prelude//"))
+        up_to_place
+            .rsplit_once("load(")
+            .is_some_and(|(_, statement)| statement.contains("@prelude//"))
     }
 
     fn way_to_another_prelude(&self, prelude: Cell) -> String {

@@ -61,7 +61,10 @@ fn when_no_platform_fits_each_has_its_reason() {
     let reasons: Vec<&str> = rejected.iter().map(|(_, reason)| reason.as_str()).collect();
     assert_eq!(
         reasons,
-        ["the exec dep root//:signer needs root//:os[windows]", "it does not have root//:os[linux]"]
+        [
+            "the exec dep root//:signer needs root//:os[windows]",
+            "it does not have root//:os[linux]"
+        ]
     );
 }
 

@@ -52,14 +52,18 @@ impl<'e> Failure<'e> {
 
     /// The search that found no platform, if that is the error.
     fn trials(&self) -> Option<Vec<Trial<'e>>> {
-        let has_no_platform = matches!(self.error.kind, ConfigureErrorKind::NoExecutionPlatform { .. });
+        let has_no_platform =
+            matches!(self.error.kind, ConfigureErrorKind::NoExecutionPlatform { .. });
         self.chain.last().filter(|_| has_no_platform).map(|&node| Trial::all(node))
     }
 
     pub fn write(&self, page: &mut Page) {
         let diagnostic: Diagnostic = self.error.to_diagnostic();
         let mut message = diagnostic.message.lines();
-        page.heading(format_args!("Error: {}", message.next().unwrap_or_default()), diagnostic.place);
+        page.heading(
+            format_args!("Error: {}", message.next().unwrap_or_default()),
+            diagnostic.place,
+        );
         if self.chain.len() > 1 {
             super::paths::write_nodes(&self.chain, page);
         }

@@ -51,7 +51,10 @@ impl<'e> Trial<'e> {
                 let chain = Chain::of(engine.node(exec_dep));
                 let whose = toolchain.map_or("the".into(), |toolchain| format!("{toolchain}'s"));
                 let why = chain.as_ref().map(Chain::summary).unwrap_or_default();
-                (format!("{whose} exec dep {why}"), chain.map(|chain| chain.culprit().target().place()))
+                (
+                    format!("{whose} exec dep {why}"),
+                    chain.map(|chain| chain.culprit().target().place()),
+                )
             }
         }
     }

@@ -3,8 +3,8 @@
 mod attribute;
 mod compatibility;
 mod constructor;
-mod execution;
 mod errors;
+mod execution;
 mod overview;
 mod paths;
 mod values;

@@ -177,8 +177,8 @@ fn the_bundled_prelude_is_that_of_the_release_that_a_launcher_pins() {
     let world = World::new();
     let project = world.folder.path().join("project");
     for (file, text, is_taken) in pins {
-        let mut options = world.options(BUNDLED);
         on_disk(&project, &[(file, &text)]);
+        let mut options = world.options(BUNDLED);
         let said = std::sync::Arc::new(std::sync::Mutex::new(String::new()));
         let log = std::sync::Arc::clone(&said);
         options.on_fetch = std::sync::Arc::new(move |line| log.lock().unwrap().push_str(line));

@@ -127,7 +127,7 @@ fn a_native_alias_may_name_a_value() {
     let project = project(NATIVE);
     assert_eq!(project.parse_modifier("c++20").unwrap().to_string(), "root//config:std[c++20]");
     assert_eq!(project.parse_modifier(":os[linux]").unwrap().to_string(), "root//app:os[linux]");
-    assert_fails(project.parse_modifier("assan"), "did you mean `asan`?");
+    assert_fails(project.parse_modifier("assan"), "there is no modifier or alias `assan`");
     assert_fails(project.parse_modifier("//config:"), "must name one target");
 }
 

@@ -145,7 +145,11 @@ impl<'v> StarlarkValue<'v> for TrackedDict {
         let mut items = Vec::new();
         for held in self.all() {
             let key = heap.alloc(TargetLabelValue(held.setting.label));
-            items.push(if gives_pairs { heap.alloc((key, alloc_constraint(held, heap))) } else { key });
+            items.push(if gives_pairs {
+                heap.alloc((key, alloc_constraint(held, heap)))
+            } else {
+                key
+            });
         }
         Ok(items)
     }
