@@ -116,11 +116,11 @@ fn what_only_buck2_has_is_named() {
      = help: `sika cquery --json` and `sika configure --json` give the graph to any script
     -- status 2 --
     ");
-    assert_snapshot!(project.run("audit providers //:a"), @"
+    assert_snapshot!(project.run("audit classpath //:a"), @"
     -- stderr --
-    error: `providers` is a command of Buck2 that sika lacks
+    error: `classpath` is a command of Buck2 that sika lacks
      |
-     = help: sika does not analyse the build rules of a Buck2 repository; use `buck2`
+     = help: `sika aquery` shows the commands that these end up in
     -- status 2 --
     ");
     assert_snapshot!(project.run("audit cell --skip-targets-with-duplicate-names"), @"
