@@ -19,6 +19,7 @@ use crate::disk::{self, IoContext};
 use crate::entry::Entry;
 use crate::executor::{ExecError, Execution, ExecutionPolicy, Exit, Job, Lane, Request};
 use crate::observer::Failure;
+use crate::paths;
 use crate::progress::Activity;
 use crate::value::{ArtifactValue, InputFiles, InputValues};
 
@@ -213,7 +214,7 @@ fn write_metadata(
             }
         });
     }
-    files.sort_by(|(a, _), (b, _)| a.split('/').cmp(b.split('/')));
+    files.sort_by(|(a, _), (b, _)| paths::compare(a, b));
     let describe =
         |(path, digest): (String, Digest)| json!({"path": path, "digest": digest.to_string()});
     let digests: Vec<_> = files.into_iter().map(describe).collect();

@@ -1,5 +1,6 @@
 //! Paths as text, joined by `/`. A relative one starts at the project's root.
 
+use std::cmp::Ordering;
 use std::path::Path;
 
 /// The path itself, then each directory above it.
@@ -18,6 +19,15 @@ pub(crate) fn inside<'a>(path: &'a str, directory: &str) -> Option<&'a str> {
 /// The project's root is the empty path.
 pub(crate) fn join(directory: &str, name: &str) -> String {
     if directory.is_empty() { name.to_owned() } else { format!("{directory}/{name}") }
+}
+
+/// The order of segments, in which a directory's contents follow it at once: `a`, `a/b`, `a.txt`.
+pub(crate) fn compare(a: &str, b: &str) -> Ordering {
+    let rank = |byte: u8| if byte == b'/' { 0 } else { byte };
+    match a.bytes().zip(b.bytes()).find(|(a, b)| a != b) {
+        Some((a, b)) => rank(a).cmp(&rank(b)),
+        None => a.len().cmp(&b.len()),
+    }
 }
 
 pub(crate) fn file_name(path: &str) -> &str {
@@ -79,6 +89,13 @@ mod tests {
         let normal = ["./a//b/../c.h", "/p/a.h", "/project/a.h", "../../a.h"]
             .map(|path| normalise(path, Path::new("/p")));
         assert_eq!(normal, ["a/c.h", "a.h", "/project/a.h", "../../a.h"]);
+    }
+
+    #[test]
+    fn a_directorys_contents_follow_it_at_once() {
+        let mut paths = ["a.txt", "a/b", "a b", "a", "a/b/c"];
+        paths.sort_by(|a, b| compare(a, b));
+        assert_eq!(paths, ["a", "a/b", "a/b/c", "a b", "a.txt"]);
     }
 
     #[test]

@@ -198,8 +198,7 @@ impl InputFiles {
     }
 
     pub fn without_links(mut values: Vec<Arc<ArtifactValue>>) -> InputFiles {
-        // By segments, so that a directory's contents follow it at once.
-        values.sort_by(|a, b| a.path.split('/').cmp(b.path.split('/')));
+        values.sort_by(|a, b| paths::compare(&a.path, &b.path));
         values.dedup_by(|next, kept| paths::inside(&next.path, &kept.path).is_some());
         InputFiles(values)
     }
@@ -210,7 +209,7 @@ impl InputFiles {
 
     /// The artifact that `path` names or lies in, and the rest of the path.
     pub fn holding<'p>(&self, path: &'p str) -> Option<(&Arc<ArtifactValue>, &'p str)> {
-        let after = self.0.partition_point(|value| value.path.split('/').le(path.split('/')));
+        let after = self.0.partition_point(|value| paths::compare(&value.path, path).is_le());
         let value = &self.0[after.checked_sub(1)?];
         Some((value, paths::inside(path, &value.path)?))
     }
@@ -220,7 +219,7 @@ impl InputFiles {
         if let Some((value, _)) = self.holding(path) {
             return std::slice::from_ref(value);
         }
-        let start = self.0.partition_point(|value| value.path.split('/').lt(path.split('/')));
+        let start = self.0.partition_point(|value| paths::compare(&value.path, path).is_lt());
         let rest = &self.0[start..];
         &rest[..rest.partition_point(|value| paths::inside(&value.path, path).is_some())]
     }

@@ -11,6 +11,7 @@ pub fn jobs(project: &Project, flag: usize) -> Result<usize> {
     let mut jobs = flag;
     if jobs == 0
         && let Some(value) = project.config(project.root_cell())?.value("build", "threads")
+        && !value.text().is_empty()
     {
         let error = |_| value.error("`[build] threads` must be a whole number");
         jobs = value.text().parse().map_err(error)?;
