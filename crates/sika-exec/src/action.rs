@@ -18,7 +18,7 @@ use crate::observer::FinishedAction;
 use crate::progress::Phase;
 use crate::reads::NamedFiles;
 use crate::task::{self, Step, Task, Value};
-use crate::value::{ArtifactValue, InputFiles, InputValues};
+use crate::value::{ArtifactValue, InputValues, LazyInputs};
 use crate::{command, in_process, links, paths, reads};
 
 /// An action whose inputs are all built.
@@ -191,7 +191,7 @@ impl ReadyAction {
         build.machine.check_stop()?;
         let (action, services) = (&*self.action, build.services);
         let activity = services.progress.begin(action.to_string(), Phase::Local);
-        let inputs = self.all.flatten();
+        let inputs = LazyInputs::new(&self.all);
         let start = SystemTime::now();
 
         let mut request = None;
@@ -228,7 +228,7 @@ impl ReadyAction {
         &self,
         build: &Build,
         request: Option<&Request>,
-        inputs: &InputFiles,
+        inputs: &LazyInputs,
         outputs: &[Arc<ArtifactValue>],
         start: SystemTime,
     ) -> Result<(), TaskError> {
@@ -244,15 +244,15 @@ impl ReadyAction {
             reads = Some(Box::new(record));
         }
         if reads_its_inputs(&self.action) {
-            let untagged = self.untagged.flatten();
-            if !untagged.values().iter().all(|input| scanner.is_unchanged(input)) {
+            let sources = self.untagged.files_with_sources();
+            if !sources.values().iter().all(|input| scanner.is_unchanged(input)) {
                 return Ok(());
             }
-            let mut details = Details::new(self.key, request.map(|it| &it.command), &untagged);
+            let mut details = Details::new(self.key, request.map(|it| &it.command), &self.untagged);
             if let Some(reads) = &reads {
                 details.add_reads(scanner, reads, inputs);
             }
-            details.save(scanner, self.id);
+            details.save(scanner, self.id, &self.untagged, &build.input_history);
         }
 
         let record_of = |output: &Arc<ArtifactValue>| match output.is_on_disk() {
@@ -269,7 +269,7 @@ impl ReadyAction {
         &self,
         build: &Build,
         request: &Request,
-        inputs: &InputFiles,
+        inputs: &LazyInputs,
         outputs: &[Arc<ArtifactValue>],
     ) -> Result<NamedFiles, TaskError> {
         for output in outputs {
@@ -293,7 +293,7 @@ impl ReadyAction {
         build: &Build,
         stale: Stale,
         command: Option<&RenderedCommand>,
-        inputs: &InputFiles,
+        inputs: &LazyInputs,
     ) -> Vec<Reason> {
         let otherwise = match stale {
             Stale::NeverBuilt => return vec![Reason::NeverBuilt],
@@ -304,13 +304,14 @@ impl ReadyAction {
         let scanner = build.machine.scanner;
         let mut reasons = Vec::new();
         if let Some(success) = build.journal.success(self.id)
-            && let Some(before) = Details::load(scanner, self.id)
+            && let Some(before) = Details::load(scanner, self.id, &build.input_history)
             && before.key == success.key
         {
-            let mut now = Details::new(self.key, command, &self.untagged.flatten());
+            let mut now = Details::new(self.key, command, &self.untagged);
             if let Some(reads) = &success.reads {
                 now.add_reads(scanner, reads, inputs);
             }
+            now.add_untagged(&self.untagged);
             reasons = now.changes_since(&before);
         }
         if reasons.is_empty() { vec![otherwise] } else { reasons }

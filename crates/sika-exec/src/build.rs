@@ -12,6 +12,7 @@ use crate::digest::Fingerprint;
 use crate::download::Downloads;
 use crate::executor::{ExecError, Executor};
 use crate::folder::{Folder, JOURNAL};
+use crate::history::InputHistory;
 use crate::journal::Journal;
 use crate::local::Machine;
 use crate::observer::{Failure, Observer};
@@ -72,6 +73,7 @@ pub(crate) struct Build<'a> {
     pub options: Options,
     pub services: Services<'a>,
     pub journal: &'a Journal,
+    pub input_history: InputHistory,
     pub machine: Machine<'a>,
     /// Whether an earlier attempt found that the server had lost an output.
     pub after_eviction: bool,
@@ -102,6 +104,7 @@ pub fn build(plan: &Plan, options: Options, services: Services) -> Result<Report
             options,
             services,
             journal: &journal,
+            input_history: InputHistory::new(root),
             machine: Machine::new(Scanner { root, journal: &journal }, options.jobs, services),
             after_eviction: attempt > 0,
             undeclared_contents: DashMap::default(),

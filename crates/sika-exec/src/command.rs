@@ -21,7 +21,7 @@ use crate::executor::{ExecError, Execution, ExecutionPolicy, Exit, Job, Lane, Re
 use crate::observer::Failure;
 use crate::paths;
 use crate::progress::Activity;
-use crate::value::{ArtifactValue, InputFiles, InputValues};
+use crate::value::{ArtifactValue, InputValues, LazyInputs};
 
 /// A longer command would push the program's own words off the screen.
 const LONGEST_SHOWN_COMMAND: usize = 1500;
@@ -85,7 +85,7 @@ pub(crate) fn request(build: &Build, ready: &ReadyAction, run: &Run) -> Result<R
 pub(crate) fn execute(
     build: &Build,
     request: &Request,
-    inputs: &InputFiles,
+    inputs: &LazyInputs,
     activity: &Activity,
 ) -> Result<Execution, ExecError> {
     build.services.observer.command_started(&request.command);
@@ -96,7 +96,7 @@ pub(crate) fn run(
     build: &Build,
     ready: &ReadyAction,
     request: &Request,
-    inputs: &InputFiles,
+    inputs: &LazyInputs,
     activity: &Activity,
 ) -> Result<Made, TaskError> {
     let action = &*ready.action;
@@ -105,7 +105,7 @@ pub(crate) fn run(
         && let (Some(metadata), Some(listed)) = (&run.metadata, &ready.listed)
     {
         let file = write_metadata(build.machine.scanner.root, metadata, listed)?;
-        with_metadata = Some(InputFiles::without_links([inputs.values(), &[file]].concat()));
+        with_metadata = Some(inputs.with(file));
     }
     let inputs = with_metadata.as_ref().unwrap_or(inputs);
     let execution = execute(build, request, inputs, activity)

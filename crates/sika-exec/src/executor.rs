@@ -14,7 +14,7 @@ use crate::entry::Entry;
 use crate::local::Machine;
 use crate::progress::{Activity, Phase};
 use crate::reads;
-use crate::value::{ArtifactValue, InputFiles};
+use crate::value::{ArtifactValue, LazyInputs};
 
 /// Runs the commands of actions and tests. Writes, copies, symlinks and downloads never come here.
 pub trait Executor: Sync {
@@ -78,7 +78,7 @@ pub struct Request {
 /// A request, with what an executor needs to carry it out.
 pub struct Job<'a> {
     pub request: &'a Request,
-    pub(crate) inputs: &'a InputFiles,
+    pub(crate) inputs: &'a LazyInputs<'a>,
     pub(crate) machine: &'a Machine<'a>,
     pub(crate) activity: &'a Activity<'a>,
 }

@@ -109,7 +109,7 @@ impl<'a> Machine<'a> {
     pub fn run(&self, job: &Job) -> Result<Execution, ExecError> {
         let (request, root) = (job.request, self.scanner.root);
         job.set_phase(Phase::Downloading);
-        self.materialize(job.inputs())?;
+        self.materialize(job.inputs.perhaps_remote())?;
         job.set_phase(Phase::Waiting);
         let permit = self.slots.take(match request.weight {
             Weight::Permits(count) => count as usize,

@@ -15,7 +15,7 @@ use crate::executor::{ExecutionPolicy, Exit, RanOn, Request};
 use crate::journal::Success;
 use crate::progress::Phase;
 use crate::task::{Step, Task, Value};
-use crate::value::InputValues;
+use crate::value::{InputValues, LazyInputs};
 
 /// A test, with what the command line adds to it.
 #[derive(Clone, Debug)]
@@ -145,7 +145,7 @@ impl TestRun {
         // A test that passes only sometimes must not keep its last pass.
         build.journal.forget(id);
         let activity = build.services.progress.begin(format!("{} (test)", self.name), Phase::Local);
-        let inputs = inputs.flatten();
+        let inputs = LazyInputs::new(inputs);
         let execution = command::execute(build, &request, &inputs, &activity)?;
         let status = match execution.exit {
             Exit::Code(0) if execution.ran_on == RanOn::Cache => TestStatus::Cached,

@@ -1,6 +1,7 @@
 //! What an artifact turned out to be in this build.
 
-use std::sync::Arc;
+use std::ops::Deref;
+use std::sync::{Arc, OnceLock};
 
 use dupe::Dupe;
 use parking_lot::Mutex;
@@ -21,6 +22,8 @@ pub struct ArtifactValue {
     linked: Vec<Arc<ArtifactValue>>,
     /// Whether it and all that it links to were on disk from the start, as they are in a local build.
     all_local: bool,
+    /// Whether it, or anything that it links to, is a source.
+    has_sources: bool,
     origin: Origin,
 }
 
@@ -55,8 +58,10 @@ impl ArtifactValue {
             all.part(value.fingerprint);
         }
         let all_local = origin.is_on_disk() && linked.iter().all(|value| value.all_local);
+        let has_sources =
+            matches!(origin, Origin::Source(_)) || linked.iter().any(|value| value.has_sources);
         let fingerprint = all.finish();
-        Arc::new(ArtifactValue { path, entry, fingerprint, linked, all_local, origin })
+        Arc::new(ArtifactValue { path, entry, fingerprint, linked, all_local, has_sources, origin })
     }
 
     pub(crate) fn source(path: String, entry: Entry, contents: Fingerprint) -> Arc<Self> {
@@ -138,6 +143,7 @@ pub(crate) struct InputValues {
     pub fingerprint: Fingerprint,
     /// Whether nothing below it ever has to be fetched.
     pub all_local: bool,
+    has_sources: bool,
 }
 
 impl InputValues {
@@ -152,19 +158,47 @@ impl InputValues {
             all.part(child.fingerprint);
             all_local &= child.all_local;
         }
-        InputValues { artifacts, children, fingerprint: all.finish(), all_local }
+        let has_sources = artifacts.iter().any(|artifact| artifact.has_sources)
+            || children.iter().any(|child| child.has_sources);
+        InputValues { artifacts, children, fingerprint: all.finish(), all_local, has_sources }
+    }
+
+    pub fn children(&self) -> impl Iterator<Item = &InputValues> {
+        self.children.iter().map(Arc::as_ref)
+    }
+
+    /// The artifacts of this node alone.
+    pub fn own_files(&self) -> InputFiles {
+        InputFiles::new(self.artifacts.clone())
+    }
+
+    /// Visits each node once. It goes below a node only if `visit` says so.
+    pub fn walk(&self, mut visit: impl FnMut(&InputValues) -> bool) {
+        let mut visited = FxHashSet::default();
+        let mut pending = vec![self];
+        while let Some(set) = pending.pop() {
+            if visited.insert(set.fingerprint) && visit(set) {
+                pending.extend(set.children());
+            }
+        }
     }
 
     pub fn flatten(&self) -> InputFiles {
-        let mut visited = FxHashSet::default();
         let mut artifacts = Vec::new();
-        let mut pending = vec![self];
-        while let Some(set) = pending.pop() {
-            if visited.insert(set.fingerprint) {
-                artifacts.extend(set.artifacts.iter().map(Dupe::dupe));
-                pending.extend(set.children.iter().map(Arc::as_ref));
-            }
-        }
+        self.walk(|set| {
+            artifacts.extend(set.artifacts.iter().map(Dupe::dupe));
+            true
+        });
+        InputFiles::new(artifacts)
+    }
+
+    /// Some of its files, among which are all the sources. It does not look where there are only outputs.
+    pub fn files_with_sources(&self) -> InputFiles {
+        let mut artifacts = Vec::new();
+        self.walk(|set| {
+            artifacts.extend(set.artifacts.iter().filter(|it| it.has_sources).map(Dupe::dupe));
+            set.has_sources
+        });
         InputFiles::new(artifacts)
     }
 }
@@ -178,6 +212,38 @@ impl Drop for InputValues {
                 orphans.append(&mut set.children);
             }
         }
+    }
+}
+
+/// An input set that is flattened when its files are first looked at. A local command without dep files needs no list
+/// of its inputs, and making one for each action would take time in the square of the graph.
+pub(crate) struct LazyInputs<'a> {
+    set: &'a InputValues,
+    files: OnceLock<InputFiles>,
+}
+
+impl<'a> LazyInputs<'a> {
+    pub fn new(set: &'a InputValues) -> LazyInputs<'a> {
+        LazyInputs { set, files: OnceLock::new() }
+    }
+
+    /// The same with one more file, which is on disk.
+    pub fn with(&self, file: Arc<ArtifactValue>) -> LazyInputs<'a> {
+        let files = InputFiles::without_links([self.values(), &[file]].concat());
+        LazyInputs { set: self.set, files: OnceLock::from(files) }
+    }
+
+    /// Those that may be only on the server.
+    pub fn perhaps_remote(&self) -> &[Arc<ArtifactValue>] {
+        if self.set.all_local { &[] } else { self.values() }
+    }
+}
+
+impl Deref for LazyInputs<'_> {
+    type Target = InputFiles;
+
+    fn deref(&self) -> &InputFiles {
+        self.files.get_or_init(|| self.set.flatten())
     }
 }
 

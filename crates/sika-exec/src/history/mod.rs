@@ -1,21 +1,27 @@
 //! Why an action ran.
 //!
 //! The journal holds only hashes, since every build reads it. Each action that runs also leaves a file with its
-//! command and a hash for each input, which nothing reads unless it is asked to explain.
+//! command and the name of its input set, which nothing reads unless it is asked to explain.
+
+mod sets;
 
 use std::collections::BTreeMap;
+use std::path::Path;
 use std::{fmt, fs};
 
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 use sika_action::{Action, RenderedCommand, Work};
 
+pub(crate) use self::sets::InputHistory;
 use crate::digest::Fingerprint;
 use crate::disk;
 use crate::journal::Reads;
 use crate::reads;
 use crate::scanner::Scanner;
-use crate::value::InputFiles;
+use crate::value::{InputFiles, InputValues};
+
+const FOLDER: &str = "buck-out/sika/history";
 
 /// One reason why an action was not up to date.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -82,6 +88,9 @@ pub(crate) struct Details {
     pub key: Fingerprint,
     arguments: Vec<String>,
     env: BTreeMap<String, String>,
+    /// Names the inputs that count whatever the dep files say, in the [`InputHistory`].
+    untagged: Fingerprint,
+    /// The files that dep files named.
     inputs: BTreeMap<String, Fingerprint>,
 }
 
@@ -89,17 +98,12 @@ impl Details {
     pub fn new(
         key: Fingerprint,
         command: Option<&RenderedCommand>,
-        untagged: &InputFiles,
+        untagged: &InputValues,
     ) -> Details {
-        let mut details = Details { key, ..Details::default() };
+        let mut details = Details { key, untagged: untagged.fingerprint, ..Details::default() };
         if let Some(command) = command {
             details.arguments = command.arguments.clone();
             details.env = command.env.iter().cloned().collect();
-        }
-        for input in untagged.values() {
-            // Without what its symlinks lead to, which is listed by itself.
-            let contents = input.source_contents().unwrap_or_else(|| input.entry().fingerprint());
-            details.inputs.insert(input.path().to_owned(), contents);
         }
         details
     }
@@ -117,7 +121,14 @@ impl Details {
     }
 
     /// A build can do without the file, so a failure is ignored.
-    pub fn save(&self, scanner: Scanner, action: Fingerprint) {
+    pub fn save(
+        &self,
+        scanner: Scanner,
+        action: Fingerprint,
+        untagged: &InputValues,
+        history: &InputHistory,
+    ) {
+        history.save(untagged);
         let path = path_of(action);
         if let Ok(bytes) = postcard::to_stdvec(self)
             && disk::make_parents(scanner.root, &path).is_ok()
@@ -126,8 +137,20 @@ impl Details {
         }
     }
 
-    pub fn load(scanner: Scanner, action: Fingerprint) -> Option<Details> {
-        postcard::from_bytes(&fs::read(scanner.root.join(path_of(action))).ok()?).ok()
+    /// Those of an action's last run, with every input spelt out.
+    pub fn load(scanner: Scanner, action: Fingerprint, history: &InputHistory) -> Option<Details> {
+        let mut details = Details::read(&scanner.root.join(path_of(action)))?;
+        details.inputs.extend(history.spell_out(details.untagged)?);
+        Some(details)
+    }
+
+    fn read(path: &Path) -> Option<Details> {
+        postcard::from_bytes(&fs::read(path).ok()?).ok()
+    }
+
+    /// Spells out every input, for a comparison with what [`Details::load`] gives.
+    pub fn add_untagged(&mut self, untagged: &InputValues) {
+        self.inputs.extend(sets::spell_out(untagged));
     }
 
     pub fn changes_since(&self, before: &Details) -> Vec<Reason> {
@@ -165,7 +188,7 @@ impl Details {
 }
 
 fn path_of(action: Fingerprint) -> String {
-    format!("buck-out/sika/history/{action}")
+    format!("{FOLDER}/{action}")
 }
 
 /// What `words` has more often than `others` does.
