@@ -372,3 +372,48 @@ fn a_genrule_starts_in_a_clean_folder() {
     project.write("in", "2\n");
     assert_eq!(project.built("//:x"), "2\n");
 }
+
+#[test]
+fn each_kind_of_test_passes_and_fails() {
+    if !have(&["c++", "rustc", "python3"]) {
+        return;
+    }
+    let project = Fixture::native(
+        r#"
+        -- BUCK --
+        COMMON = {"resources": ["word.txt"], "env": {"WORD": read_config("test", "word", "yes")}}
+        cxx_test(name = "cxx", srcs = ["t.c"], **COMMON)
+        rust_test(name = "rust", srcs = ["t.rs"], **COMMON)
+        python_test(name = "python", srcs = ["t.py"], **COMMON)
+        sh_test(name = "sh", test = "t.sh", **COMMON)
+        sh_test(name = "program", test = ":cxx", **COMMON)
+        test_suite(name = "compiled", tests = [":cxx", ":rust"])
+        test_suite(name = "all", tests = [":compiled", ":python", ":sh", ":program"])
+        -- word.txt --
+        yes
+        -- t.c --
+        #include <stdio.h>
+        #include <stdlib.h>
+        int main(void) { return fgetc(fopen("word.txt", "r")) != getenv("WORD")[0]; }
+        -- t.rs --
+        #[test]
+        fn word() {
+            let file = std::env::current_exe().unwrap().with_file_name("word.txt");
+            assert_eq!(std::fs::read_to_string(file).unwrap().trim(), std::env::var("WORD").unwrap());
+        }
+        -- t.py --
+        import os, pathlib, unittest
+        class Word(unittest.TestCase):
+            def test(self):
+                self.assertEqual(pathlib.Path(__file__).with_name("word.txt").read_text().strip(), os.environ["WORD"])
+        -- t.sh --
+        #!/bin/sh
+        grep "$WORD" "$(dirname "$0")/word.txt"
+        "#,
+    );
+    for (flag, status, word) in [("", 0, "PASS "), ("-c test.word=no", 32, "FAIL ")] {
+        let run = project.run(&format!("test //:all {flag}"));
+        let count = run.stderr.lines().filter(|line| line.starts_with(word)).count();
+        assert!(run.status == status && count >= 5, "{run}");
+    }
+}

@@ -13,6 +13,9 @@ fn a_new_project_runs_at_once() {
     let project = Fixture::initialised("");
     assert_eq!(project.ok("run"), "Hello, world! This is the dev build.\n");
     assert_eq!(project.ok("run //:hello?opt"), "Hello, world! This is the opt build.\n");
+    project.ok("test //...");
+    project.edit("hello.cpp", "Hello", "Goodbye");
+    assert_eq!(project.run("test //...").status, 32);
 }
 
 #[test]
@@ -57,4 +60,17 @@ fn nothing_is_overwritten() {
             fs::read_to_string(project.root().join("new").join(name)).unwrap().ends_with("mine\n")
         );
     }
+}
+
+#[test]
+fn a_project_on_the_upstream_prelude_has_the_native_model() {
+    let project = Fixture::new("");
+    project.ok("init --prelude upstream");
+    let read = |name| fs::read_to_string(project.root().join(name)).unwrap();
+    assert!(read(".buckconfig").contains("prelude = bundled\n"));
+    assert!(read(".buckconfig").contains("[sika]\nconfiguration = native\n"));
+    assert!(
+        read("BUCK").contains("toolchains//:mode[opt]")
+            && read("toolchains/BUCK").contains("constraint(")
+    );
 }
