@@ -402,8 +402,7 @@ fn a_remote_platform_is_refused_before_anything_runs() {
     );
     let error = project.fails("build //:remote");
     assert!(
-        error.contains("`root//:farm`, which is not `local_enabled`")
-            && error.contains("root//:remote"),
+        error.contains("`root//:farm` is not `local_enabled`") && error.contains("root//:remote"),
         "{error}"
     );
     assert!(!project.root().join("buck-out/sika/gen").exists());

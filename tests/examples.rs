@@ -91,7 +91,9 @@ fn check_page(path: &Path, fixture: &Fixture) {
 
 #[test]
 fn tutorial() {
-    check_page(&examples().join("../docs/tutorial.md"), &Fixture::new(""));
+    if have(&["c++", "ar"]) {
+        check_page(&examples().join("../docs/tutorial.md"), &Fixture::new(""));
+    }
 }
 
 #[test]
@@ -129,6 +131,13 @@ fn cross_compile() {
 #[test]
 fn exec_groups() {
     check_readme("exec-groups");
+}
+
+#[test]
+fn remote() {
+    if have(&[]) {
+        check_readme("remote");
+    }
 }
 
 #[test]

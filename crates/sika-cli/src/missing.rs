@@ -42,17 +42,8 @@ const FLAGS: &[(&[&str], &str)] = &[
         "use `--show-json-output`",
     ),
     (
-        &[
-            "--local-only",
-            "--remote-only",
-            "--prefer-local",
-            "--prefer-remote",
-            "--no-remote-cache",
-            "--write-to-cache-anyway",
-            "--upload-all-actions",
-            "--upload-final-artifacts",
-        ],
-        "leave it out: every action runs on this machine",
+        &["--write-to-cache-anyway", "--upload-all-actions", "--upload-final-artifacts"],
+        "the execution platform's `allow_cache_uploads` says what is uploaded",
     ),
     (
         &[
@@ -61,7 +52,7 @@ const FLAGS: &[(&[&str], &str)] = &[
             "--materialize-failed-inputs",
             "--materialize-failed-outputs",
         ],
-        "leave it out: every output is written to disk",
+        "leave it out: the outputs of the targets that you name are written to disk",
     ),
     (
         &["--skip-missing-targets"],
@@ -76,7 +67,7 @@ const FLAGS: &[(&[&str], &str)] = &[
     ),
     (
         &["--no-prelude", "--allow-dirty", "--git"],
-        "`sika init` starts a project on sika's own prelude; for one on Buck2's, use `buck2 init`",
+        "leave it out: `sika init` changes no file that exists, and `--prelude` chooses the rules",
     ),
     (&["--options-only"], "leave it out: `sika completion` completes only commands and flags"),
     (&["--output-attributes"], "give `--output-attribute` once for each"),

@@ -10,7 +10,7 @@ use sika_core::{Diagnostic, Result};
 use crate::build::{Build, TaskError};
 use crate::digest::{Fingerprint, Fingerprinter};
 use crate::entry::Entry;
-use crate::executor::{RanOn, Request};
+use crate::executor::{ExecutionPolicy, RanOn, Request};
 use crate::history::{Details, Reason};
 use crate::journal::{Output, Success};
 use crate::lanes::LaneKind;
@@ -91,7 +91,7 @@ fn needs_of(action: &Action) -> Vec<Task> {
 fn lane_of(build: &Build, action: &Action) -> Result<LaneKind> {
     match &action.work {
         Work::Run(run) => {
-            let lane = command::route(build, &command::policy(action, run));
+            let lane = command::route(build, &ExecutionPolicy::of(action, run));
             Ok(lane.map_err(|error| action.blame(error))?.into())
         }
         Work::Write(_) | Work::Assemble(_) => Ok(LaneKind::Files),

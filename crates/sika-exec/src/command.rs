@@ -26,15 +26,6 @@ use crate::value::{ArtifactValue, InputValues, LazyInputs};
 /// A longer command would push the program's own words off the screen.
 const LONGEST_SHOWN_COMMAND: usize = 1500;
 
-pub(crate) fn policy(action: &Action, run: &Run) -> ExecutionPolicy {
-    ExecutionPolicy {
-        platform: action.platform.dupe(),
-        preference: run.preference,
-        allow_cache_upload: run.allow_cache_upload,
-        force_full_hybrid_if_capable: run.force_full_hybrid_if_capable,
-    }
-}
-
 pub(crate) fn route(build: &Build, policy: &ExecutionPolicy) -> Result<Lane> {
     if policy.platform == Platform::Unspecified {
         return Err(Diagnostic::error("no execution platform fits this target")
@@ -77,7 +68,7 @@ pub(crate) fn request(build: &Build, ready: &ReadyAction, run: &Run) -> Result<R
         keep_outputs: run.no_outputs_cleanup && ready.has_old_outputs(build),
         is_test: false,
         may_use_cache: !build.after_eviction,
-        policy: policy(action, run),
+        policy: ExecutionPolicy::of(action, run),
     })
 }
 

@@ -7,7 +7,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use dupe::Dupe;
-use sika_action::{Artifact, CasArtifact, ExecutorPreference, Platform, RenderedCommand, Weight};
+use sika_action::{
+    Action, Artifact, CasArtifact, ExecutorPreference, Platform, RenderedCommand, Run, Weight,
+};
 use sika_core::Diagnostic;
 
 use crate::entry::Entry;
@@ -43,6 +45,17 @@ pub struct ExecutionPolicy {
     /// What the rule says, if it does.
     pub allow_cache_upload: Option<bool>,
     pub force_full_hybrid_if_capable: bool,
+}
+
+impl ExecutionPolicy {
+    pub fn of(action: &Action, run: &Run) -> ExecutionPolicy {
+        ExecutionPolicy {
+            platform: action.platform.dupe(),
+            preference: run.preference,
+            allow_cache_upload: run.allow_cache_upload,
+            force_full_hybrid_if_capable: run.force_full_hybrid_if_capable,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Dupe, Debug, PartialEq, Eq)]

@@ -1,5 +1,7 @@
 //! A job as the API's `Action`, whose digest is its key in the action cache.
 
+use std::collections::BTreeMap;
+
 use bazel_remote_apis::google::protobuf;
 use prost::Message;
 use sika_action::{ExecutorConfig, OutputPaths};
@@ -7,6 +9,7 @@ use sika_exec::{Digest, Entry, Job};
 
 use crate::cas::Blob;
 use crate::client::Client;
+use crate::error::Result;
 use crate::merkle::{InputTree, add_files};
 use crate::proto::{api, encode_digest};
 
@@ -23,12 +26,35 @@ pub(crate) struct RemoteAction<'a> {
     pub directories: Vec<Blob>,
 }
 
+/// The `PATH` of a remote command that sets none.
+pub enum WorkerPath {
+    /// Whatever the worker has, as with Buck2. Some have none, and GCC cannot work without.
+    Inherited,
+    /// The usual one of Unix, unless the platform has an image, which brings its own.
+    Usual,
+    Given(String),
+}
+
+impl WorkerPath {
+    fn on(&self, platform: &ExecutorConfig) -> Option<&str> {
+        let is_image =
+            |(name, value): &(String, String)| name == "container-image" && !value.is_empty();
+        match self {
+            WorkerPath::Inherited => None,
+            WorkerPath::Usual if platform.remote_execution_properties.iter().any(is_image) => None,
+            WorkerPath::Usual => Some("/usr/local/bin:/usr/bin:/bin"),
+            WorkerPath::Given(path) => Some(path),
+        }
+    }
+}
+
 impl Client {
     /// Nothing in the result depends on where the project lies, or on sika's own environment.
     pub fn prepare<'a>(
         &self,
         job: &'a Job<'a>,
         config: &'a ExecutorConfig,
+        path: &WorkerPath,
         do_not_cache: bool,
     ) -> RemoteAction<'a> {
         let request = job.request;
@@ -49,7 +75,11 @@ impl Client {
         let platform = api::Platform { properties: properties.collect() };
 
         let outputs: Vec<String> = request.outputs.iter().map(|output| output.path()).collect();
-        let variables = request.command.env.iter().cloned();
+        let mut variables: BTreeMap<String, String> = request.command.env.iter().cloned().collect();
+        if let Some(path) = path.on(config) {
+            variables.entry("PATH".to_owned()).or_insert_with(|| path.to_owned());
+        }
+        let variables = variables.into_iter();
         let mut command = api::Command {
             arguments: request.command.arguments.clone(),
             environment_variables: variables
@@ -97,19 +127,27 @@ impl Client {
         }
     }
 
-    /// All that the server must have to run an action. The files are listed only here, so a cache hit never pays for it.
-    pub fn blobs_of(&self, action: &RemoteAction) -> Vec<Blob> {
+    /// Sends all that the server lacks to run an action. The files are listed only here, so a cache hit never pays for it.
+    pub fn upload_inputs(&self, action: &RemoteAction) -> Result<()> {
         let mut blobs: Vec<Blob> =
             action.messages.iter().chain(&action.directories).cloned().collect();
+        let mut trees = Vec::new();
         for input in action.job.inputs() {
-            add_files(&mut blobs, input.path(), input.entry(), input.is_on_disk());
-            // A remote output has come as one `Tree`, so the server may lack even its directories.
             if let Entry::Directory(directory) = input.entry() {
+                // A toolchain's thousands of files are walked for its first action, and not for each.
+                if self.cas.has_tree(directory.fingerprint()) {
+                    continue;
+                }
+                trees.push(directory.fingerprint());
+                // A remote output has come as one `Tree`, so the server may lack even its directories.
                 blobs.extend(
                     self.encoder.encode_all(directory).iter().map(|encoded| encoded.blob()),
                 );
             }
+            add_files(&mut blobs, input.path(), input.entry(), input.is_on_disk());
         }
-        blobs
+        self.cas.upload(action.job.root(), &blobs)?;
+        self.cas.add_trees(trees);
+        Ok(())
     }
 }

@@ -5,6 +5,8 @@ use std::sync::atomic::AtomicUsize;
 use std::time::Duration;
 
 use dupe::Dupe;
+use parking_lot::Mutex;
+use rustc_hash::FxHashSet;
 use sika_action::CasArtifact;
 use sika_core::Diagnostic;
 use sika_exec::{Entry, Execution, Exit, Phase, RanOn};
@@ -32,6 +34,8 @@ pub(crate) struct Client {
     pub executions: Semaphore,
     /// How many actions the server is known to be holding.
     pub accepted: AtomicUsize,
+    /// The platform properties for which a worker has taken an action, or the user has been told that none did.
+    pub served: Mutex<FxHashSet<Vec<(String, String)>>>,
 }
 
 impl Client {
@@ -46,6 +50,7 @@ impl Client {
             encoder: Encoder::default(),
             executions: Semaphore::new(server.config.execution_concurrency_limit),
             accepted: AtomicUsize::new(0),
+            served: Mutex::default(),
             capabilities,
             server,
         })
@@ -58,7 +63,7 @@ impl Client {
         let mut retries = Retries::brief();
         loop {
             action.job.set_phase(Phase::Uploading);
-            self.cas.upload(action.job.root(), &self.blobs_of(action))?;
+            self.upload_inputs(action)?;
             action.job.set_phase(Phase::Queued);
             let response = self.run_operation(engine, action, skip_cache_lookup)?;
 
@@ -72,6 +77,17 @@ impl Client {
                         Err(Error::Evicted) => Status::aborted("it lost the outputs"),
                         other => return other,
                     }
+                }
+                (Err(status), _)
+                    if status.code() == Code::DeadlineExceeded
+                        && action.job.request.timeout.is_none() =>
+                {
+                    let error = Diagnostic::error(
+                        "the command ran into the remote server's own time limit",
+                    );
+                    return Err(error
+                        .hint("give the action a longer `timeout_seconds`, or make it `local_only`")
+                        .into());
                 }
                 // The exit code of an action that timed out means nothing, and may be 0.
                 (Err(status), result) if status.code() == Code::DeadlineExceeded => {

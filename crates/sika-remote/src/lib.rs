@@ -32,6 +32,7 @@ mod route;
 mod router;
 mod server;
 
+pub use action::WorkerPath;
 pub use config::{ConfigEntry, SECTION};
-pub use route::{Route, Routing, Strategy};
+pub use route::{Route, Strategy};
 pub use router::{Options, Router};

@@ -25,6 +25,8 @@ const POLL_INTERVAL: Duration = Duration::from_millis(250);
 /// A stream that lasted this long was healthy. Proxies cut quiet streams, which a long action outlives many times.
 const HEALTHY_STREAM: Duration = Duration::from_secs(10);
 
+const SUSPICIOUS_WAIT: Duration = Duration::from_secs(15);
+
 /// How often an action is sent again because the server forgot its operation.
 const LOST_OPERATIONS: u32 = 4;
 
@@ -151,6 +153,7 @@ impl Watch<'_> {
                 Err(error) => return Ok(Err(error)),
             };
             if operation.done {
+                self.note_served();
                 // Reading the end spares the server a reset of the stream, which some count against a client.
                 let _ = tokio::time::timeout(POLL_INTERVAL, stream.message()).await;
                 return Ok(response_of(operation));
@@ -183,6 +186,9 @@ impl Watch<'_> {
                 return Ok(result);
             }
             self.check()?;
+            if self.queued_since.is_some_and(|since| since.elapsed() > SUSPICIOUS_WAIT) {
+                self.warn_if_unserved();
+            }
             if let Some(limit) = self.action.config.remote_execution_queue_time_threshold_s
                 && self.queued_since.is_some_and(|since| since.elapsed().as_secs() >= limit)
             {
@@ -193,6 +199,28 @@ impl Watch<'_> {
         }
     }
 
+    /// A server keeps an action for ever if no worker has its properties, and a log shows nothing of the queue.
+    fn warn_if_unserved(&self) {
+        let properties = &self.action.config.remote_execution_properties;
+        if self.client.served.lock().insert(properties.clone()) {
+            let platform = &self.action.job.request.policy.platform;
+            let seconds = SUSPICIOUS_WAIT.as_secs();
+            let warning = Diagnostic::warning(format_args!(
+                "the actions of `{platform}` have been queued for {seconds} s, and no worker has taken one"
+            ));
+            let properties: Vec<_> =
+                properties.iter().map(|(name, value)| format!("{name}={value}")).collect();
+            self.action.job.warn(warning.hint(format_args!(
+                "check that the server has a worker with [{}]",
+                properties.join(", ")
+            )));
+        }
+    }
+
+    fn note_served(&self) {
+        self.client.served.lock().insert(self.action.config.remote_execution_properties.clone());
+    }
+
     fn note_progress(&mut self, operation: Operation) {
         if !operation.name.is_empty() {
             self.name = Some(operation.name);
@@ -201,6 +229,7 @@ impl Watch<'_> {
         match api::ExecuteOperationMetadata::decode(&*metadata.value).unwrap_or_default().stage() {
             Stage::Executing | Stage::Completed => {
                 self.queued_since = None;
+                self.note_served();
                 self.action.job.set_phase(Phase::Remote);
             }
             // An action goes back to the queue if its worker dies.

@@ -48,7 +48,7 @@ pub struct Route {
 
 /// All that a route depends on, besides the command itself.
 #[derive(Clone, Copy, Dupe, Debug, Default)]
-pub struct Routing {
+pub(crate) struct Routing {
     pub strategy: Strategy,
     pub no_remote_cache: bool,
     /// Whether the buckconfig names a server.

@@ -5,11 +5,13 @@ use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use dupe::Dupe;
+use parking_lot::Mutex;
+use rustc_hash::FxHashSet;
 use sika_action::{CasArtifact, ExecutorConfig};
 use sika_core::Diagnostic;
 use sika_exec::{Entry, ExecError, Execution, ExecutionPolicy, Executor, Exit, Job, Lane, Phase};
 
-use crate::action::RemoteAction;
+use crate::action::{RemoteAction, WorkerPath};
 use crate::action_cache::Lookup;
 use crate::client::Client;
 use crate::config::{ConfigEntry, Section};
@@ -25,6 +27,7 @@ pub struct Options {
     pub no_remote_cache: bool,
     /// `[buck2] default_allow_cache_upload`, for an action that does not say.
     pub default_allow_cache_upload: bool,
+    pub worker_path: WorkerPath,
 }
 
 /// Runs commands here, remotely, or from the remote cache. Until one needs the server it has no thread or connection.
@@ -32,9 +35,12 @@ pub struct Router {
     section: Section,
     routing: Routing,
     default_allow_cache_upload: bool,
+    worker_path: WorkerPath,
     client: OnceLock<Result<Client>>,
     /// Set when the server will not take results, as for credentials that may only read.
     uploads_refused: AtomicBool,
+    /// The outputs that have been given up for lost once. A second failure is an error.
+    failed_downloads: Mutex<FxHashSet<PathBuf>>,
 }
 
 impl Router {
@@ -48,13 +54,16 @@ impl Router {
             },
             section,
             default_allow_cache_upload: options.default_allow_cache_upload,
+            worker_path: options.worker_path,
             client: OnceLock::new(),
             uploads_refused: AtomicBool::new(false),
+            failed_downloads: Mutex::default(),
         }
     }
 
-    pub fn routing(&self) -> Routing {
-        self.routing
+    /// Where a command would run, or why it can run nowhere.
+    pub fn route_of(&self, policy: &ExecutionPolicy) -> Result<Route, Diagnostic> {
+        self.routing.route(policy)
     }
 
     fn client(&self) -> Result<&Client> {
@@ -97,6 +106,12 @@ impl Executor for Router {
         }
         match self.client().and_then(|client| materialize(&client.cas, destination, entry)) {
             Err(Error::Outage(_)) if self.client().is_err() => Err(ExecError::Evicted),
+            // A damaged blob would otherwise fail every build from now on, since the journal names it.
+            Err(Error::Failed(_))
+                if self.failed_downloads.lock().insert(destination.to_owned()) =>
+            {
+                Err(ExecError::Evicted)
+            }
             other => Ok(other?),
         }
     }
@@ -182,7 +197,9 @@ impl<'a> Dispatch<'a> {
         let do_not_cache = !self.route.uses_cache || (request.is_test && !request.may_use_cache);
         Ok((
             client,
-            self.action.get_or_init(|| client.prepare(self.job, self.config, do_not_cache)),
+            self.action.get_or_init(|| {
+                client.prepare(self.job, self.config, &self.router.worker_path, do_not_cache)
+            }),
         ))
     }
 

@@ -1,5 +1,7 @@
 //! The flags of every command that runs actions.
 
+use super::remote::RemoteFlags;
+
 #[derive(clap::Args, Default)]
 #[command(next_help_heading = "Building")]
 pub struct BuildFlags {
@@ -31,6 +33,6 @@ pub struct BuildFlags {
     // Buck2's, which ask for what sika does anyway.
     #[arg(long, hide = true, aliases = ["eager-dep-files", "deep"], action = clap::ArgAction::Count)]
     fail_fast: u8,
-    #[arg(long, hide = true, aliases = ["prefer-local", "no-remote-cache"], action = clap::ArgAction::Count)]
-    local_only: u8,
+    #[command(flatten)]
+    pub remote: RemoteFlags,
 }

@@ -10,6 +10,7 @@ mod goals;
 mod labels;
 mod planning;
 mod selection;
+pub mod remote;
 mod settings;
 
 use std::sync::Arc;
@@ -17,7 +18,8 @@ use std::time::Instant;
 
 use sika_action::Planner;
 use sika_core::Result;
-use sika_exec::{Downloads, Folder, LocalExecutor, Options, Plan, Report, Services};
+use sika_exec::{Downloads, Folder, Options, Plan, Report, Services};
+use sika_remote::Router;
 
 use self::display::Display;
 pub use self::display::plural;
@@ -34,7 +36,7 @@ pub const WAITING: &str = "waiting for another build in this project to end";
 pub struct Builder {
     console: &'static Console,
     folder: Folder,
-    executor: LocalExecutor,
+    executor: Router,
     downloads: Downloads,
     pub options: Options,
     pub display: Display,
@@ -52,7 +54,7 @@ impl Builder {
         };
         Ok(Builder {
             console,
-            executor: LocalExecutor,
+            executor: flags.remote.router(project)?,
             downloads: settings::downloads(project)?,
             options,
             display: Display::new(console, flags.show_commands),

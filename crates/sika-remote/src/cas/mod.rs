@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 use rustc_hash::FxHashSet;
-use sika_exec::{Digest, Entry};
+use sika_exec::{Digest, Entry, Fingerprint};
 use tokio::sync::Semaphore;
 use tonic::transport::Channel;
 
@@ -38,6 +38,8 @@ pub(crate) struct Cas {
     max_blob_size: Option<u64>,
     transfers: Semaphore,
     presence: Presence,
+    /// The directories of which the server has every blob.
+    trees: Mutex<FxHashSet<Fingerprint>>,
 }
 
 /// One call's worth of blobs.
@@ -56,6 +58,7 @@ impl Cas {
             server,
             transfers: Semaphore::new(TRANSFERS),
             presence: Presence::default(),
+            trees: Mutex::default(),
         }
     }
 
@@ -102,9 +105,18 @@ impl Cas {
         Ok(true)
     }
 
+    pub fn has_tree(&self, directory: Fingerprint) -> bool {
+        self.trees.lock().contains(&directory)
+    }
+
+    pub fn add_trees(&self, directories: Vec<Fingerprint>) {
+        self.trees.lock().extend(directories);
+    }
+
     /// Stops trusting what the server has said of its blobs, since it has shown that it lost some.
     pub fn forget(&self) {
         self.presence.forget();
+        self.trees.lock().clear();
     }
 
     fn plan_transfers<T>(&self, blobs: Vec<T>, digest: impl Fn(&T) -> Digest) -> Vec<Transfer<T>> {

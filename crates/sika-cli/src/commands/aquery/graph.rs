@@ -11,10 +11,13 @@ use sika_action::{
     Action, Artifact, BaseOwner, Content, InputSet, Owner, Planner, TargetOutputs, Work,
 };
 use sika_core::{CellPath, ConfiguredLabel, Diagnostic, Result};
+use sika_exec::ExecutionPolicy;
 use sika_graph::Value;
 use sika_query::{Attrs, Edges, Graph, Id, Lookup, NodeSet, Nodes, Scope};
+use sika_remote::Router;
 
 use super::source::ActionSource;
+use crate::building::remote::RemoteFlags;
 
 pub struct ActionGraph<'a> {
     source: ActionSource<'a>,
@@ -25,12 +28,14 @@ pub struct ActionGraph<'a> {
     repeats: FxHashMap<String, usize>,
     /// The first error in a method that cannot return one.
     failure: OnceLock<Diagnostic>,
+    /// It only says where commands would run, and contacts nothing.
+    router: OnceLock<Result<Router>>,
 }
 
 impl<'a> ActionGraph<'a> {
     pub fn new(source: ActionSource<'a>) -> ActionGraph<'a> {
-        let (actions, ids, repeats, failure) = Default::default();
-        ActionGraph { source, actions, ids, repeats, failure }
+        let (actions, ids, repeats, failure, router) = Default::default();
+        ActionGraph { source, actions, ids, repeats, failure, router }
     }
 
     /// Fails if an answer was incomplete, because a callback failed or a command could not be written out.
@@ -148,6 +153,12 @@ impl<'a> ActionGraph<'a> {
         Some(attrs)
     }
 
+    fn router(&self) -> Result<&Router> {
+        let router =
+            self.router.get_or_init(|| RemoteFlags::default().router(&self.source.session.project));
+        router.as_ref().map_err(Dupe::dupe)
+    }
+
     fn target_of(&self, node: Id) -> ConfiguredLabel {
         self.action(node).owner.label()
     }
@@ -234,6 +245,16 @@ impl Nodes for ActionGraph<'_> {
         attrs.push(("outputs", Value::List(action.outputs.iter().map(path).collect())));
         attrs.push(("exec_group", text(action.exec_group.as_deref())));
         attrs.push(("execution_platform", Value::string(&action.platform.to_string())));
+        if let Work::Run(run) = &action.work
+            && wanted("executor")
+            && let Some(router) = self.or_note_failure(self.router())
+        {
+            let route = router.route_of(&ExecutionPolicy::of(action, run));
+            attrs.push((
+                "executor",
+                Value::string(&route.map_or("nowhere".to_owned(), |it| it.to_string())),
+            ));
+        }
         attrs.retain(|(name, _)| wanted(name));
         attrs.into_iter().map(|(name, value)| (name, Cow::Owned(value))).collect()
     }

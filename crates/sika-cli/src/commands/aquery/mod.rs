@@ -78,12 +78,14 @@ pub fn print(
 /// The action's name, then a line for each attribute, or for each item of one that is a list.
 fn describe(graph: &ActionGraph, node: Id, out: &mut impl Write) -> io::Result<()> {
     writeln!(out, "{}", graph.label(node))?;
-    let shown = ["cmd", "url", "inputs", "outputs", "exec_group", "execution_platform"];
+    let shown = ["cmd", "url", "inputs", "outputs", "exec_group", "execution_platform", "executor"];
     for (name, value) in graph.attrs(node, Attrs::All, |name| shown.contains(&name)) {
         let items =
             if let Value::List(items) = &*value { items } else { std::slice::from_ref(&*value) };
         for (index, item) in items.iter().enumerate() {
-            if let Value::String(text) = item {
+            if let Value::String(text) = item
+                && (name, &**text) != ("executor", "local")
+            {
                 writeln!(out, "  {:19} {text}", if index == 0 { name } else { "" })?;
             }
         }
