@@ -9,8 +9,8 @@ mod flags;
 mod goals;
 mod labels;
 mod planning;
-mod selection;
 pub mod remote;
+mod selection;
 mod settings;
 
 use std::sync::Arc;

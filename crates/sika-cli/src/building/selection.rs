@@ -1,6 +1,7 @@
 //! From the patterns of a command line to configured nodes.
 
-use itertools::Itertools;
+use std::collections::HashSet;
+
 use rustc_hash::FxHashSet;
 use sika_configure::{Engine, Node, NodeId, Skip, Status};
 use sika_core::{Diagnostic, Name, Pattern, Prelude, Request, Result};
@@ -126,8 +127,20 @@ impl<'a> Selection<'a> {
     /// Adds what the targets name in `tests`. Each is configured as if it stood on the command line, with the
     /// modifiers of the target that names it.
     pub fn add_tests(&mut self) -> Result<()> {
+        // A suite may name other suites, and even itself.
+        let (mut seen, mut done) = (HashSet::new(), 0);
+        while done < self.matches.len() {
+            let mut requests = self.tests_named_by(&self.matches[done..])?;
+            requests.retain(|request| seen.insert(request.clone()));
+            done = self.matches.len();
+            self.configure(&requests, &[])?;
+        }
+        Ok(())
+    }
+
+    fn tests_named_by(&self, matches: &[Match]) -> Result<Vec<Request>> {
         let mut requests = Vec::new();
-        for found in &self.matches {
+        for found in matches {
             let node = self.engine.node(found.node).actual();
             if node.target().explicit_attr(AttrId::TESTS).is_none() {
                 continue;
@@ -138,7 +151,7 @@ impl<'a> Selection<'a> {
                 requests.push(Request { pattern: Pattern::Target(test), modifiers });
             }
         }
-        self.configure(&requests.into_iter().unique().collect_vec(), &[])
+        Ok(requests)
     }
 
     pub(super) fn roots(&self) -> Vec<NodeId> {
