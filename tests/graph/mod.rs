@@ -60,6 +60,52 @@ fn dot_has_colours_a_legend_and_a_style_for_each_kind_of_edge() {
 }
 
 #[test]
+fn hidden_edges_take_along_the_nodes_that_only_they_reach() {
+    let fixture = project();
+    let boxes = |hidden: &str| {
+        let text = fixture.ok(&format!("graph //app:app --format dot --hide {hidden}"));
+        (text.matches("tooltip=").count(), text.contains("opt-linux#7b40241a0784b882\", fill"))
+    };
+    assert_eq!([boxes("none"), boxes("exec"), boxes("toolchain")], [(8, true), (5, false), (4, false)]);
+    let image = fixture.ok("graph //app:app --format svg --hide exec,prelude");
+    assert!(image.contains("not shown: exec edges<"), "{image}");
+}
+
+#[test]
+fn edges_into_the_prelude_can_be_hidden() {
+    let fixture = Fixture::buck2("-- prelude/BUCK --\nlib(name = 'std', visibility = ['PUBLIC'])")
+        .with("-- app/BUCK --\nlib(name = 'app', deps = ['prelude//:std'])");
+    assert!(fixture.ok("graph //app:app --format dot").contains("prelude//:std"));
+    assert!(!fixture.ok("graph //app:app --format dot --hide prelude").contains("prelude//:std"));
+}
+
+/// Fifty libraries that share a toolchain.
+fn large_project() -> Fixture {
+    project_with(&["[lib(name = 'n%d' % n, toolchains = ['//lib:cc']) for n in range(50)]"])
+}
+
+#[test]
+fn a_large_image_starts_without_toolchains_and_dot_keeps_them() {
+    let fixture = large_project();
+    let image = fixture.run("graph //more: --format svg");
+    assert!(!image.stdout.contains("//lib:cc") && image.stderr.contains("--hide none"), "{image}");
+    assert!(fixture.ok("graph //more: --format svg --hide none").contains("//lib:cc"));
+    assert!(fixture.ok("graph //more: --format dot").contains("//lib:cc"));
+}
+
+#[test]
+fn the_legend_tells_configurations_of_one_name_apart() {
+    let fixture = project();
+    fixture.write("PACKAGE", "set_cfg_naming(lambda _values: 'same')");
+    let text = fixture.ok("graph //lib:text //lib:text?windows --format dot");
+    let legend: Vec<_> = text.lines().filter(|line| line.starts_with("    c")).collect();
+    assert_eq!(legend.len(), 2);
+    for value in [": //config:os[linux]\"", ": //config:os[windows]\""] {
+        assert!(legend.iter().any(|line| line.contains(value)), "{text}");
+    }
+}
+
+#[test]
 fn a_box_gives_a_wide_character_two_columns() {
     let fixture = project();
     let drawn = |folder: &str| {

@@ -1,7 +1,7 @@
 //! The page of `sika graph`, in a real browser.
 
 use super::browser::Browser;
-use super::{AWKWARD, awkward_project};
+use super::{AWKWARD, awkward_project, large_project};
 use crate::explain::project;
 use crate::fixture::Fixture;
 
@@ -52,6 +52,23 @@ fn a_small_graph_is_open_and_can_be_searched_clicked_and_zoomed() {
     open(&mut browser, &fixture, "//more/...", "graph.svg");
     assert_eq!(browser.texts("text")[0], format!("//more/{AWKWARD}:x"));
     assert!(browser.texts("parsererror, b").is_empty());
+}
+
+#[test]
+fn a_large_graph_starts_without_toolchains_and_a_switch_or_a_search_brings_them_back() {
+    let Some(mut browser) = Browser::start() else { return };
+    open(&mut browser, &large_project(), "//more:", "graph.html");
+    let count = |browser: &mut Browser| browser.texts("#count").concat();
+    assert_eq!(count(&mut browser), "50 of 54 nodes");
+    browser.click("#groups label", "toolchain");
+    assert_eq!(count(&mut browser), "51 of 54 nodes");
+    assert_eq!(browser.texts("#arrows path").len(), 50);
+
+    browser.click("#search", "");
+    browser.type_text("lib:gen");
+    browser.click("#results button", "//lib:gen");
+    assert_eq!(count(&mut browser), "54 nodes");
+    assert_eq!(browser.texts("#groups input:checked").len(), 2);
 }
 
 #[test]

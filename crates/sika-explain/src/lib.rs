@@ -17,6 +17,6 @@ mod walk;
 pub use diff::{Code, ConfigurationDiff, Edition, RevisionDiff, Side};
 pub use duplicates::Duplicates;
 pub use explain::Subject;
-pub use graph::Picture;
+pub use graph::{EdgeGroup, Picture};
 pub use page::{Answer, Page, TextOptions};
 pub use settings::Settings;

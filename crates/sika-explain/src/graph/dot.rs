@@ -44,7 +44,7 @@ impl Picture<'_> {
                 f,
                 "  subgraph cluster_legend {{\n    label=\"configurations\";\n    fontname=monospace;"
             )?;
-            for (index, configuration) in self.configurations.iter().enumerate() {
+            for (index, configuration) in self.legend().iter().enumerate() {
                 writeln!(
                     f,
                     "    c{index} [label={}, fillcolor=\"{}\"];",
@@ -52,7 +52,11 @@ impl Picture<'_> {
                     fill(index)
                 )?;
             }
-            writeln!(f, "  }}\n}}")
+            writeln!(f, "  }}")?;
+            if let Some(note) = self.hidden_note() {
+                writeln!(f, "  label={};", quoted(note))?;
+            }
+            writeln!(f, "}}")
         };
         fmt::from_fn(write).to_string()
     }

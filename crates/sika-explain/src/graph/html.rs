@@ -9,7 +9,7 @@ use sika_graph::{AttrId, Value};
 
 use super::layout::Layout;
 use super::style::fill;
-use super::{Picture, Stroke, svg};
+use super::{Arrow, EdgeGroup, Picture, Stroke, svg};
 use crate::explain::{History, Trial};
 use crate::page::cut;
 use crate::selects::all_decisions;
@@ -23,9 +23,10 @@ const LONGEST_VALUE: usize = 2000;
 type Facts = IndexSet<[String; 3]>;
 
 impl Picture<'_> {
-    pub fn html(&self, title: &str) -> String {
+    /// The page holds the whole graph. It starts without the `hidden` edges, and has a switch for each group.
+    pub fn html(&self, title: &str, hidden: &[EdgeGroup]) -> String {
         // No `<` means no way to end the script or to start a comment.
-        let data = self.data(title).to_string().replace('<', "\\u003c");
+        let data = self.data(title, hidden).to_string().replace('<', "\\u003c");
         format!(
             include_str!("viewer.html"),
             style = include_str!("viewer.css"),
@@ -35,16 +36,9 @@ impl Picture<'_> {
         )
     }
 
-    fn data(&self, title: &str) -> Json {
+    fn data(&self, title: &str, hidden: &[EdgeGroup]) -> Json {
         let widths = self.widths();
-        let layout = (self.nodes.len() <= MOST_OPEN)
-            .then(|| Layout::new(&widths, &self.arrows))
-            .map(|layout| {
-                json!({
-                    "nodes": layout.nodes.iter().map(|point| [point.x, point.y]).collect_vec(),
-                    "paths": layout.routes.iter().map(|route| Layout::path(route)).collect_vec(),
-                })
-            });
+        let layouts = self.layouts(&widths);
         let mut matcher = Matcher::new(self.engine.semantics());
         let mut facts = Facts::default();
         let nodes = self.nodes.iter().zip(widths).map(|(&node, width)| {
@@ -67,10 +61,11 @@ impl Picture<'_> {
             })
         });
         let nodes = Json::from_iter(nodes);
+        let legend = self.legend();
         let configuration = |(index, configuration): (usize, &sika_core::Configuration)| {
             let values =
                 configuration.constraints().iter().map(|held| held.value.to_string()).collect_vec();
-            json!({"name": configuration.as_str(), "fill": fill(index), "values": values})
+            json!({"name": legend[index], "fill": fill(index), "values": values})
         };
         let stroke = |stroke: Stroke| {
             json!({
@@ -80,15 +75,42 @@ impl Picture<'_> {
                 "dashes": stroke.dashes(),
             })
         };
+        let arrow = |arrow: &Arrow| {
+            let groups = bits(EdgeGroup::ALL.iter().filter(|group| group.holds(arrow)));
+            [arrow.from, arrow.to, arrow.stroke as usize, usize::from(groups)]
+        };
+        let group = |group: &EdgeGroup| json!({"name": group.name(), "bit": group.bit()});
         json!({
             "title": title,
             "nodes": nodes,
-            "arrows": self.arrows.iter().map(|arrow| [arrow.from, arrow.to, arrow.stroke as usize]).collect_vec(),
-            "layout": layout,
+            "arrows": self.arrows.iter().map(arrow).collect_vec(),
+            "roots": self.roots(),
+            "groups": self.edge_groups().iter().map(group).collect_vec(),
+            "hidden": bits(self.edge_groups().iter().filter(|group| hidden.contains(group))),
+            "layouts": layouts,
             "facts": facts.into_iter().collect_vec(),
             "configurations": Json::from_iter(self.configurations.iter().enumerate().map(configuration)),
             "strokes": Stroke::ALL.map(stroke),
         })
+    }
+
+    /// For each position of the page's switches that leaves a small graph, the places of what is visible.
+    fn layouts(&self, widths: &[f64]) -> Json {
+        let mut layouts = serde_json::Map::new();
+        for hidden in self.edge_groups().into_iter().powerset() {
+            let visible = self.visible(&hidden);
+            if visible.nodes.len() > MOST_OPEN {
+                continue;
+            }
+            let widths = visible.nodes.iter().map(|&node| widths[node]).collect_vec();
+            let layout = Layout::new(&widths, &visible.arrows);
+            let places = json!({
+                "nodes": layout.nodes.iter().map(|point| [point.x, point.y]).collect_vec(),
+                "paths": layout.routes.iter().map(|route| Layout::path(route)).collect_vec(),
+            });
+            layouts.insert(bits(hidden.iter()).to_string(), places);
+        }
+        Json::Object(layouts)
     }
 
     fn shown(&self, place: impl Into<Option<Place>>) -> String {
@@ -147,6 +169,10 @@ impl Picture<'_> {
         }
         rows
     }
+}
+
+fn bits<'g>(groups: impl Iterator<Item = &'g EdgeGroup>) -> u8 {
+    groups.map(|group| group.bit()).sum()
 }
 
 /// The attributes that were written, resolved. Loading fills in some that say nothing.

@@ -33,10 +33,13 @@ impl Picture<'_> {
                 writeln!(f, "  n{} {line} n{}", arrow.from, arrow.to)?;
             }
             writeln!(f, "  subgraph configurations")?;
-            for (index, configuration) in self.configurations.iter().enumerate() {
+            for (index, configuration) in self.legend().iter().enumerate() {
                 writeln!(f, "    c{index}({}):::k{index}", quoted(configuration))?;
             }
             writeln!(f, "  end")?;
+            if let Some(note) = self.hidden_note() {
+                writeln!(f, "  hidden[{}]", quoted(note))?;
+            }
             for index in 0..self.configurations.len() {
                 writeln!(f, "  classDef k{index} fill:{},color:{INK};", fill(index))?;
             }

@@ -1,8 +1,10 @@
 //! `graph`: a picture of a configured graph, in four formats.
 
 mod dot;
+mod hide;
 mod html;
 mod layout;
+mod legend;
 mod mermaid;
 mod style;
 mod svg;
@@ -11,9 +13,10 @@ use indexmap::IndexSet;
 use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use sika_configure::{Engine, Node, NodeId, Required};
-use sika_core::Configuration;
+use sika_core::{Configuration, Label};
 use sika_project::Project;
 
+pub use self::hide::EdgeGroup;
 pub(crate) use self::style::Stroke;
 use crate::page::printable;
 use crate::walk::{Reach, edges, is_built};
@@ -24,6 +27,7 @@ struct Arrow {
     from: usize,
     to: usize,
     stroke: Stroke,
+    enters_prelude: bool,
 }
 
 /// All that top-level targets reach, without configuration targets and forward nodes.
@@ -37,6 +41,8 @@ pub struct Picture<'e> {
     arrows: Vec<Arrow>,
     /// In the order in which they appear, which is that of their colours.
     configurations: IndexSet<Configuration>,
+    /// The edges that [`Picture::without`] took out.
+    hidden: Vec<EdgeGroup>,
 }
 
 impl<'e> Picture<'e> {
@@ -48,26 +54,45 @@ impl<'e> Picture<'e> {
         let reach = Reach::new(engine, &roots.iter().map(|root| root.id).collect_vec());
         let nodes = reach.nodes.iter().copied().filter(|node| is_built(*node)).collect_vec();
         let positions: IndexSet<NodeId> = nodes.iter().map(|node| node.id).collect();
-        let arrows = nodes.iter().enumerate().flat_map(|(from, &node)| {
-            let positions = &positions;
-            edges(node).filter_map(move |edge| {
-                Some(Arrow {
-                    from,
-                    to: positions.get_index_of(&edge.to.id)?,
-                    stroke: Stroke::of(&edge),
-                })
-            })
-        });
-        let arrows = arrows.unique().collect();
-        let configurations = nodes.iter().map(|node| node.label().configuration).collect();
-        Picture { project, engine, reach, requests, nodes, arrows, configurations }
+        let prelude = project.prelude().map(|file| file.cell());
+        let is_in_prelude = |node: Node| Some(node.label().target.cell()) == prelude;
+        let mut arrows = IndexSet::new();
+        for (from, &node) in nodes.iter().enumerate() {
+            for edge in edges(node) {
+                if let Some(to) = positions.get_index_of(&edge.to.id) {
+                    let enters_prelude = is_in_prelude(edge.to) && !is_in_prelude(node);
+                    arrows.insert(Arrow { from, to, stroke: Stroke::of(&edge), enters_prelude });
+                }
+            }
+        }
+        Picture {
+            project,
+            engine,
+            reach,
+            requests,
+            configurations: nodes.iter().map(|node| node.label().configuration).collect(),
+            nodes,
+            arrows: arrows.into_iter().collect(),
+            hidden: Vec::new(),
+        }
     }
 
-    /// A node's colour is its configuration, so its text is only its label, without the root cell's name.
+    /// The positions of the top-level targets.
+    fn roots(&self) -> Vec<usize> {
+        let is_root = |node: &Node| self.reach.entries[self.reach.position(*node)].is_none();
+        self.nodes.iter().positions(is_root).collect()
+    }
+
+    /// A node's colour is its configuration, so its text is only its label.
     fn name(&self, node: Node) -> String {
-        let target = node.label().target;
-        let is_at_home = target.cell() == self.project.root_cell();
-        printable(target).split_off(if is_at_home { target.cell().as_str().len() } else { 0 })
+        self.short(node.label().target.into())
+    }
+
+    /// A label without the root cell's name.
+    fn short(&self, label: Label) -> String {
+        let cell = label.target().cell();
+        let skipped = if cell == self.project.root_cell() { cell.as_str().len() } else { 0 };
+        printable(label).split_off(skipped)
     }
 
     /// The position of a node's configuration.

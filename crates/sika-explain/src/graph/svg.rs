@@ -58,13 +58,14 @@ impl Picture<'_> {
         let layout = Layout::new(&widths, &self.arrows);
         let strokes = self.strokes().collect_vec();
         let key_width = |stroke: &Stroke| text_width(stroke.name()) + 60.0;
-        let legend_width = self
-            .configurations
-            .iter()
-            .map(|configuration| text_width(configuration.as_str()) + 24.0);
-        let width =
-            legend_width.chain([strokes.iter().map(key_width).sum()]).fold(layout.size.x, f64::max)
-                + 2.0 * MARGIN;
+        let legend = self.legend();
+        let note = self.hidden_note().unwrap_or_default();
+        let keys_width = strokes.iter().map(key_width).sum::<f64>() + text_width(&note);
+        let mut width = layout.size.x.max(keys_width);
+        for line in &legend {
+            width = width.max(text_width(line) + 24.0);
+        }
+        width += 2.0 * MARGIN;
         let legend_top = layout.size.y + 2.0 * MARGIN;
         let height = legend_top + LEGEND_ROW * (self.configurations.len() + 1) as f64 + MARGIN;
 
@@ -99,7 +100,7 @@ impl Picture<'_> {
         }
 
         let mut y = legend_top;
-        for (index, configuration) in self.configurations.iter().enumerate() {
+        for (index, configuration) in legend.iter().enumerate() {
             writeln!(
                 out,
                 r#"<rect y="{}" width="16" height="14" rx="3" fill="{}" stroke="{INK}" stroke-opacity=".45"/><text x="24" y="{y}">{}</text>"#,
@@ -119,6 +120,9 @@ impl Picture<'_> {
                 x + 42.0
             )?;
             x += key_width(stroke);
+        }
+        if !note.is_empty() {
+            writeln!(out, r#"<text x="{x}" y="{y}" opacity=".7">{note}</text>"#)?;
         }
         writeln!(out, "</svg>")
     }

@@ -9,16 +9,20 @@ const STEP = 20; // How many nodes one click brings in.
 const MOST_LISTED = 50;
 const SECTIONS = ["Why this configuration", "Selects", "Execution platform", "Attributes"];
 
-// A node's `open` is how many of its dependencies are shown. `start` stands above all that nothing depends on.
-const nodes = data.nodes.map((node) => ({ ...node, deps: [], users: [], open: 0 }));
-const arrows = data.arrows.map(([from, to, stroke]) => ({ from: nodes[from], to: nodes[to], stroke: data.strokes[stroke] }));
+// A node's `deps` and `users` are the arrows that are not hidden, and `open` is how many of those `deps` are shown.
+// `start` stands above all that nothing depends on.
+const nodes = data.nodes.map((node) => ({ ...node, allDeps: [], allUsers: [], deps: [], users: [], open: 0 }));
+const arrows = data.arrows.map(([from, to, stroke, groups]) => ({ from: nodes[from], to: nodes[to], stroke: data.strokes[stroke], groups }));
 for (const arrow of arrows) {
-  arrow.from.deps.push(arrow);
-  arrow.to.users.push(arrow);
+  arrow.from.allDeps.push(arrow);
+  arrow.to.allUsers.push(arrow);
 }
-const start = { deps: nodes.filter((node) => !node.users.length).map((to) => ({ to })), open: 0 };
+const start = { deps: [], open: 0 };
 const words = nodes.map((node) => `${node.name.startsWith("//") ? node.cell : ""}${node.name} ${node.rule}`.toLowerCase());
 
+// `hidden` has a bit for each group of edges that is switched off. `reached` is all that the other edges lead to, and
+// `layout` places it, if it is small enough to be shown whole.
+let hidden = 0, reached = new Set(), layout = null;
 let shown = [], pinned = new Set(), found = new Set(), selected = null;
 let view = { x: 0, y: 0, scale: 1 };
 
@@ -34,6 +38,34 @@ function svg(tag, attributes, ...children) {
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
   element.append(...children);
   return element;
+}
+
+// Hiding edges
+
+function hide(groups) {
+  hidden = groups;
+  layout = data.layouts[hidden];
+  const isDrawn = (arrow) => !(arrow.groups & hidden);
+  reached = new Set(data.roots.map((index) => nodes[index]));
+  for (const node of reached) node.allDeps.filter(isDrawn).forEach((arrow) => reached.add(arrow.to));
+  for (const node of nodes) {
+    node.deps = reached.has(node) ? node.allDeps.filter(isDrawn) : [];
+    node.users = node.allUsers.filter((arrow) => isDrawn(arrow) && reached.has(arrow.from));
+  }
+  const visibleNodes = nodes.filter((node) => reached.has(node));
+  const visibleArrows = visibleNodes.flatMap((node) => node.deps);
+  start.deps = visibleNodes.filter((node) => !node.users.length).map((to) => ({ to }));
+  if (layout) visibleNodes.forEach((node, index) => ([node.x, node.y] = layout.nodes[index]));
+  visibleArrows.forEach((arrow, index) => (arrow.path = layout?.paths[index]));
+
+  for (const checkbox of $("groups").querySelectorAll("input")) checkbox.checked = !(hidden & checkbox.value);
+  const strokes = data.strokes.filter((stroke) => visibleArrows.some((arrow) => arrow.stroke === stroke));
+  const colours = new Set(visibleNodes.map((node) => node.configuration));
+  const configurations = data.configurations.filter((_, index) => colours.has(index));
+  $("legend").replaceChildren(
+    html("div", "", ...strokes.flatMap((stroke) => [svg("svg", {}, line("M0 5h34", stroke)), html("span", "", stroke.name)])),
+    ...configurations.map((configuration) => html("div", "", swatch(configuration), configuration.name)));
+  reset();
 }
 
 // Layout
@@ -106,7 +138,7 @@ function box(node) {
     svg("rect", { width: node.width, height: HEIGHT, rx: 5, fill }),
     svg("text", { x: 9, y: 17 }, node.name));
   node.element.onclick = () => (node.owner ? expand(node.owner, node.owner.open + STEP) : select(node));
-  if (!data.layout && node.deps.length) {
+  if (!layout && node.deps.length) {
     const toggle = svg("g", { class: "toggle", transform: `translate(${node.width + 2} 3)` },
       svg("rect", { width: TOGGLE - 2, height: 20, rx: 10 }),
       svg("text", { x: TOGGLE / 2 - 1, y: 14 }, node.open ? "−" : `+${node.deps.length}`));
@@ -120,13 +152,8 @@ function box(node) {
 }
 
 function draw() {
-  if (data.layout) {
-    shown = nodes;
-    nodes.forEach((node, index) => ([node.x, node.y] = data.layout.nodes[index]));
-    arrows.forEach((arrow, index) => (arrow.path = data.layout.paths[index]));
-  } else {
-    arrange();
-  }
+  if (layout) shown = nodes.filter((node) => reached.has(node));
+  else arrange();
   const visible = new Set(shown), lines = document.createDocumentFragment(), boxes = document.createDocumentFragment();
   for (const node of shown) {
     for (const arrow of node.deps.filter((arrow) => visible.has(arrow.to))) {
@@ -136,8 +163,8 @@ function draw() {
   }
   $("arrows").replaceChildren(lines);
   $("nodes").replaceChildren(boxes);
-  const part = data.layout ? "" : `${shown.filter((node) => !node.owner).length} of `;
-  $("count").textContent = `${part}${nodes.length} nodes`;
+  const count = shown.filter((node) => !node.owner).length;
+  $("count").textContent = count < nodes.length ? `${count} of ${nodes.length} nodes` : `${count} nodes`;
   highlight();
 }
 
@@ -176,6 +203,7 @@ function pathTo(goal) {
 }
 
 function reveal(node) {
+  if (!reached.has(node)) hide(0);
   if (!shown.includes(node)) {
     pinned = new Set([...pinned, ...pathTo(node)]);
     draw();
@@ -223,8 +251,8 @@ function select(node) {
     html("div", "", swatch(configuration), configuration.name),
     html("div", "faint", `${node.rule}, ${node.place}`),
     ...SECTIONS.flatMap((title, index) => section(title, node.facts[index].map((id) => fact(data.facts[id])))),
-    ...section("Depends on", links(node.deps, (arrow) => [arrow.to, kind(arrow)])),
-    ...section("Used by", links(node.users, (arrow) => [arrow.from, kind(arrow)])));
+    ...section("Depends on", links(node.allDeps, (arrow) => [arrow.to, kind(arrow)])),
+    ...section("Used by", links(node.allUsers, (arrow) => [arrow.from, kind(arrow)])));
   $("panel").scrollTop = 0;
   const covered = view.x + (node.x + node.width + TOGGLE) * view.scale + 20 - $("stage").clientWidth;
   if (covered > 0) look(view.x - covered, view.y, view.scale);
@@ -257,7 +285,7 @@ function fit() {
   const height = $("stage").clientHeight - $("legend").offsetHeight - 12;
   const scale = Math.max(0.02, Math.min(1.25, (width - 40) / all.width, (height - 40) / all.height));
   // A collapsed graph grows to the right.
-  const left = data.layout ? (width - all.width * scale) / 2 : 20;
+  const left = layout ? (width - all.width * scale) / 2 : 20;
   look(left - all.x * scale, (height - all.height * scale) / 2 - all.y * scale, scale);
 }
 
@@ -309,8 +337,9 @@ window.onresize = () => selected || fit();
 
 document.title = `${data.title} – sika graph`;
 $("title").textContent = data.title;
-const drawn = data.strokes.filter((stroke) => arrows.some((arrow) => arrow.stroke === stroke));
-$("legend").append(
-  html("div", "", ...drawn.flatMap((stroke) => [svg("svg", {}, line("M0 5h34", stroke)), html("span", "", stroke.name)])),
-  ...data.configurations.map((configuration) => html("div", "", swatch(configuration), configuration.name)));
-reset();
+for (const { name, bit } of data.groups) {
+  const checkbox = Object.assign(html("input", ""), { type: "checkbox", value: bit, onchange: () => hide(hidden ^ bit) });
+  $("groups").append(html("label", "", checkbox, name));
+}
+if (data.groups.length) $("groups").prepend("Edges:");
+hide(data.hidden);
