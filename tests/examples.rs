@@ -97,6 +97,11 @@ fn tutorial() {
 }
 
 #[test]
+fn looking_things_up() {
+    check_page(&examples().join("../docs/looking-up.md"), &copy_of("tour"));
+}
+
+#[test]
 fn tour() {
     check_readme("tour");
 }

@@ -12,14 +12,17 @@ mod build_rules;
 #[cfg(unix)]
 mod building;
 mod cache;
+mod call_stacks;
 mod check;
 mod command_line;
 #[cfg(unix)]
 mod compare;
+mod completion;
 mod configure;
 #[cfg(all(target_os = "linux", target_arch = "x86_64"))]
 mod cross_compiling;
 mod diff;
+mod docs;
 mod duplicates;
 mod examples;
 mod explain;

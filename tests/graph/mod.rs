@@ -66,7 +66,10 @@ fn hidden_edges_take_along_the_nodes_that_only_they_reach() {
         let text = fixture.ok(&format!("graph //app:app --format dot --hide {hidden}"));
         (text.matches("tooltip=").count(), text.contains("opt-linux#7b40241a0784b882\", fill"))
     };
-    assert_eq!([boxes("none"), boxes("exec"), boxes("toolchain")], [(8, true), (5, false), (4, false)]);
+    assert_eq!(
+        [boxes("none"), boxes("exec"), boxes("toolchain")],
+        [(8, true), (5, false), (4, false)]
+    );
     let image = fixture.ok("graph //app:app --format svg --hide exec,prelude");
     assert!(image.contains("not shown: exec edges<"), "{image}");
 }

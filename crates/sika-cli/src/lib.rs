@@ -2,6 +2,7 @@
 
 mod argfile;
 mod building;
+mod call_stacks;
 mod changes;
 mod commands;
 mod console;

@@ -13,8 +13,7 @@ const COMMANDS: &[(&[&str], &str)] = &[
     ),
     (&["profile"], "give `--profile` to the command that you want to measure"),
     (&["starlark"], "`sika lint` and `sika typecheck` find errors in Starlark files"),
-    (&["docs", "help-env"], "see `sika help`, and hover over a name with `sika lsp`"),
-    (&["complete"], "use `sika completion`"),
+    (&["help-env"], "see `sika help`"),
     (
         &["expand-external-cell"],
         "copy the cell's files into its folder, and set it to `disabled` under `[external_cells]`",
@@ -28,7 +27,6 @@ const COMMANDS: &[(&[&str], &str)] = &[
 ];
 
 const FLAGS: &[(&[&str], &str)] = &[
-    (&["--stack"], "`sika explain` gives the line that declares a target"),
     (&["--skip-targets-with-duplicate-names"], "give the targets distinct names"),
     (&["--disable-starlark-types"], "sika always checks annotations when a function is called"),
     (
@@ -69,7 +67,6 @@ const FLAGS: &[(&[&str], &str)] = &[
         &["--no-prelude", "--allow-dirty", "--git"],
         "leave it out: `sika init` changes no file that exists, and `--prelude` chooses the rules",
     ),
-    (&["--options-only"], "leave it out: `sika completion` completes only commands and flags"),
     (&["--output-attributes"], "give `--output-attribute` once for each"),
     (&["--compression"], "pipe the output through `gzip` or `zstd`"),
 ];

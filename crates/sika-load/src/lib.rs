@@ -11,4 +11,5 @@ mod loader;
 pub mod memo;
 
 pub use api::package_file::PackageSettings;
+pub use api::rule::RuleDetails;
 pub use loader::{Loader, Options, check_nesting, drop_loose_annotations, register_rewrites};

@@ -41,7 +41,7 @@ impl View {
 
     /// A target's configuration if it were asked for, after its incoming transition. It needs no other target.
     pub fn configuration(&self, target: &Target) -> Result<Configuration> {
-        let semantics = &self.snapshot.semantics;
+        let semantics = self.snapshot.semantics();
         let requested = semantics
             .modify(target, self.required.as_ref().map_err(Clone::clone)?)
             .configuration
@@ -58,7 +58,7 @@ impl View {
 
     /// A setting's values: its subtargets, and the `constraint_value`s beside it.
     pub fn values_of(&self, setting: Setting) -> Vec<Label> {
-        let frontend = &self.snapshot.semantics.frontend;
+        let frontend = &self.snapshot.semantics().frontend;
         let own = frontend
             .configuration_providers(setting.label.into())
             .map(|analysis| analysis.subtargets.clone())

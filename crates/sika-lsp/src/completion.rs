@@ -6,16 +6,28 @@ use itertools::Itertools;
 use lsp_types::{CompletionItem, CompletionItemKind as ItemKind, Documentation, TextEdit};
 use sika_configure::Frontend;
 use sika_core::{CellPath, Label, Pattern};
+use sika_docs::signature::{parameter, prose};
+use sika_docs::{Kind, Names};
 use sika_project::FileKind;
+use starlark::docs::{DocItem, DocMember};
 
 use crate::branches::plain_key;
 use crate::hover::markdown;
-use crate::outline::Kind;
-use crate::symbols::{parameter, prose};
+use crate::position::Positions;
 use crate::view::View;
 
 fn item(label: impl Into<String>, kind: ItemKind) -> CompletionItem {
     CompletionItem { label: label.into(), kind: Some(kind), ..Default::default() }
+}
+
+fn member(name: String, docs: &DocItem) -> CompletionItem {
+    let is_function = matches!(docs, DocItem::Member(DocMember::Function(_)));
+    let mut item = item(name, if is_function { ItemKind::METHOD } else { ItemKind::FIELD });
+    if docs.get_doc_string().is_some() {
+        let text = markdown(prose(docs.get_doc_string()));
+        item.documentation = Some(Documentation::MarkupContent(text));
+    }
+    item
 }
 
 impl View {
@@ -31,7 +43,7 @@ impl View {
             Some(string) => self.in_string(string, typed),
             None if document.is_in_comment(offset) => return Vec::new(),
             None if unasked && !document.text[..offset].ends_with('.') => return Vec::new(),
-            None => (self.in_code(typed.start), typed),
+            None => (self.with_names(|names| self.in_code(names, typed.start)), typed),
         };
         for (rank, item) in items.iter_mut().enumerate() {
             let text = item.insert_text.take().unwrap_or_else(|| item.label.clone());
@@ -41,45 +53,47 @@ impl View {
         items
     }
 
-    fn in_code(&self, start: usize) -> Vec<CompletionItem> {
+    fn in_code(&self, names: &Names, start: usize) -> Vec<CompletionItem> {
         let document = &self.document;
         let before = document.token_before(start);
-        if let Some(owner) =
-            before.filter(|&dot| document.is_mark(dot, ".")).and_then(|dot| dot.checked_sub(1))
+        if let Some(dot) = before
+            && document.is_mark(dot, ".")
         {
-            return self
-                .members(document.word(owner))
-                .into_iter()
-                .map(|(name, _)| item(name, ItemKind::METHOD))
-                .collect();
+            let chain = dot.checked_sub(1).and_then(|owner| document.chain_ending_at(owner));
+            let mut members = names.members(&chain.unwrap_or_default(), start);
+            members.sort_by_key(|(name, _)| name.starts_with('_'));
+            return members.into_iter().map(|(name, docs)| member(name, &docs)).collect();
         }
-        let bracket = document.brackets_around(start).next();
-        let starts_item =
-            before.is_some_and(|before| Some(before) == bracket || document.is_mark(before, ","));
+
         let mut items = Vec::new();
-        if let Some(bracket) = bracket.filter(|_| starts_item) {
-            items = self.arguments(bracket);
-            let quoted = |key: CompletionItem| CompletionItem {
-                insert_text: Some(format!("\"{}\": ", key.label)),
-                ..key
-            };
-            items.extend(self.lacking_keys(bracket, None).into_iter().map(quoted));
+        if let (Some(bracket), Some(before)) = (document.brackets_around(start).next(), before)
+            && (before == bracket || document.is_mark(before, ","))
+        {
+            items = self.arguments(names, bracket);
+            for key in self.lacking_keys(bracket, None) {
+                let insert_text = Some(format!("\"{}\": ", key.label));
+                items.push(CompletionItem { insert_text, ..key });
+            }
         }
-        let own = document
-            .bindings()
-            .map(|token| document.word(token))
-            .chain(document.imports().map(|import| import.local));
+
+        let mut bindings = Vec::new();
+        for def in document.defs_around(start) {
+            bindings.extend(document.locals(&def));
+        }
+        bindings.extend(document.top_level_bindings());
+        let bound = bindings.into_iter().map(|token| document.word(token));
+        let own = bound.chain(document.imports().map(|import| import.local));
         items.extend(own.unique().map(|name| item(name, ItemKind::VARIABLE)));
         // Names in upper case are types, which few files need.
         let globals =
-            self.globals().into_keys().sorted_by_key(|name| name.starts_with(char::is_uppercase));
+            names.globals().keys().sorted_by_key(|name| name.starts_with(char::is_uppercase));
         items.extend(globals.map(|name| item(name, ItemKind::FUNCTION)));
         items
     }
 
     /// The parameters or attributes that a call has not given yet, the required ones first.
-    fn arguments(&self, bracket: usize) -> Vec<CompletionItem> {
-        let Some(function) = self.function(bracket) else { return Vec::new() };
+    fn arguments(&self, names: &Names, bracket: usize) -> Vec<CompletionItem> {
+        let Some(function) = names.function_called_at(bracket) else { return Vec::new() };
         let items = self.document.items(bracket);
         let given = items.iter().filter_map(|item| self.document.keyword(item)).collect_vec();
         let named = function.params.pos_or_named.iter().chain(&function.params.named_only);
@@ -107,7 +121,7 @@ impl View {
         let keys = keys.map(|key| document.word(key)).collect_vec();
         let tested = keys
             .iter()
-            .filter_map(|key| plain_key(&self.snapshot.semantics, self.label(key)?))
+            .filter_map(|key| plain_key(self.snapshot.semantics(), self.label(key)?))
             .collect_vec();
         let values = tested
             .iter()
@@ -143,10 +157,8 @@ impl View {
         let bracket = document.tokens[string].parent;
         let load = bracket.filter(|&bracket| document.calls(bracket, "load"));
         if let Some(load) = load.filter(|&load| string != load + 1) {
-            let names = self
-                .exports(document.word(load + 1))
-                .into_keys()
-                .filter(|name| !name.starts_with('_'));
+            let exports = self.with_names(|names| names.exports(document.word(load + 1)));
+            let names = exports.into_keys().filter(|name| !name.starts_with('_'));
             return (names.map(|name| item(name, ItemKind::FUNCTION)).collect(), typed);
         }
         let start = document.text[typed.clone()]
@@ -166,7 +178,7 @@ impl View {
 
     /// The ways to go on from the start of a label, or of a file to load.
     fn labels(&self, word: &str, loading: bool) -> Option<Vec<CompletionItem>> {
-        let frontend = &self.snapshot.interpreter;
+        let frontend = self.snapshot.interpreter();
         if let Some((target, _)) = word.rsplit_once('[') {
             let subtargets =
                 frontend.configuration_providers(self.label(target)?).ok()?.subtargets.clone();
@@ -184,7 +196,7 @@ impl View {
             } else {
                 &before[..before.len() - 1]
             })?;
-            let entries = self.snapshot.project.entries(folder).ok()?.into_iter();
+            let entries = self.snapshot.project().entries(folder).ok()?.into_iter();
             let folders = entries
                 .filter(|entry| entry.kind == FileKind::Folder && !entry.name.starts_with('.'));
             return Some(
@@ -197,7 +209,7 @@ impl View {
         if loading {
             let modules = self
                 .snapshot
-                .project
+                .project()
                 .entries(folder)
                 .ok()?
                 .into_iter()
@@ -208,9 +220,7 @@ impl View {
                     .collect(),
             );
         }
-        let known =
-            self.packages.iter().find(|package| package.info.build_file.parent() == Some(folder));
-        let package = frontend.package(folder).ok().or_else(|| known.cloned())?;
+        let package = self.package(folder)?;
         let targets = package.sorted_targets().map(|target| CompletionItem {
             detail: Some(target.rule.symbol.name.to_string()),
             ..item(format!("{before}:{}", target.label.name()), ItemKind::REFERENCE)
@@ -226,7 +236,7 @@ impl View {
         }
         match self
             .snapshot
-            .project
+            .project()
             .scope(here)
             .ok()?
             .pattern(&format!("{}:", text.trim_start_matches('@')))

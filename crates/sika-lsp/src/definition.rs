@@ -4,9 +4,8 @@ use std::collections::{BTreeSet, VecDeque};
 
 use lsp_types::Location;
 use sika_core::{CellPath, Label};
+use sika_docs::Kind;
 
-use crate::document::Document;
-use crate::outline::Kind;
 use crate::view::View;
 
 /// How many files a name is followed through, when each only loads it from the next.
@@ -14,7 +13,7 @@ const MOST_HOPS: usize = 16;
 
 impl View {
     pub fn definition(&self, offset: usize) -> Option<Location> {
-        let (document, project) = (&self.document, &self.snapshot.project);
+        let (document, project) = (&self.document, self.snapshot.project());
         let token = document.word_at(offset)?;
         let word = document.word(token);
         if let Some(load) =
@@ -39,25 +38,23 @@ impl View {
 
     fn name(&self, name: &str, offset: usize) -> Option<Location> {
         let document = &self.document;
-        let bindings: Vec<usize> =
-            document.bindings().filter(|&token| document.word(token) == name).collect();
-        let nearest = bindings
-            .iter()
-            .rfind(|&&token| document.tokens[token].span.start <= offset)
-            .or(bindings.first());
+        let defs = document.defs_around(offset);
+        let mut locals = defs.iter().flat_map(|def| document.locals(def));
+        let local = locals.find(|&token| document.word(token) == name);
+        let nearest = local.or_else(|| document.top_level_binding(name));
         match (nearest, document.imports().find(|import| import.local == name)) {
-            (Some(&token), _) => {
+            (Some(token), _) => {
                 self.snapshot.location(document, document.tokens[token].span.clone())
             }
             (None, Some(import)) => self.exported(
-                self.snapshot.project.resolve_load(document.file, import.path).ok()?,
+                self.snapshot.project().resolve_load(document.file, import.path).ok()?,
                 import.exported,
             ),
             (None, None) => {
                 let mut rules = self.targets().map(|target| target.rule.symbol);
                 let file = rules.find(|symbol| &*symbol.name == name).and_then(|rule| rule.file);
                 file.and_then(|file| self.exported(file, name))
-                    .or_else(|| self.exported(self.snapshot.project.prelude()?, name))
+                    .or_else(|| self.exported(self.snapshot.project().prelude()?, name))
                     .or_else(|| self.bound_below(file?, name))
             }
         }
@@ -69,12 +66,12 @@ impl View {
         let (mut seen, mut queue) = (BTreeSet::from([top]), VecDeque::from([top]));
         while let Some(file) = queue.pop_front() {
             let Some(document) = self.snapshot.document(file) else { continue };
-            if let Some(token) = top_level_binding(&document, name) {
+            if let Some(token) = document.top_level_binding(name) {
                 return self.snapshot.location(&document, document.tokens[token].span.clone());
             }
             let loaded = document
                 .imports()
-                .filter_map(|import| self.snapshot.project.resolve_load(file, import.path).ok());
+                .filter_map(|import| self.snapshot.project().resolve_load(file, import.path).ok());
             queue.extend(loaded.filter(|&file| seen.insert(file)));
         }
         None
@@ -85,7 +82,7 @@ impl View {
         let mut name = name.to_owned();
         for _ in 0..MOST_HOPS {
             let document = self.snapshot.document(file)?;
-            let binding = top_level_binding(&document, &name);
+            let binding = document.top_level_binding(&name);
             // `name = loaded_name` passes a name on, and is not where a reader wants to go.
             let passed_on = binding.filter(|&token| {
                 document.is_mark(token + 1, "=") && !document.is_mark(token + 3, "(")
@@ -95,7 +92,7 @@ impl View {
                 return self.snapshot.location(&document, document.tokens[binding?].span.clone());
             };
             (file, name) = (
-                self.snapshot.project.resolve_load(file, import.path).ok()?,
+                self.snapshot.project().resolve_load(file, import.path).ok()?,
                 import.exported.to_owned(),
             );
         }
@@ -116,11 +113,4 @@ impl View {
         );
         self.snapshot.location(&document, span)
     }
-}
-
-fn top_level_binding(document: &Document, name: &str) -> Option<usize> {
-    document.bindings().filter(|&token| document.word(token) == name).find(|&token| {
-        let before = &document.text[..document.tokens[token].span.start];
-        matches!(before.rsplit('\n').next(), Some("" | "def "))
-    })
 }

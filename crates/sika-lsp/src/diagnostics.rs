@@ -4,14 +4,15 @@ use std::ops::Range;
 
 use itertools::Itertools;
 use lsp_types::{DiagnosticSeverity, DiagnosticTag};
-use sika_analysis::PackageSettings;
 use sika_configure::select::Choice;
 use sika_configure::{Frontend, Matcher, ModifierSource};
 use sika_core::{Diagnostic, Label, Place, Result};
+use sika_docs::Kind;
 use sika_graph::{AttrId, Edge, RuleKind, Target, Value};
+use sika_load::PackageSettings;
 
 use crate::branches::{Held, plain_key};
-use crate::outline::Kind;
+use crate::position::Positions;
 use crate::view::View;
 
 /// How many missing values a warning names. The upstream prelude has a dozen systems.
@@ -32,16 +33,25 @@ pub(crate) fn new(
 }
 
 /// The message with its hints, and without the place, which the editor shows.
-fn words_of(error: &Diagnostic) -> String {
+pub(crate) fn words_of(error: &Diagnostic) -> String {
     [&error.message].into_iter().chain(&error.hints).join("\n")
 }
 
 impl View {
     pub fn diagnostics(&self) -> Vec<lsp_types::Diagnostic> {
+        let mut found = self.lints().iter().map(|lint| self.lint_diagnostic(lint)).collect_vec();
         if let Some(error) = &self.error {
-            return vec![self.traced(error, None)];
+            // Loading stops at the first fault, which a lint may have found too. Its message has more hints.
+            let mut stop = self.traced(error, None);
+            let is_same = |lint: &lsp_types::Diagnostic| {
+                lint.severity == stop.severity && lint.range.start == stop.range.start
+            };
+            if let Some(same) = found.iter().position(is_same) {
+                stop.code = found.remove(same).code;
+            }
+            found.insert(0, stop);
+            return found;
         }
-        let mut found = Vec::new();
         if let Err(error) = &self.required {
             let message =
                 format!("in the modifiers or platform chosen for sika: {}", words_of(error));
@@ -88,7 +98,7 @@ impl View {
         if found.is_empty()
             && target.rule.kind == RuleKind::Configuration
             && let Err(error) =
-                self.snapshot.interpreter.configuration_providers(target.label.into())
+                self.snapshot.interpreter().configuration_providers(target.label.into())
         {
             found.push(self.traced(&error, Some(target.place())));
         }
@@ -97,12 +107,11 @@ impl View {
 
     fn bad_package_modifiers(&self) -> Vec<lsp_types::Diagnostic> {
         let (snapshot, file) = (&self.snapshot, self.document.file);
-        let settings =
-            snapshot.interpreter.loader().package_settings(file.parent().unwrap_or(file));
+        let settings = snapshot.loader().package_settings(file.parent().unwrap_or(file));
         let all = settings.into_iter().flat_map(|settings| settings.modifiers);
         let bad = all.filter(|modifier| modifier.place.file == file).filter_map(|modifier| {
             let error = snapshot
-                .semantics
+                .semantics()
                 .modifier_values(ModifierSource::Package, modifier.label)
                 .err()?;
             Some(self.at_label(modifier.place, modifier.label, &error))
@@ -118,7 +127,7 @@ impl View {
             value.walk(&mut |value| {
                 value
                     .keys()
-                    .for_each(|key| note(key, self.snapshot.semantics.condition(key).map(drop)));
+                    .for_each(|key| note(key, self.snapshot.semantics().condition(key).map(drop)));
                 if let Value::Dep(dep) = value {
                     note(dep.label, self.check_dependency(target, dep.label, dep.edge()));
                 }
@@ -128,7 +137,7 @@ impl View {
     }
 
     fn check_dependency(&self, target: &Target, label: Label, edge: &Edge) -> Result<()> {
-        let (semantics, frontend) = (&self.snapshot.semantics, &self.snapshot.interpreter);
+        let (semantics, frontend) = (self.snapshot.semantics(), self.snapshot.interpreter());
         match edge {
             // It is among the keys.
             Edge::Compatibility => return Ok(()),
@@ -167,7 +176,7 @@ impl View {
 
     /// A select on one setting, without `DEFAULT`, needs a branch for each value that its target is compatible with.
     fn missing_values(&self, held: &Held) -> Option<lsp_types::Diagnostic> {
-        let semantics = &self.snapshot.semantics;
+        let semantics = self.snapshot.semantics();
         let keys: Vec<_> =
             held.select.keys().map(|key| plain_key(semantics, key)).collect::<Option<_>>()?;
         let setting = keys
@@ -204,7 +213,7 @@ impl View {
         token: usize,
         holders: impl Iterator<Item = &'h Held<'h>>,
     ) -> Vec<lsp_types::Diagnostic> {
-        let mut matcher = Matcher::new(&self.snapshot.semantics);
+        let mut matcher = Matcher::new(self.snapshot.semantics());
         let taken = holders.map(|held| {
             let configuration = self.configuration(held.target).ok()?;
             match matcher.choose(held.select, configuration, held.target.label.cell()).ok()? {

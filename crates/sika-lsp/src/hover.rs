@@ -9,10 +9,12 @@ use sika_configure::compatibility::unsatisfied;
 use sika_configure::select::Choice;
 use sika_configure::{Frontend, Matcher, UnmetCondition};
 use sika_core::{Configuration, Label, Result};
+use sika_docs::signature::{parameter, parameters, prose};
 use sika_graph::{AttrId, RuleKind, Target, Value};
+use starlark::docs::{DocItem, DocMember};
 
 use crate::branches::Held;
-use crate::symbols::{parameter, parameters, prose};
+use crate::position::Positions;
 use crate::view::View;
 
 /// How many parameters a hover lists. A rule of the upstream prelude has a hundred.
@@ -49,7 +51,7 @@ impl View {
     }
 
     fn explain(&self, held: &Held) -> Result<String> {
-        let (semantics, cell) = (&self.snapshot.semantics, held.target.label.cell());
+        let (semantics, cell) = (self.snapshot.semantics(), held.target.label.cell());
         let configuration = self.configuration(held.target)?;
         let choice = Matcher::new(semantics).choose(held.select, configuration, cell)?;
         let mut text = match &choice {
@@ -91,7 +93,7 @@ impl View {
     }
 
     fn about_configuration_target(&self, label: Label) -> Option<String> {
-        let analysis = self.snapshot.interpreter.configuration_providers(label).ok()?;
+        let analysis = self.snapshot.interpreter().configuration_providers(label).ok()?;
         let held = analysis
             .platform
             .as_ref()
@@ -108,7 +110,7 @@ impl View {
     fn about_configuration(&self, target: &Target, configuration: Configuration) -> String {
         let values =
             configuration.constraints().iter().map(|held| format!("\n- `{}`", held.value)).join("");
-        let semantics = &self.snapshot.semantics;
+        let semantics = self.snapshot.semantics();
         let entries = |attr| {
             let list = semantics.resolve_alone(target, attr, configuration);
             list.iter().flat_map(Value::items).filter_map(Value::label).collect_vec()
@@ -131,16 +133,22 @@ impl View {
     /// A keyword argument, or an attribute.
     fn about_argument(&self, token: usize) -> Option<String> {
         let name = self.document.keyword(&(token..token + 1))?;
-        let function = self.function(self.document.tokens[token].parent?)?;
+        let bracket = self.document.tokens[token].parent?;
+        let function = self.with_names(|names| names.function_called_at(bracket))?;
         let param = function.params.regular_params().find(|param| param.name == name)?;
         Some(format!("```python\n{}\n```\n{}", parameter(param), prose(param.docs.as_ref())))
     }
 
     fn about_name(&self, token: usize) -> Option<String> {
-        let docs = self.docs(token)?;
+        let docs = self.with_names(|names| names.docs_at(token))?;
         let text = prose(docs.get_doc_string());
-        let Some(function) = self.callable(docs) else {
-            return Some(text).filter(|text| !text.is_empty());
+        let function = match docs {
+            DocItem::Member(DocMember::Function(function)) => Some(function),
+            DocItem::Type(class) => class.constructor,
+            DocItem::Member(DocMember::Property(_)) | DocItem::Module(_) => None,
+        };
+        let Some(function) = function else {
+            return if text.is_empty() { None } else { Some(text) };
         };
         let all = parameters(&function);
         let shown =
@@ -151,9 +159,10 @@ impl View {
 
     pub fn signature(&self, offset: usize) -> Option<SignatureHelp> {
         let document = &self.document;
-        let (bracket, function) = document
-            .brackets_around(offset)
-            .find_map(|bracket| Some((bracket, self.function(bracket)?)))?;
+        let (bracket, function) = self.with_names(|names| {
+            let mut brackets = document.brackets_around(offset);
+            brackets.find_map(|bracket| Some((bracket, names.function_called_at(bracket)?)))
+        })?;
         let all = parameters(&function);
         let mut items = document.items(bracket);
         items.retain(|item| document.tokens[item.start].span.start <= offset);

@@ -1,22 +1,36 @@
 //! The language server for `BUCK`, `PACKAGE` and `.bzl` files.
 //!
-//! It knows a file twice. An *outline* of the text finds what is under the cursor, and works on text that does not
-//! parse. The interpreter, reading the editor's unsaved text, says what things are.
+//! It is two processes. The *server* talks to the editor, and evaluates nothing. Its *worker* evaluates the project
+//! with the editor's unsaved text, and answers. Whatever ends the worker, the server starts another.
 
+// The server.
+mod editor;
+mod job;
+mod process;
+mod server;
+mod transport;
+
+// The worker, and the project as it sees it.
+mod files;
+mod position;
+mod snapshot;
+mod uri;
+mod view;
+mod worker;
+mod workspace;
+
+// The answers, one kind to a file.
 mod branches;
 mod completion;
 mod definition;
 mod diagnostics;
-mod document;
+mod edits;
 mod hover;
 mod outline;
 mod references;
-mod server;
-mod snapshot;
-mod symbols;
-mod uri;
-mod view;
-mod workspace;
+mod rename;
+mod variables;
 
-pub use server::serve;
-pub use workspace::Settings;
+pub use job::Settings;
+pub use server::{Ending, serve};
+pub use worker::work;

@@ -217,6 +217,10 @@ impl<G: OverEngine> Nodes for G {
         self.node(node).label()
     }
 
+    fn target_label(&self, node: Id) -> Option<sika_core::TargetLabel> {
+        Some(self.node(node).label().target)
+    }
+
     fn prefetch_labels(&self, nodes: &[Id]) {
         // In two short loops, so that the processor waits for many nodes at once.
         let targets: Vec<_> = nodes.iter().map(|&node| self.node(node).label().target).collect();

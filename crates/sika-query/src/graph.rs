@@ -5,7 +5,7 @@ use std::fmt::Display;
 
 use indexmap::IndexSet;
 use rustc_hash::FxBuildHasher;
-use sika_core::{CellPath, Diagnostic, Result};
+use sika_core::{CellPath, Diagnostic, Result, TargetLabel};
 use sika_graph::{AttrId, Target, Value};
 
 use crate::{Edges, Id, NodeSet, Scope, Word};
@@ -118,6 +118,11 @@ pub trait Nodes {
     /// What `filter()` looks at.
     fn name(&self, node: Id) -> impl Display {
         self.label(node)
+    }
+
+    /// The target that a node is, if it is one.
+    fn target_label(&self, _node: Id) -> Option<TargetLabel> {
+        None
     }
 
     /// What `kind()` looks at.

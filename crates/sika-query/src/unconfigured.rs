@@ -252,6 +252,10 @@ impl Nodes for Unconfigured {
         self.nodes[node as usize].label
     }
 
+    fn target_label(&self, node: Id) -> Option<TargetLabel> {
+        Some(self.nodes[node as usize].label)
+    }
+
     fn kind(&self, node: Id) -> &str {
         self.target(node).rule.symbol.name.as_str()
     }

@@ -10,6 +10,7 @@ use sika_configure::{Engine, Node, NodeId, Selection, Skip, expand};
 use sika_core::{CellPath, Diagnostic, Pattern, Request};
 use sika_graph::AsString;
 
+use crate::call_stacks::{CallStacks, StackFlag};
 use crate::flags::AttributeFlags;
 use crate::records::{Layout, RecordWriter, Records};
 use crate::{ConfigurationFlags, Console, Failure, Outcome, ProjectFlags, Session, Status};
@@ -42,6 +43,8 @@ pub struct Args {
     #[arg(long)]
     keep_going: bool,
     #[command(flatten)]
+    stack: StackFlag,
+    #[command(flatten)]
     configuration: ConfigurationFlags,
     #[command(flatten)]
     project: ProjectFlags,
@@ -73,22 +76,31 @@ impl Args {
             )
         });
         let nodes = tops.flat_map(|node| [Some(node), node.forward()]).flatten().collect_vec();
+        let stacks = self.stack.call_stacks(session);
+        let stacks = stacks.as_ref();
         let mut out = console.out();
         if self.json_report {
-            write_report(&mut out, engine, &nodes, &selection.skipped, filter.as_ref())?;
+            write_report(&mut out, engine, &nodes, &selection.skipped, filter.as_ref(), stacks)?;
         } else if self.json || filter.is_some() {
             let mut writer = RecordWriter::begin(Layout::Array, out)?;
             let mut first = Records::new(Layout::Array);
             errors.iter().try_for_each(|(package, error)| first.error(*package, error))?;
             writer.write(&first)?;
             for batch in nodes.chunks(CHUNK * rayon::current_num_threads()) {
-                let printed: Vec<_> =
-                    batch.par_chunks(CHUNK).map(|chunk| records(chunk, filter.as_ref())).collect();
+                let printed: Vec<_> = batch
+                    .par_chunks(CHUNK)
+                    .map(|chunk| records(chunk, filter.as_ref(), stacks))
+                    .collect();
                 printed.into_iter().try_for_each(|records| writer.write(&records?))?;
             }
             writer.end()?;
         } else {
-            nodes.iter().try_for_each(|node| writeln!(out, "{}", node.label()))?;
+            for node in nodes {
+                writeln!(out, "{}", node.label())?;
+                if let Some(stacks) = stacks {
+                    writeln!(out, "{}", stacks.indented(node.label().target)?)?;
+                }
+            }
         }
         Ok(Status::Success)
     }
@@ -132,7 +144,11 @@ impl Args {
     }
 }
 
-fn records(nodes: &[Node], filter: Option<&RegexSet>) -> io::Result<Records> {
+fn records(
+    nodes: &[Node],
+    filter: Option<&RegexSet>,
+    stacks: Option<&CallStacks>,
+) -> io::Result<Records> {
     let mut records = Records::new(Layout::Array);
     for &node in nodes {
         let (target, package) = (node.target(), node.label().target.package());
@@ -160,6 +176,10 @@ fn records(nodes: &[Node], filter: Option<&RegexSet>) -> io::Result<Records> {
                 io::Error::other(format!("cannot print `{name}` of `{}`: {error}", node.label()))
             })?;
         }
+        if let Some(stacks) = stacks {
+            let stack = stacks.of(target.label).map_err(io::Error::other)?;
+            record.field("buck.target_call_stack", || stack)?;
+        }
     }
     Ok(records)
 }
@@ -170,6 +190,7 @@ fn write_report(
     nodes: &[Node],
     skipped: &[NodeId],
     filter: Option<&RegexSet>,
+    stacks: Option<&CallStacks>,
 ) -> io::Result<()> {
     let mut incompatible = Records::new(Layout::Array);
     let reasons = skipped.iter().filter_map(|&id| engine.node(id).incompatibility());
@@ -182,7 +203,7 @@ fn write_report(
         record.field("buck.incompatible.reason", || AsString(&reason))?;
     }
     out.write_all(b"{\n  \"compatible_targets\": [\n")?;
-    out.write_all(records(nodes, filter)?.bytes())?;
+    out.write_all(records(nodes, filter, stacks)?.bytes())?;
     out.write_all(b"\n  ],\n  \"incompatible_targets\": [\n")?;
     out.write_all(incompatible.bytes())?;
     out.write_all(b"\n  ]\n}\n")

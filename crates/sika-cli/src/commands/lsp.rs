@@ -1,8 +1,11 @@
 //! `sika lsp`: the language server.
 
-use sika_lsp::Settings;
+use std::env;
+use std::process::Command;
 
-use crate::{ConfigurationFlags, Outcome, ProjectFlags, Status};
+use sika_lsp::{Ending, Settings};
+
+use crate::{ConfigurationFlags, Console, Outcome, ProjectFlags, Status};
 
 /// Serve an editor over the Language Server Protocol, on stdin and stdout
 #[derive(clap::Args)]
@@ -13,6 +16,9 @@ pub struct Args {
     /// Some editors add this; there is no other transport
     #[arg(long, hide = true)]
     stdio: bool,
+    /// Be the process that evaluates for a server
+    #[arg(long, hide = true)]
+    worker: bool,
     #[command(flatten)]
     configuration: ConfigurationFlags,
     #[command(flatten)]
@@ -20,12 +26,20 @@ pub struct Args {
 }
 
 impl Args {
-    pub fn run(self) -> Outcome {
+    pub fn run(self, console: &Console) -> Outcome {
+        if self.worker {
+            sika_lsp::work(self.project.options())?;
+            return Ok(Status::Success);
+        }
+        // The worker reads the same arguments from the same folder, `-C` and `@file`s among them.
+        let mut worker = Command::new(env::current_exe()?);
+        worker.args(env::args_os().skip(1)).arg("--worker").current_dir(&console.started_in);
+
         let ConfigurationFlags { target_platforms, modifiers, .. } = self.configuration;
-        sika_lsp::serve(
-            self.project.options(),
-            Settings { modifiers, target_platform: target_platforms },
-        )?;
-        Ok(Status::Success)
+        let settings = Settings { modifiers, target_platform: target_platforms };
+        Ok(match sika_lsp::serve(worker, settings)? {
+            Ending::Orderly => Status::Success,
+            Ending::Abrupt => Status::Found,
+        })
     }
 }

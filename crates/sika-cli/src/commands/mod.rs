@@ -6,11 +6,13 @@ mod build;
 mod check;
 mod clean;
 mod compare;
+mod complete;
 mod completion;
 mod configure;
 mod cquery;
 mod ctargets;
 mod diff;
+mod docs;
 mod duplicates;
 mod explain;
 mod fmt;
@@ -64,8 +66,11 @@ pub enum Command {
     #[command(subcommand)]
     Audit(audit::Command),
     Compare(compare::Args),
+    Docs(docs::Args),
     Lsp(lsp::Args),
     Completion(completion::Args),
+    #[command(hide = true)]
+    Complete(complete::Args),
     // Scripts written for Buck2 tidy up after themselves.
     #[command(hide = true, alias = "killall")]
     Kill,
@@ -109,7 +114,9 @@ impl Command {
             Command::Root(args) => args.run(console),
             Command::Audit(command) => command.run(console),
             Command::Compare(args) => args.run(console),
-            Command::Lsp(args) => args.run(),
+            Command::Docs(args) => args.run(console),
+            Command::Lsp(args) => args.run(console),
+            Command::Complete(args) => args.run(console),
             Command::Completion(args) => args.run(console),
             Command::Kill => {
                 console.note("Buck2's `kill` has nothing to do: sika has no daemon");

@@ -4,6 +4,7 @@ use sika_core::{CellPath, Diagnostic, Result};
 use sika_query::{Answers, Format, Graph, Printer};
 
 use super::AttributeFlags;
+use crate::call_stacks::StackFlag;
 use crate::{Outcome, Session, Status};
 
 #[derive(clap::Args)]
@@ -27,6 +28,8 @@ pub struct QueryFlags {
     /// Print in this format [default: a label a line, or JSON with attributes]
     #[arg(long, value_name = "FORMAT", ignore_case = true)]
     output_format: Option<FormatName>,
+    #[command(flatten)]
+    stack: StackFlag,
 }
 
 #[derive(Clone, Copy, clap::ValueEnum)]
@@ -64,7 +67,12 @@ impl QueryFlags {
         &self,
         path: &'a (dyn Fn(CellPath) -> String + Sync),
     ) -> Result<Printer<'a>> {
-        Ok(Printer { format: self.format()?, attributes: self.attributes.filter()?, path })
+        Ok(Printer {
+            format: self.format()?,
+            attributes: self.attributes.filter()?,
+            path,
+            call_stack: None,
+        })
     }
 
     pub fn evaluate(&self, graph: &mut impl Graph) -> Result<Answers> {
@@ -79,7 +87,12 @@ impl QueryFlags {
         before_printing: impl FnOnce(&mut G),
     ) -> Outcome {
         let path = |file| session.project.relative_path(file);
-        let printer = self.printer(&path)?;
+        let stacks = self.stack.call_stacks(session);
+        let call_stack = stacks.as_ref().map(|stacks| |target| stacks.of(target));
+        let mut printer = self.printer(&path)?;
+        if let Some(call_stack) = &call_stack {
+            printer.call_stack = Some(call_stack);
+        }
         let answers = self.evaluate(graph);
         before_printing(graph);
         printer.print(graph, answers?, &mut session.console.out())?;

@@ -19,7 +19,8 @@ impl Picture<'_> {
             self.configurations[one].name() == self.configurations[other].name()
         };
         for group in positions.chunk_by(same_name) {
-            let namesakes = group.iter().map(|&position| self.configurations[position]).collect_vec();
+            let namesakes =
+                group.iter().map(|&position| self.configurations[position]).collect_vec();
             for (&position, differences) in group.iter().zip(self.differences(&namesakes)) {
                 if !differences.is_empty() {
                     lines[position] += &format!(": {}", differences.join(", "));
@@ -71,6 +72,9 @@ impl Picture<'_> {
         if self.hidden.is_empty() {
             return None;
         }
-        Some(format!("not shown: {} edges", self.hidden.iter().map(|group| group.name()).join(", ")))
+        Some(format!(
+            "not shown: {} edges",
+            self.hidden.iter().map(|group| group.name()).join(", ")
+        ))
     }
 }

@@ -2,12 +2,13 @@
 
 use dupe::Dupe;
 use rustc_hash::FxHashMap;
-use sika_core::{CellPath, Diagnostic, Name, Place, Result, TargetLabel};
+use sika_core::{CellPath, Diagnostic, Frame, Name, Place, Result, TargetLabel};
 use sika_graph::{AttrId, ExplicitAttrs, Package, PackageInfo, Rule, Target};
 use sika_project::Listing;
 use starlark::environment::{FrozenModule, Module};
 use starlark::values::OwnedFrozenValue;
 use std::cell::{Cell, OnceCell, RefCell};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::attrs::{Shared, Site};
@@ -40,6 +41,8 @@ pub(crate) struct BuildFile<'i> {
     pub(crate) site: Site<'i>,
     pub(crate) shared: RefCell<Shared>,
     pub(crate) imported: Imported,
+    /// For each target, the calls that led to it, if they are wanted.
+    pub(crate) call_stacks: Option<RefCell<BTreeMap<Name, Vec<Frame>>>>,
     oncall: Cell<Option<Name>>,
     has_read_oncall: Cell<bool>,
     /// Fixed by the first target.
@@ -65,6 +68,7 @@ impl<'i> BuildFile<'i> {
             site,
             imported,
             shared: RefCell::default(),
+            call_stacks: None,
             oncall: Cell::default(),
             has_read_oncall: Cell::default(),
             info: OnceCell::new(),

@@ -99,7 +99,7 @@ impl Loader {
         }
     }
 
-    fn begin(
+    pub(super) fn begin(
         &self,
         package: CellPath,
         listing: &Arc<Listing>,

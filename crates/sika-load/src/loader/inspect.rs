@@ -7,6 +7,7 @@ use itertools::Itertools;
 use sika_core::{CellPath, Result};
 use sika_graph::Target;
 use sika_project::trace::{self, Trace};
+use starlark::docs::DocModule;
 use starlark::environment::{FrozenModule, Module};
 use starlark::values::OwnedFrozenValue;
 
@@ -82,6 +83,23 @@ impl Loader {
     ) -> Result<BTreeMap<String, OwnedFrozenValue>> {
         let module = self.module(self.import_of(from, path, None, from.cell())?.module)?;
         self.variables(&module, module.names().map(|name| name.as_str().to_owned()))
+    }
+
+    /// A top-level variable of a `.bzl` file, private or not. `None` also if the file does not load.
+    pub fn variable_of(&self, file: CellPath, name: &str) -> Option<OwnedFrozenValue> {
+        let module = self.module(self.module_id(file, file.cell()).ok()?).ok()?;
+        self.undefer(variable(&module, name).ok()?).ok()
+    }
+
+    /// A file's docstring, and the documentation of each name that `load` can take from it.
+    pub fn documentation_of(&self, file: CellPath) -> Result<DocModule> {
+        let module = self.module(self.module_id(file, file.cell())?)?;
+        let mut docs = module.documentation();
+        for (name, member) in docs.members.iter_mut() {
+            // A stand-in for a function that is compiled later has no documentation.
+            *member = self.undefer(variable(&module, name)?)?.value().documentation();
+        }
+        Ok(docs)
     }
 
     fn variables(

@@ -3,6 +3,7 @@
 mod annotations;
 mod blame;
 mod build_file;
+mod call_stacks;
 mod data;
 mod deferred;
 mod implicit;

@@ -1,16 +1,16 @@
 //! Answers as JSON.
 
+use std::borrow::Cow;
 use std::io::{self, Write};
 
 use indexmap::IndexMap;
-use regex::RegexSet;
 use serde::ser::SerializeMap;
 use serde::{Serialize, Serializer};
 use serde_json::json;
-use sika_core::{CellPath, Diagnostic, Result};
-use sika_graph::AsString;
+use sika_core::{CellPath, Diagnostic, Name, Result};
+use sika_graph::{AsString, Value};
 
-use super::{Chosen, Printed, in_runs};
+use super::{Chosen, Printed, Printer, in_runs};
 use crate::{Answer, Graph, Id, NodeSet};
 
 pub(super) fn document(value: &impl Serialize, out: &mut impl Write) -> io::Result<()> {
@@ -39,22 +39,23 @@ pub(super) fn each(
     writeln!(out)
 }
 
-/// A list of labels, or with `attributes` an object with those of each label.
+/// A list of labels, or an object with the attributes and the call stack of each.
 pub(super) fn nodes(
+    printer: &Printer,
     graph: &impl Graph,
     nodes: &NodeSet,
-    attributes: Option<&RegexSet>,
     out: &mut impl Write,
 ) -> Printed {
-    let [open, close] = if attributes.is_some() { ["{", "}"] } else { ["[", "]"] };
+    let [open, close] = if printer.prints_objects() { ["{", "}"] } else { ["[", "]"] };
     write!(out, "{open}")?;
     in_runs(nodes, ",", out, |run| {
         let mut text = Vec::new();
-        match attributes {
-            Some(filter) => entries(graph, run, filter, &mut text)?,
-            None => serde_json::Serializer::pretty(&mut text)
+        if printer.prints_objects() {
+            entries(printer, graph, run, &mut text)?;
+        } else {
+            serde_json::Serializer::pretty(&mut text)
                 .collect_seq(run.iter().map(|&node| AsString(graph.label(node))))
-                .map_err(io::Error::from)?,
+                .map_err(io::Error::from)?;
         }
         // A run is a whole document. Without its first bracket and its last line, it is a part of a longer one.
         text.truncate(text.len() - 2);
@@ -64,13 +65,16 @@ pub(super) fn nodes(
     Ok(writeln!(out, "{}{close}", if nodes.ids().is_empty() { "" } else { "\n" })?)
 }
 
-fn entries(graph: &impl Graph, run: &[Id], filter: &RegexSet, text: &mut Vec<u8>) -> Printed {
-    let mut chosen = Chosen::new(filter);
+fn entries(printer: &Printer, graph: &impl Graph, run: &[Id], text: &mut Vec<u8>) -> Printed {
+    let mut chosen = printer.attributes.as_ref().map(Chosen::new);
     let mut serializer = serde_json::Serializer::pretty(text);
     let mut map = serializer.serialize_map(None).map_err(io::Error::from)?;
     for &node in run {
         let (label, package) = (graph.label(node), graph.package(node));
-        let attrs = chosen.of(graph, node);
+        let mut attrs = chosen.as_mut().map(|chosen| chosen.of(graph, node)).unwrap_or_default();
+        if let Some(stack) = printer.call_stack_of(graph, node)? {
+            attrs.push(("buck.target_call_stack", Cow::Owned(Value::String(Name::new(&stack)))));
+        }
         let attrs = Object(attrs.iter().map(|(name, value)| (name, value.printed(package))));
         map.serialize_entry(&AsString(&label), &attrs).map_err(|error| {
             Diagnostic::error(format_args!("cannot print the attributes of `{label}`: {error}"))

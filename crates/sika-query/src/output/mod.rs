@@ -10,7 +10,7 @@ use std::io::{self, Write};
 use rayon::prelude::*;
 use regex::RegexSet;
 use rustc_hash::FxHashMap;
-use sika_core::{CellPath, Diagnostic};
+use sika_core::{CellPath, Diagnostic, TargetLabel};
 use sika_graph::{Indented, Value};
 
 use crate::{Answer, Answers, Attrs, FileSet, Graph, Id, NodeSet};
@@ -43,13 +43,17 @@ pub struct Printer<'a> {
     pub attributes: Option<RegexSet>,
     /// A file's path from the project's root.
     pub path: &'a (dyn Fn(CellPath) -> String + Sync),
+    /// The calls that made a target, in whole lines, if they are to be printed.
+    pub call_stack: Option<CallStack<'a>>,
 }
+
+pub type CallStack<'a> = &'a (dyn Fn(TargetLabel) -> Result<String, Diagnostic> + Sync);
 
 impl Printer<'_> {
     /// Prints all that has an answer. Where `%s` gives JSON with an entry for each argument, the error comes after.
     pub fn print(&self, graph: &mut impl Graph, answers: Answers, out: &mut impl Write) -> Printed {
         match answers {
-            Answers::Each(each) if self.format == Format::Json && self.attributes.is_none() => {
+            Answers::Each(each) if self.format == Format::Json && !self.prints_objects() => {
                 json::each(graph, &each, self.path, out)?;
                 each.into_values().try_for_each(|answer| answer.map(drop))?;
                 Ok(())
@@ -61,23 +65,51 @@ impl Printer<'_> {
         }
     }
 
+    /// Whether JSON has an object for each node, and not only its label.
+    fn prints_objects(&self) -> bool {
+        self.attributes.is_some() || self.call_stack.is_some()
+    }
+
     fn nodes(&self, graph: &mut impl Graph, nodes: &NodeSet, out: &mut impl Write) -> Printed {
         let attributes = self.attributes.as_ref();
         match (self.format, attributes) {
+            (Format::List, None) if self.call_stack.is_some() => {
+                for node in nodes.iter() {
+                    let stack = self.indented_call_stack(graph, node, "  ")?;
+                    writeln!(out, "{}\n{stack}", graph.label(node))?;
+                }
+                Ok(())
+            }
             (Format::List, None) => in_runs(nodes, "", out, |run| {
                 let mut text = String::with_capacity(run.len() * 96);
                 graph.prefetch_labels(run);
                 run.iter().for_each(|&node| _ = writeln!(text, "{}", graph.label(node)));
                 Ok(text.into_bytes())
             }),
-            (Format::List | Format::Json, _) => json::nodes(graph, nodes, attributes, out),
+            (Format::List | Format::Json, _) => json::nodes(self, graph, nodes, out),
             (Format::Dot, _) => Ok(dot::write(graph, nodes, attributes, false, out)?),
             (Format::DotCompact, _) => Ok(dot::write(graph, nodes, attributes, true, out)?),
             (Format::Starlark, _) => in_runs(nodes, "\n\n", out, |run| {
-                let calls: Vec<String> = run.iter().map(|&node| call(graph, node)).collect();
+                let mut calls = Vec::new();
+                for &node in run {
+                    calls.push(self.indented_call_stack(graph, node, "#  ")? + &call(graph, node));
+                }
                 Ok(calls.join("\n\n").into_bytes())
             }),
         }
+    }
+
+    fn call_stack_of(&self, graph: &impl Graph, node: Id) -> Printed<Option<String>> {
+        let Some(call_stack) = self.call_stack else { return Ok(None) };
+        match graph.target_label(node) {
+            Some(target) => Ok(Some(call_stack(target)?)),
+            None => Ok(None),
+        }
+    }
+
+    fn indented_call_stack(&self, graph: &impl Graph, node: Id, indent: &str) -> Printed<String> {
+        let stack = self.call_stack_of(graph, node)?.unwrap_or_default();
+        Ok(stack.lines().flat_map(|line| [indent, line, "\n"]).collect())
     }
 
     fn files(&self, files: &FileSet, out: &mut impl Write) -> Printed {

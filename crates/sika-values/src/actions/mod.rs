@@ -19,8 +19,8 @@ pub(crate) use argument::AsArg;
 pub use artifact::ArtifactValue;
 pub use cmd_args::cmd_args_of;
 use starlark::environment::GlobalsBuilder;
+use starlark::values::StarlarkValue;
 use starlark::values::starlark_value_as_type::StarlarkValueAsType;
-use starlark::values::type_repr::StarlarkTypeRepr;
 
 pub(crate) fn register(globals: &mut GlobalsBuilder) {
     name_type::<ArtifactValue>(globals, &["Artifact", "PromiseArtifact"]);
@@ -38,18 +38,18 @@ pub(crate) fn register(globals: &mut GlobalsBuilder) {
         &["TransitiveSetIterator", "TransitiveSetArgsProjectionIterator"],
     );
     // On the built-in prelude, `write_json(with_inputs = True)` gives an artifact that carries its inputs.
-    name_type::<either::Either<written_json::WrittenJson, ArtifactValue>>(
-        globals,
-        &["WriteJsonCliArgs"],
+    globals.set(
+        "WriteJsonCliArgs",
+        StarlarkValueAsType::<either::Either<written_json::WrittenJson, ArtifactValue>>::new_no_docs(),
     );
 
     cmd_args::register(globals);
     transitive_set::register(globals);
 }
 
-/// Lets type annotations call `T` by each of `names`.
-pub fn name_type<T: StarlarkTypeRepr>(globals: &mut GlobalsBuilder, names: &[&str]) {
+/// Lets type annotations call `T` by each of `names`, under which `sika docs` shows its methods.
+pub fn name_type<T: StarlarkValue<'static>>(globals: &mut GlobalsBuilder, names: &[&str]) {
     for name in names {
-        globals.set(name, StarlarkValueAsType::<T>::new_no_docs());
+        globals.set(name, StarlarkValueAsType::<T>::new());
     }
 }

@@ -66,7 +66,12 @@ impl Args {
         let answers = Answers::One(Answer::Nodes([graph.id(&action)].into_iter().collect()));
         let format = if self.json { Format::Json } else { Format::List };
         let path = |file| session.project.relative_path(file);
-        let printer = Printer { format, attributes: self.attributes.filter()?, path: &path };
+        let printer = Printer {
+            format,
+            attributes: self.attributes.filter()?,
+            path: &path,
+            call_stack: None,
+        };
         aquery::print(&mut graph, printer, answers, console)
     }
 }

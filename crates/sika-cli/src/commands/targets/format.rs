@@ -10,6 +10,7 @@ use sika_graph::{AsString, AttrId, PackageInfo, Target};
 use super::hash::{Digest, Hashes};
 use super::imports;
 use super::packages::Loaded;
+use crate::call_stacks::CallStacks;
 use crate::records::{Layout, Records};
 
 pub enum Format {
@@ -38,20 +39,14 @@ impl Format {
         &self,
         loaded: &Loaded,
         hashes: &Hashes,
+        stacks: Option<&CallStacks>,
         imports: bool,
     ) -> Result<Records, Diagnostic> {
         let mut records = Records::new(self.layout());
         let written = match self {
             Format::Stats => Ok(()),
-            Format::Labels => {
-                loaded.targets.iter().try_for_each(|target| match hashes.of(target) {
-                    Some(hash) => records.line(format_args!("{} {hash}", target.label)),
-                    None if matches!(hashes, Hashes::None) => records.line(target.label),
-                    // It is incompatible, and so has no configured hash.
-                    None => Ok(()),
-                })
-            }
-            Format::Json(json) => json.package(&mut records, loaded, hashes, imports),
+            Format::Labels => labels(&mut records, loaded, hashes, stacks),
+            Format::Json(json) => json.package(&mut records, loaded, hashes, stacks, imports),
         };
         let package = loaded.package;
         written.map_err(|error| {
@@ -61,12 +56,33 @@ impl Format {
     }
 }
 
+fn labels(
+    records: &mut Records,
+    loaded: &Loaded,
+    hashes: &Hashes,
+    stacks: Option<&CallStacks>,
+) -> io::Result<()> {
+    for target in loaded.targets.iter() {
+        match hashes.of(target) {
+            Some(hash) => records.line(format_args!("{} {hash}", target.label))?,
+            None if matches!(hashes, Hashes::None) => records.line(target.label)?,
+            // It is incompatible, and so has no configured hash.
+            None => continue,
+        }
+        if let Some(stacks) = stacks {
+            records.line(stacks.indented(target.label).map_err(io::Error::other)?)?;
+        }
+    }
+    Ok(())
+}
+
 impl JsonFormat {
     fn package(
         &self,
         records: &mut Records,
         loaded: &Loaded,
         hashes: &Hashes,
+        stacks: Option<&CallStacks>,
         imports: bool,
     ) -> io::Result<()> {
         if let Some(error) = &loaded.error {
@@ -77,8 +93,9 @@ impl JsonFormat {
             imports::record(records, Some(loaded.package), info.build_file, &info.imports)?;
         }
         let values = self.package_values(info);
-        let print =
-            |target: &Target| self.target(records, target, hashes.of(target), values.as_ref());
+        let print = |target: &Target| {
+            self.target(records, target, hashes.of(target), stacks, values.as_ref())
+        };
         loaded.targets.iter().map(AsRef::as_ref).try_for_each(print)
     }
 
@@ -96,6 +113,7 @@ impl JsonFormat {
         records: &mut Records,
         target: &Target,
         hash: Option<Digest>,
+        stacks: Option<&CallStacks>,
         package_values: Option<&serde_json::Value>,
     ) -> io::Result<()> {
         let package = target.label.package();
@@ -119,9 +137,14 @@ impl JsonFormat {
             record.field(&target.rule.attribute(id).name, || target.value(id).printed(package))
         };
         if self.defaults {
-            target.rule.attributes().try_for_each(|(id, _)| attribute(id))
+            target.rule.attributes().try_for_each(|(id, _)| attribute(id))?;
         } else {
-            target.explicit_attrs.iter().try_for_each(|&(id, _)| attribute(id))
+            target.explicit_attrs.iter().try_for_each(|&(id, _)| attribute(id))?;
         }
+        if let Some(stacks) = stacks {
+            let stack = stacks.of(target.label).map_err(io::Error::other)?;
+            record.field("buck.target_call_stack", || stack)?;
+        }
+        Ok(())
     }
 }

@@ -20,6 +20,7 @@ use self::imports::Imports;
 use self::packages::Loaded;
 use super::build::Show;
 use crate::building::{BuildFlags, Planning, Selection};
+use crate::call_stacks::StackFlag;
 use crate::flags::AttributeFlags;
 use crate::records::{Layout, RecordWriter, Records};
 use crate::{ConfigurationFlags, Console, Failure, Outcome, ProjectFlags, Session, Status};
@@ -75,6 +76,8 @@ pub struct Args {
     output: Option<PathBuf>,
     #[command(flatten)]
     show: Show,
+    #[command(flatten)]
+    stack: StackFlag,
     #[command(flatten)]
     hash: HashFlags,
     #[command(flatten)]
@@ -184,10 +187,11 @@ impl Args {
         let mut writer = self.writer(session, format)?;
         let mut imports =
             (self.imports && matches!(format, Format::Json(_))).then(Imports::default);
+        let stacks = self.stack.call_stacks(session);
         let mut counts = Counts::default();
         for batch in batches {
             let batch = batch.as_ref();
-            let print = |loaded| format.package(loaded, hashes, self.imports);
+            let print = |loaded| format.package(loaded, hashes, stacks.as_ref(), self.imports);
             for (loaded, records) in
                 batch.iter().zip(batch.par_iter().map(print).collect::<Vec<_>>())
             {

@@ -1,7 +1,7 @@
 //! A call of a rule, which declares a target.
 
 use itertools::Itertools;
-use sika_core::{Diagnostic, Name, Place, Prelude, Result, TargetLabel};
+use sika_core::{Diagnostic, Frame, Name, Place, Prelude, Result, TargetLabel};
 use sika_graph::{AttrId, Attribute, Edge, TransitionId, Value, Visibility};
 use smallvec::SmallVec;
 use starlark::codemap::Span;
@@ -53,6 +53,15 @@ pub(super) fn target<'v>(
         if let AttrType::Function = table.parameter(id).attr.0.ty {
             file.keep_function(label, id, function, eval.module());
         }
+    }
+    if let Some(stacks) = &file.call_stacks {
+        let mut frames = Vec::new();
+        for frame in eval.call_stack().frames {
+            if let Some(place) = frame.location.as_ref().and_then(place_of) {
+                frames.push(Frame { callee: Name::new(&frame.name), place });
+            }
+        }
+        stacks.borrow_mut().insert(label.name(), frames);
     }
     let call = context.plain_call.get().or_else(|| outermost_call(eval, file.path()));
     file.record(

@@ -3,6 +3,7 @@
 #![allow(clippy::too_many_arguments, reason = "`rule` has one for each argument in Starlark")]
 
 mod declare;
+mod details;
 mod signature;
 mod supplied;
 
@@ -29,6 +30,7 @@ use starlark::{starlark_module, starlark_simple_value};
 
 use crate::api::attrs::Attr;
 use crate::api::context::Context;
+pub use details::RuleDetails;
 pub(crate) use signature::Definition;
 pub use signature::{Signature, check_group};
 use sika_values::configuration::transition::transition_id;

@@ -163,22 +163,40 @@ impl Signature {
         self.table.get_or_init(|| Table::new(self.symbol, &self.definition))
     }
 
-    /// Each attribute's text starts with its type.
+    /// With the attributes that a build file may set.
     pub(super) fn documentation(&self) -> DocItem {
-        let text = |text: &str| DocString::from_docstring(DocStringKind::Starlark, text);
-        let named_only =
+        let writable =
             self.table().parameters.iter().filter(|parameter| !parameter.attr.0.default_only);
-        let named_only = named_only.map(|Parameter { name, attr, .. }| DocParam {
-            name: name.to_string(),
-            docs: text(&format!("Takes {}. {}", attr.0.ty.describe(), attr.0.doc.trim())),
-            typ: Ty::any(),
-            default_value: attr.0.default.as_ref().map(show),
-        });
+        let named_only = writable.map(Parameter::documentation).collect();
         DocItem::Member(DocMember::Function(DocFunction {
-            docs: text(&self.definition.doc),
-            params: DocParams { named_only: named_only.collect(), ..DocParams::default() },
+            docs: DocString::from_docstring(DocStringKind::Starlark, &self.definition.doc),
+            params: DocParams { named_only, ..DocParams::default() },
             ..DocFunction::default()
         }))
+    }
+}
+
+impl Parameter {
+    /// Its own text comes first, and then what type it takes.
+    pub(super) fn documentation(&self) -> DocParam {
+        let attr = &self.attr.0;
+        let takes = format!("Takes {}.", attr.ty.describe());
+        let docs = match DocString::from_docstring(DocStringKind::Starlark, &attr.doc) {
+            Some(mut docs) => {
+                docs.details = Some(match docs.details {
+                    Some(details) => format!("{details}\n\n{takes}"),
+                    None => takes,
+                });
+                docs
+            }
+            None => DocString { summary: takes, ..DocString::default() },
+        };
+        DocParam {
+            name: self.name.to_string(),
+            docs: Some(docs),
+            typ: Ty::any(),
+            default_value: attr.default.as_ref().map(show),
+        }
     }
 }
 

@@ -1,12 +1,16 @@
 //! The language server, over the protocol.
 
-use std::fs;
-use std::io::BufReader;
-use std::process::{Child, ChildStdin, ChildStdout, Stdio};
+mod editing;
+mod editor;
+mod life_cycle;
+mod rules;
 
-use lsp_server::{Message, Notification, Request};
+use std::fs;
+
+use lsp_server::Message;
 use serde_json::{Value, json};
 
+use self::editor::{Editor, span};
 use crate::fixture::Fixture;
 
 const PROJECT: &str = r#"
@@ -34,164 +38,8 @@ const PROJECT: &str = r#"
     -- app/BUCK --
 "#;
 
-const LOAD: &str = "load('//:rules.bzl', 'node', 'pair')\n";
-
-struct Editor {
-    fixture: Fixture,
-    server: Child,
-    input: ChildStdin,
-    output: BufReader<ChildStdout>,
-    /// The document being typed in, and where its `|` was.
-    file: String,
-    cursor: Value,
-}
-
-impl Editor {
-    fn start(fixture: Fixture, options: Value) -> Editor {
-        Editor::start_as(fixture, "lsp", options)
-    }
-
-    fn start_as(fixture: Fixture, arguments: &str, options: Value) -> Editor {
-        let mut server = fixture
-            .command(arguments)
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .spawn()
-            .unwrap();
-        let (input, output) =
-            (server.stdin.take().unwrap(), BufReader::new(server.stdout.take().unwrap()));
-        let mut editor =
-            Editor { fixture, server, input, output, file: String::new(), cursor: Value::Null };
-        editor
-            .request("initialize", json!({"capabilities": {}, "initializationOptions": options}))
-            .unwrap();
-        editor.notify("initialized", json!({}));
-        editor
-    }
-
-    fn new() -> Editor {
-        Editor::start(Fixture::native(PROJECT), Value::Null)
-    }
-
-    fn uri(&self, file: &str) -> String {
-        format!(
-            "file://{}/{}",
-            self.fixture.root().display(),
-            file.replace(' ', "%20").replace('é', "%C3%A9")
-        )
-    }
-
-    fn notify(&mut self, method: &str, params: Value) {
-        Message::from(Notification::new(method.into(), params)).write(&mut self.input).unwrap();
-    }
-
-    fn request(&mut self, method: &str, params: Value) -> Result<Value, i32> {
-        Message::from(Request::new(1.into(), method.into(), params))
-            .write(&mut self.input)
-            .unwrap();
-        loop {
-            if let Message::Response(response) =
-                Message::read(&mut self.output).unwrap().expect("the server runs")
-            {
-                return response.response_result.map_err(|error| error.code);
-            }
-        }
-    }
-
-    /// Replaces a document's text, without saving it, and gives its diagnostics. A `|` marks the cursor.
-    fn write(&mut self, file: &str, text: &str) -> Vec<String> {
-        let before = text.split('|').next().unwrap();
-        let column = before.rsplit('\n').next().unwrap().encode_utf16().count();
-        self.cursor = json!({"line": before.matches('\n').count(), "character": column});
-        let (uri, text) = (self.uri(file), text.replace('|', ""));
-        // Whatever the server still had to say comes before this answer.
-        self.request("sync", Value::Null).unwrap_err();
-        if std::mem::replace(&mut self.file, file.to_owned()) == file {
-            self.notify(
-                "textDocument/didChange",
-                json!({"textDocument": {"uri": uri}, "contentChanges": [{"text": text}]}),
-            );
-        } else {
-            self.notify(
-                "textDocument/didOpen",
-                json!({"textDocument": {"uri": uri, "text": text}}),
-            );
-        }
-        self.diagnostics(file)
-    }
-
-    fn diagnostics(&mut self, file: &str) -> Vec<String> {
-        loop {
-            match Message::read(&mut self.output).unwrap().expect("the server runs") {
-                Message::Notification(published) if published.params["uri"] == self.uri(file) => {
-                    let line = |found: &Value| {
-                        format!(
-                            "{} [{}] {}",
-                            span(&found["range"]),
-                            found["severity"],
-                            found["message"].as_str().unwrap()
-                        )
-                    };
-                    return published.params["diagnostics"]
-                        .as_array()
-                        .unwrap()
-                        .iter()
-                        .map(line)
-                        .collect();
-                }
-                _ => {}
-            }
-        }
-    }
-
-    /// Types the text below a `load` in `app/BUCK`, and asks about the cursor.
-    fn ask(&mut self, method: &str, text: &str) -> Value {
-        self.write("app/BUCK", &format!("{LOAD}{text}"));
-        let params = json!({"textDocument": {"uri": self.uri("app/BUCK")}, "position": self.cursor, "context": {"includeDeclaration": false}});
-        self.request(&format!("textDocument/{method}"), params).unwrap()
-    }
-
-    fn place(&self, location: &Value) -> String {
-        format!(
-            "{}:{}",
-            location["uri"].as_str().unwrap().replace(&self.uri(""), ""),
-            span(&location["range"])
-        )
-    }
-
-    fn definition(&mut self, text: &str) -> String {
-        let location = self.ask("definition", text);
-        self.place(&location)
-    }
-
-    fn completions(&mut self, text: &str) -> Vec<String> {
-        let items = self.ask("completion", text);
-        items
-            .as_array()
-            .unwrap()
-            .iter()
-            .map(|item| item["textEdit"]["newText"].as_str().unwrap().to_owned())
-            .collect()
-    }
-
-    fn hover(&mut self, text: &str) -> String {
-        self.ask("hover", text)["contents"]["value"].as_str().unwrap().to_owned()
-    }
-}
-
-impl Drop for Editor {
-    fn drop(&mut self) {
-        let _ = self.server.kill();
-        let _ = self.server.wait();
-    }
-}
-
-fn span(range: &Value) -> String {
-    format!(
-        "{}:{}-{}",
-        range["start"]["line"], range["start"]["character"], range["end"]["character"]
-    )
-}
+/// It uses both names, so that no test's diagnostics have an unused load among them.
+const LOAD: &str = "load('//:rules.bzl', 'node', 'pair'); len([node, pair])\n";
 
 #[test]
 fn diagnostics_follow_unsaved_text() {
@@ -285,7 +133,7 @@ fn an_unsaved_edit_to_one_file_shows_in_another() {
     let mut editor = Editor::new();
     assert_eq!(editor.write("lib é/BUCK", &format!("{LOAD}pair(name = 'a')")), [""; 0]);
     assert_eq!(
-        editor.write("rules.bzl", "node = 1\ndef pair(name):\n    fail('not yet')\n"),
+        editor.write("rules.bzl", "node = 1\ndef pair(name):\n    fail('not yet', name)\n"),
         [""; 0]
     );
     let found = editor.diagnostics("lib é/BUCK").join("\n");
@@ -354,7 +202,7 @@ fn a_copy_of_the_prelude_is_read_as_the_prelude() {
     let place = editor.definition("cxx_bin|ary(name = 'a')");
     let copy = place.split(':').next().unwrap();
     let text = fs::read_to_string(editor.fixture.root().join(copy)).unwrap();
-    assert_eq!(editor.write(copy, &text), [""; 0]);
+    assert_eq!(editor.write_exactly(copy, &text), [""; 0]);
 }
 
 #[test]

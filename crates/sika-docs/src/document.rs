@@ -1,13 +1,13 @@
-//! One file's text: its positions as the protocol counts them, and the shapes that its tokens make.
+//! One file's text: its lines, and the shapes that its tokens make.
 
 use std::ops::Range;
 
-use lsp_types::Position;
 use sika_core::{CellPath, Place};
+use sika_project::Project;
 
-use crate::outline::{self, Kind, Token};
+use crate::tokens::{self, Kind, Token};
 
-pub(crate) struct Document {
+pub struct Document {
     pub file: CellPath,
     pub text: String,
     pub tokens: Vec<Token>,
@@ -16,46 +16,60 @@ pub(crate) struct Document {
 }
 
 /// A `load` statement's one name.
-pub(crate) struct Import<'d> {
+pub struct Import<'d> {
     pub path: &'d str,
     pub local: &'d str,
     pub exported: &'d str,
+    /// The bytes of `exported`, inside its quotes.
+    pub exported_span: Range<usize>,
 }
 
 impl Document {
     pub fn new(file: CellPath, text: String) -> Document {
         let lines = [0].into_iter().chain(text.match_indices('\n').map(|(at, _)| at + 1)).collect();
-        Document { file, tokens: outline::scan(&text), text, lines }
+        Document { file, tokens: tokens::scan(&text), text, lines }
+    }
+
+    /// A file as the project reads it.
+    pub fn read(project: &Project, file: CellPath) -> Option<Document> {
+        Some(Document::new(file, project.read_source(file).ok()??.to_string()))
+    }
+
+    /// For asking what a build file in this folder could name.
+    pub(crate) fn empty_build_file(folder: CellPath) -> Document {
+        Document::new(folder.join("BUCK"), String::new())
     }
 
     /// The bytes of a line, counted from 0, without its end.
-    fn line(&self, line: usize) -> Range<usize> {
+    pub fn line(&self, line: usize) -> Range<usize> {
         let start = self.lines.get(line).copied().unwrap_or(self.text.len());
         let end = self.lines.get(line + 1).copied().unwrap_or(self.text.len());
         start..start + self.text[start..end].trim_end_matches(['\n', '\r']).len()
     }
 
-    /// The protocol counts columns in UTF-16 code units.
-    pub fn offset(&self, position: Position) -> usize {
-        let line = self.line(position.line as usize);
-        let mut units = 0;
-        let past = self.text[line.clone()].char_indices().find(|(_, c)| {
-            units += c.len_utf16();
-            units > position.character as usize
-        });
-        past.map_or(line.end, |(at, _)| line.start + at)
+    /// The line that holds an offset, counted from 0.
+    pub fn line_of(&self, offset: usize) -> usize {
+        self.lines.partition_point(|&start| start <= offset) - 1
     }
 
-    fn position(&self, offset: usize) -> Position {
-        let line = self.lines.partition_point(|&start| start <= offset) - 1;
-        Position::new(
-            line as u32,
-            self.text[self.lines[line]..offset].encode_utf16().count() as u32,
-        )
+    /// The indentation of a token that is the first of its line.
+    pub fn indent_before(&self, token: usize) -> Option<usize> {
+        let before = &self.text[..self.tokens[token].span.start];
+        let rest = before.trim_end_matches([' ', '\t']);
+        if matches!(rest, "" | "\u{feff}") || rest.ends_with('\n') {
+            return Some(before.len() - rest.len());
+        }
+        None
     }
 
-    pub fn range(&self, span: Range<usize>) -> lsp_types::Range {
-        lsp_types::Range::new(self.position(span.start), self.position(span.end))
+    /// The first token behind the statement that starts at `first`, and behind its indented block if it has one.
+    pub fn statement_end(&self, first: usize) -> usize {
+        let indent = self.indent_before(first).unwrap_or(0);
+        let starts_next = |&token: &usize| {
+            self.tokens[token].parent.is_none()
+                && self.indent_before(token).is_some_and(|own| own <= indent)
+        };
+        (first + 1..self.tokens.len()).find(starts_next).unwrap_or(self.tokens.len())
     }
 
     /// The bytes that a place means, whose columns count characters.
@@ -79,6 +93,10 @@ impl Document {
 
     pub fn is(&self, token: usize, kind: Kind) -> bool {
         self.tokens.get(token).is_some_and(|token| token.kind == kind)
+    }
+
+    pub fn is_name(&self, token: usize, name: &str) -> bool {
+        self.is(token, Kind::Name) && self.word(token) == name
     }
 
     pub fn is_mark(&self, token: usize, mark: &str) -> bool {
@@ -159,6 +177,27 @@ impl Document {
             .then(|| self.word(item.start))
     }
 
+    /// The tokens of the value of a call's named argument.
+    pub fn argument(&self, bracket: usize, name: &str) -> Option<Range<usize>> {
+        let item = self.items(bracket).into_iter().find(|item| self.keyword(item) == Some(name))?;
+        Some(item.start + 2..item.end)
+    }
+
+    /// The names of `a.b.c`, given the token of the last. `None` if the chain does not start with a name.
+    pub fn chain_ending_at(&self, mut token: usize) -> Option<Vec<&str>> {
+        let mut chain = Vec::new();
+        loop {
+            if !self.is(token, Kind::Name) {
+                return None;
+            }
+            chain.insert(0, self.word(token));
+            if token < 2 || !self.is_mark(token - 1, ".") {
+                return Some(chain);
+            }
+            token -= 2;
+        }
+    }
+
     /// The `{` of a `select({…})`, given the token of its name.
     pub fn select_dict(&self, name: usize) -> Option<usize> {
         (self.calls(name + 1, "select") && self.is_mark(name + 2, "{")).then_some(name + 2)
@@ -194,23 +233,36 @@ impl Document {
                     path: self.word(bracket + 1),
                     local: self.keyword(&item).unwrap_or(exported),
                     exported,
+                    exported_span: self.tokens[item.end - 1].inner.clone(),
                 }
             })
         })
     }
 
-    /// The names that a `def` or an assignment binds, as tokens.
-    pub fn bindings(&self) -> impl DoubleEndedIterator<Item = usize> {
+    /// Whether a token is the name that a `def` or an assignment binds.
+    pub fn is_binding(&self, token: usize) -> bool {
+        if !self.is(token, Kind::Name) || self.tokens[token].parent.is_some() {
+            return false;
+        }
+        let follows_def = token > 0 && self.is_name(token - 1, "def");
+        let is_assigned = self.is_mark(token + 1, "=") && self.indent_before(token).is_some();
+        follows_def || is_assigned
+    }
+
+    /// The names that the file's own top-level statements bind, as tokens.
+    pub fn top_level_bindings(&self) -> impl Iterator<Item = usize> {
         (0..self.tokens.len()).filter(|&token| {
-            let after_def = token
-                .checked_sub(1)
-                .is_some_and(|before| self.is(before, Kind::Name) && self.word(before) == "def");
-            let assigned = self.is_mark(token + 1, "=")
-                && !token.checked_sub(1).is_some_and(|before| self.is_mark(before, "."));
-            self.is(token, Kind::Name)
-                && self.tokens[token].parent.is_none()
-                && (after_def || assigned)
+            self.is_binding(token) && self.indent_before(self.statement_of(token)) == Some(0)
         })
+    }
+
+    pub fn top_level_binding(&self, name: &str) -> Option<usize> {
+        self.top_level_bindings().find(|&token| self.word(token) == name)
+    }
+
+    /// The first token of the statement that makes a binding.
+    pub fn statement_of(&self, binding: usize) -> usize {
+        if binding > 0 && self.is_name(binding - 1, "def") { binding - 1 } else { binding }
     }
 }
 
@@ -222,16 +274,6 @@ mod tests {
 
     fn document(text: &str) -> Document {
         Document::new(Cell::new("root").root().join("BUCK"), text.to_owned())
-    }
-
-    #[test]
-    fn columns_count_utf16_units() {
-        let document = document("x = 1\r\ny = \"é🦌\" + z\n");
-        let z = document.text.find('z').unwrap();
-        assert_eq!(document.position(z), Position::new(1, 12));
-        assert_eq!(document.offset(Position::new(1, 12)), z);
-        assert_eq!(document.offset(Position::new(0, 99)), 5);
-        assert_eq!(document.offset(Position::new(9, 0)), document.text.len());
     }
 
     #[test]
@@ -251,7 +293,7 @@ mod tests {
     }
 
     #[test]
-    fn every_prefix_of_a_file_has_an_outline() {
+    fn every_prefix_of_a_file_can_be_read() {
         let text = "load(':é.bzl', x = \"y\")\n)]} def f(): '''a\\'''' # (\nf({'k': [1 == 2, \"\\";
         for end in (0..=text.len()).filter(|&end| text.is_char_boundary(end)) {
             let document = document(&text[..end]);
@@ -262,6 +304,7 @@ mod tests {
                     .all(|token| token.span.end <= end && token.last < document.tokens.len())
             );
             assert!(document.imports().count() <= 1);
+            assert!(document.defs_around(end).len() <= 1);
         }
     }
 }
