@@ -43,11 +43,9 @@ Cuts a font down to some letters.
 
 Attributes
   name  (required)
-      The target's name, unique in its package.
-      Takes a string.
+      Takes a string. The target's name, unique in its package.
   letters  (required)
-      The letters to keep.
-      Takes a string.
+      Takes a string. The letters to keep.
   hint = True
 ";
     assert!(page.starts_with(start), "{page}");

@@ -102,6 +102,18 @@ fn looking_things_up() {
 }
 
 #[test]
+fn the_readme_and_its_example() {
+    check_page(&examples().join("../README.md"), &copy_of("server"));
+    check_readme("server");
+
+    let readme = fs::read_to_string(examples().join("../README.md")).unwrap().replace("\r\n", "\n");
+    let (_, rest) = readme.split_once("```python\n").unwrap();
+    let (shown, _) = rest.split_once("```").unwrap();
+    let build_file = fs::read_to_string(examples().join("server/BUCK")).unwrap();
+    assert!(build_file.replace("\r\n", "\n").contains(shown), "the README shows another target");
+}
+
+#[test]
 fn tour() {
     check_readme("tour");
 }
@@ -172,11 +184,16 @@ fn python() {
 }
 
 #[test]
-fn questions_and_the_picture_of_the_tour() {
+fn explaining() {
     let (tour, other) = (copy_of("tour"), copy_of("exec-groups"));
     fs::rename(other.root(), tour.root().with_file_name("exec-groups")).unwrap();
-    crate::diff::commit(tour.root());
-    check_page(&examples().join("../docs/questions.md"), &tour);
+    check_page(&examples().join("../docs/explaining.md"), &tour);
+}
+
+#[test]
+fn drawing_and_the_picture_of_the_tour() {
+    let tour = copy_of("tour");
+    check_page(&examples().join("../docs/drawing.md"), &tour);
 
     let drawn = fs::read_to_string(tour.root().join("tour.svg")).unwrap();
     let path = examples().join("../docs/tour.svg");

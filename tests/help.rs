@@ -11,7 +11,9 @@ const SHARED: [&str; 3] = ["Global options:", "Project:", "Configuration:"];
 const PREFACE: &str = "\
 # Commands
 
-This page is made from `--help` by a test. To bring it up to date, run `UPDATE_DOCS=1 cargo test help`.
+<!-- Generated from `--help`. Update it with `UPDATE_DOCS=1 cargo test help`. -->
+
+This page has what `sika COMMAND --help` prints, for every command.
 ";
 
 /// Each command with its help, a parent before its children.

@@ -5,7 +5,6 @@ mod revisions;
 
 use insta::assert_snapshot;
 
-pub use self::revisions::commit;
 use crate::explain::{project, project_with};
 use crate::fixture::Fixture;
 

@@ -177,23 +177,13 @@ impl Signature {
 }
 
 impl Parameter {
-    /// Its own text comes first, and then what type it takes.
+    /// Its text starts with its type.
     pub(super) fn documentation(&self) -> DocParam {
         let attr = &self.attr.0;
-        let takes = format!("Takes {}.", attr.ty.describe());
-        let docs = match DocString::from_docstring(DocStringKind::Starlark, &attr.doc) {
-            Some(mut docs) => {
-                docs.details = Some(match docs.details {
-                    Some(details) => format!("{details}\n\n{takes}"),
-                    None => takes,
-                });
-                docs
-            }
-            None => DocString { summary: takes, ..DocString::default() },
-        };
+        let text = format!("Takes {}. {}", attr.ty.describe(), attr.doc.trim());
         DocParam {
             name: self.name.to_string(),
-            docs: Some(docs),
+            docs: DocString::from_docstring(DocStringKind::Starlark, &text),
             typ: Ty::any(),
             default_value: attr.default.as_ref().map(show),
         }
