@@ -241,10 +241,22 @@ fn one_platform() -> Fixture {
 fn the_systems_that_a_buck2_repository_selects_on_are_checked_under_the_native_model() {
     let fixture = one_platform();
     let run = fixture.run("check");
-    assert_snapshot!(run, @"");
+    assert_snapshot!(run, @"
+    BUCK:2: error[unresolved-select]: `labels` of root//:unix
+      no branch matches; the keys are prelude//os:linux, prelude//os:macos
+      $ sika configure 'root//:unix?prelude//os:windows' -c sika.configuration=native
+
+    note: tested, but not varied: root//config:mode
+    1 error, 0 warnings in 4 targets and 4 configurations; exact
+    -- status 1 --
+    ");
     let witness = run.stdout.lines().find_map(|line| line.strip_prefix("  $ sika ")).unwrap();
     assert!(fixture.fails(witness).contains("no branch"));
-    assert_snapshot!(fixture.ok("matrix //:all"), @"");
+    assert_snapshot!(fixture.ok("matrix //:all"), @"
+    --target-platforms root//config:linux -m prelude//os:linux -c sika.configuration=native
+    --target-platforms root//config:linux -m prelude//os:macos -c sika.configuration=native
+    --target-platforms root//config:linux -m prelude//os:windows -c sika.configuration=native
+    ");
 }
 
 #[test]

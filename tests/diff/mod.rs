@@ -1,5 +1,7 @@
 //! `sika diff` between two configurations. The modules test `--base`.
 
+#[cfg(unix)]
+mod against_actions;
 mod random_edits;
 mod revisions;
 

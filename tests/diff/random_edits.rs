@@ -271,7 +271,7 @@ fn names_exactly_what_changed(native: bool, seed: u64) {
 }
 
 /// `SIKA_SEEDS=100` tries more.
-fn seeds() -> std::ops::Range<u64> {
+pub fn seeds() -> std::ops::Range<u64> {
     0..std::env::var("SIKA_SEEDS").map_or(2, |count| count.parse().unwrap())
 }
 

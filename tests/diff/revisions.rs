@@ -434,3 +434,24 @@ fn test_runs_only_what_changed_since_a_revision() {
     assert_eq!(ran("//:lib"), (32, [true, false]));
     assert_eq!(ran("//:lib --ignore-tests-attribute"), (0, [false, false]));
 }
+
+#[test]
+fn every_option_of_an_executor_counts() {
+    let fixture = sources();
+    fixture.edit(
+        "prelude/prelude.bzl",
+        "remote_enabled = False",
+        "remote_enabled = False, **ctx.attrs.options",
+    );
+    fixture.edit(
+        "prelude/prelude.bzl",
+        "{\"platforms\": ",
+        "{\"options\": attrs.dict(attrs.string(), attrs.bool()), \"platforms\": ",
+    );
+    fixture.edit("config/BUCK", "platforms = ", "options = {}, platforms = ");
+    for option in ["use_windows_path_separators", "use_persistent_workers"] {
+        commit(fixture.root());
+        fixture.edit("config/BUCK", "options = {", &format!("options = {{'{option}': True, "));
+        assert_eq!(affected(&fixture, "//:"), ":a :b");
+    }
+}

@@ -59,6 +59,9 @@ pub struct ExecutorConfig {
     pub remote_execution_properties: Vec<(String, String)>,
     pub remote_output_paths: Option<OutputPaths>,
     pub use_windows_path_separators: bool,
+    /// The options that only Buck2's own executor reads, sorted, with their values as Starlark prints them. They are
+    /// kept so that `diff --base` sees them change.
+    pub other_options: Vec<(String, String)>,
 }
 
 /// In which fields of the Remote Execution API's `Command` the outputs are named.

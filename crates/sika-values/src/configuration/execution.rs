@@ -209,6 +209,7 @@ fn executor_config(globals: &mut GlobalsBuilder) {
         };
         let properties =
             remote_execution_properties.into_option().into_iter().flat_map(|it| it.entries);
+        let other_options = tuning.iter().map(|(name, value)| (name.to_string(), value.to_repr()));
         Ok(ExecutorConfig(Executor {
             local_enabled,
             remote_enabled,
@@ -224,6 +225,7 @@ fn executor_config(globals: &mut GlobalsBuilder) {
                 .into_option(),
             remote_output_paths,
             use_windows_path_separators,
+            other_options: other_options.sorted().collect(),
             remote_execution_use_case: remote_execution_use_case.into_option(),
             remote_execution_properties: properties
                 .map(|(k, v)| (k.to_str(), v.to_str()))
