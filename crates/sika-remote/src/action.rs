@@ -28,24 +28,32 @@ pub(crate) struct RemoteAction<'a> {
 
 /// The `PATH` of a remote command that sets none.
 pub enum WorkerPath {
-    /// Whatever the worker has, as with Buck2. Some have none, and GCC cannot work without.
+    /// Whatever the worker has, as with Buck2. Some have none, and then compilers do not find their own files.
     Inherited,
-    /// The usual one of Unix, unless the platform has an image, which brings its own.
+    /// The usual one of Unix, unless the platform is Windows, or has an image, which brings its own.
     Usual,
     Given(String),
 }
 
 impl WorkerPath {
     fn on(&self, platform: &ExecutorConfig) -> Option<&str> {
-        let is_image =
-            |(name, value): &(String, String)| name == "container-image" && !value.is_empty();
         match self {
             WorkerPath::Inherited => None,
-            WorkerPath::Usual if platform.remote_execution_properties.iter().any(is_image) => None,
+            WorkerPath::Usual if has_own_path(platform) => None,
             WorkerPath::Usual => Some("/usr/local/bin:/usr/bin:/bin"),
             WorkerPath::Given(path) => Some(path),
         }
     }
+}
+
+fn has_own_path(platform: &ExecutorConfig) -> bool {
+    for (name, value) in &platform.remote_execution_properties {
+        let is_image = name == "container-image" && !value.is_empty();
+        if is_image || value.eq_ignore_ascii_case("windows") {
+            return true;
+        }
+    }
+    platform.use_windows_path_separators
 }
 
 impl Client {

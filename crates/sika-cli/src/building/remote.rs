@@ -1,6 +1,6 @@
 //! The flags and the keys of `.buckconfig` that say where commands run.
 
-use sika_core::{Prelude, Result};
+use sika_core::Result;
 use sika_project::Project;
 use sika_remote::{ConfigEntry, Options, Router, SECTION, Strategy, WorkerPath};
 
@@ -43,8 +43,8 @@ impl RemoteFlags {
             default_allow_cache_upload = value.text().parse().map_err(error)?;
         }
         let worker_path = match config.get("sika", "remote_path") {
-            None if project.dialect().prelude == Prelude::Builtin => WorkerPath::Usual,
-            None | Some("" | "worker") => WorkerPath::Inherited,
+            None | Some("") => WorkerPath::Usual,
+            Some("worker") => WorkerPath::Inherited,
             Some(path) => WorkerPath::Given(path.to_owned()),
         };
         Ok(Router::new(Options {
