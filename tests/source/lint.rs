@@ -63,6 +63,9 @@ fn what_only_looks_like_a_fault_is_none() {
         r#"
         -- types.bzl --
         Thing, Old = record(), record()
+        -- bazel/BUILD.bazel --
+        -- bazel/rules.bzl --
+        load("@rules_cc//cc:defs.bzl", "cc_library")
         -- defs.bzl --
         load(":types.bzl", "Old", "Thing")
 

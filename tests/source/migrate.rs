@@ -306,6 +306,9 @@ fn eighteen_platforms_become_modifiers() {
     --target-platforms //config:windows-tsan-shared   ?//config:shared,//config:windows,//config:tsan
     --target-platforms //config:windows-tsan-static   ?//config:static,//config:windows,//config:tsan
     -- stderr --
+    warning: `default_cfg` overrides `--target-platforms`, which `default_target_platform` did not
+     |
+     = help: in your scripts, use the modifiers of the table
     proved the same: 14 targets, and 59 configured nodes under 19 command lines
     4 files changed
     "#);
@@ -352,6 +355,76 @@ fn a_default_platform_stays_if_its_values_would_leak_or_belong_to_this_machine()
       = note: `root//:here` stays a platform: its values depend on the machine that sika runs on
     nothing to change
     "#);
+}
+
+#[test]
+fn only_a_constant_default_platform_is_converted() {
+    let project = Fixture::native(
+        r#"
+        -- defs.bzl --
+        PLATFORM = "//:fast"
+
+        def tool(name):
+            native.filegroup(name = name, default_target_platform = "//:fast")
+        -- BUCK --
+        load(":defs.bzl", "PLATFORM", "tool")
+
+        constraint(name = "mode", values = ["dev", "opt"], default = "dev")
+        platform(name = "fast", constraint_values = [":mode[opt]"])
+        platform(name = "plain")
+        genrule(name = "a", out = "o", cmd = select({":mode[opt]": "o", "DEFAULT": ""}), default_target_platform = PLATFORM)
+        filegroup(name = "b", default_target_platform = ":fast" if read_package_value("x.y") == None else ":plain")
+        filegroup(name = "c", default_target_platform = "prelude//platforms:default")
+        tool("d")
+        "#,
+    );
+    insta::assert_snapshot!(project.run("migrate platforms --write"), @r#"
+    --- a/BUCK
+    +++ b/BUCK
+    @@ -3,7 +3,7 @@
+     constraint(name = "mode", values = ["dev", "opt"], default = "dev")
+     platform(name = "fast", constraint_values = [":mode[opt]"])
+     platform(name = "plain")
+    -genrule(name = "a", out = "o", cmd = select({":mode[opt]": "o", "DEFAULT": ""}), default_target_platform = PLATFORM)
+    +genrule(name = "a", out = "o", cmd = select({":mode[opt]": "o", "DEFAULT": ""}), default_cfg = [":mode[opt]"])
+     filegroup(name = "b", default_target_platform = ":fast" if read_package_value("x.y") == None else ":plain")
+     filegroup(name = "c", default_target_platform = "prelude//platforms:default")
+     tool("d")
+    --- a/defs.bzl
+    +++ b/defs.bzl
+    @@ -1,4 +1,4 @@
+     PLATFORM = "//:fast"
+     
+     def tool(name):
+    -    native.filegroup(name = name, default_target_platform = "//:fast")
+    +    native.filegroup(name = name, default_cfg = ["root//:mode[opt]"])
+
+    In place of                                    write
+    --target-platforms prelude//platforms:default  ?prelude//platforms:default,//:mode[dev]
+    --target-platforms //:fast                     ?//:mode[opt]
+    --target-platforms //:plain                    ?//:mode[dev]
+    -- stderr --
+    warning: `default_target_platform` of `root//:c` is left as it is
+     --> BUCK:8:1
+      |
+    8 | filegroup(name = "c", default_target_platform = "prelude//platforms:default")
+      | ^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^
+      |
+      = note: `prelude//platforms:default` stays a platform: it is not the project's own
+    warning: `default_target_platform` of `root//:b` is left as it is
+     --> BUCK:7:1
+      |
+    7 | filegroup(name = "b", default_target_platform = ":fast" if read_package_value("x.y") == None else ":plain")
+      | ^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^^
+      |
+      = note: it is `root//:fast` here, but that is computed, and may differ elsewhere
+    warning: `default_cfg` overrides `--target-platforms`, which `default_target_platform` did not
+     |
+     = help: in your scripts, use the modifiers of the table
+    proved the same: 7 targets, and 16 configured nodes under 4 command lines
+    2 files changed
+    "#);
+    assert_settled(&project, "platforms");
 }
 
 const MODES: &str = r#"

@@ -11,6 +11,7 @@ fn a_target_is_renamed_wherever_its_label_is_written() {
         [alias]
         # not //lib:old
         tool=//lib:old
+        both = //app:old+//lib:old
         -- lib/BUCK --
         filegroup(name = 'old', visibility = ["PUBLIC"])  # stays
         filegroup(name = "older", srcs = select({"DEFAULT": [":old"]}))
@@ -26,11 +27,13 @@ fn a_target_is_renamed_wherever_its_label_is_written() {
     insta::assert_snapshot!(project.run("rename //lib:old :new --dry-run"), @r#"
     --- a/.buckconfig.local
     +++ b/.buckconfig.local
-    @@ -1,3 +1,3 @@
+    @@ -1,4 +1,4 @@
      [alias]
      # not //lib:old
     -tool=//lib:old
+    -both = //app:old+//lib:old
     +tool=//lib:new
+    +both = //app:old+//lib:new
     --- a/app/BUCK
     +++ b/app/BUCK
     @@ -1,2 +1,2 @@

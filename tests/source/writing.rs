@@ -40,6 +40,19 @@ fn fmt_finds_the_projects_own_files() {
 }
 
 #[test]
+fn fmt_leaves_an_external_cell_alone() {
+    let project = Fixture::native("-- prelude/stale.bzl --\nx=1\n");
+    assert!(project.fails("fmt prelude").contains("external cell"));
+}
+
+#[test]
+fn a_formatted_file_stays_formatted() {
+    let project = Fixture::native("-- BUCK --\nfilegroup(name = \"a\")\nalias(name = \"b\", actual = \":a\")\n");
+    project.ok(&format!("rename //:a {}", "a".repeat(150)));
+    project.ok("fmt --check");
+}
+
+#[test]
 fn a_file_with_a_syntax_error_is_reported_and_left() {
     let project = Fixture::native("-- a/BUCK --\nx=1\nf(,\n-- b/BUCK --\nx=1\n");
     assert!(project.fails("fmt").contains("a/BUCK:2:3: unexpected symbol ','"));
@@ -54,7 +67,8 @@ fn a_file_with_a_syntax_error_is_reported_and_left() {
 fn edits_keep_the_encoding_and_the_line_ends() {
     let utf16 =
         |text: &str| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect();
-    let encodings: [&dyn Fn(&str) -> Vec<u8>; 5] = [
+    type Encode<'a> = &'a dyn Fn(&str) -> Vec<u8>;
+    let encodings: [Encode; 5] = [
         &|text| text.replace('\n', "\r\n").into(),
         &|text| text.replace('\n', "\r").into(),
         &|text| text.replacen('\n', "\r\n", 1).into(),

@@ -7,7 +7,7 @@ use sika_core::{CellPath, Result};
 use sika_project::{Memory, Project};
 use similar::TextDiff;
 
-use crate::{Edit, Rewrite, apply, write_all};
+use crate::{Edit, Rewrite, write_all};
 
 /// The edits that are planned for each file.
 pub(crate) type Edits = BTreeMap<CellPath, Vec<Edit>>;
@@ -25,9 +25,8 @@ struct Change {
 }
 
 impl Changes {
-    /// Edits a file's text, which is `None` if there is no such file yet.
-    pub(crate) fn edit(&mut self, file: CellPath, before: Option<Arc<str>>, edits: &[Edit]) {
-        let after = apply(before.as_deref().unwrap_or_default(), edits);
+    /// `before` is `None` if there is no such file yet.
+    pub(crate) fn set(&mut self, file: CellPath, before: Option<Arc<str>>, after: String) {
         if before.as_deref() != Some(&after) {
             self.files.insert(file, Change { before, after });
         }

@@ -83,3 +83,10 @@ fn list(project: &Project, folder: CellPath) -> Result<(Vec<CellPath>, Vec<CellP
     }
     Ok((files, subfolders))
 }
+
+/// Whether a `.bzl` file lies in a folder that only Bazel builds, in a project that has both kinds of build file.
+pub fn belongs_to_bazel(project: &Project, file: CellPath) -> bool {
+    let Some(folder) = file.parent() else { return false };
+    let has_bazel_file = matches!(project.file_kind(folder.join("BUILD.bazel")), Ok(Some(_)));
+    has_bazel_file && project.build_file(folder) == Ok(None)
+}

@@ -90,8 +90,15 @@ pub(crate) fn mentions_in_config(scope: &Scope, text: &str) -> Vec<Mention> {
                     word.start += before.len() + separator.len();
                 }
             }
-            if let Ok(label) = scope.label(&text[word.clone()]) {
-                mentions.push(Mention { label, range: word });
+            // A `+` may be part of a name, or may join the modifiers of an alias.
+            let mut candidates = vec![word.clone()];
+            if text[word.clone()].contains('+') {
+                candidates.extend(split(text, word, |letter| letter == '+'));
+            }
+            for range in candidates {
+                if let Ok(label) = scope.label(&text[range.clone()]) {
+                    mentions.push(Mention { label, range });
+                }
             }
         }
     }
@@ -100,7 +107,11 @@ pub(crate) fn mentions_in_config(scope: &Scope, text: &str) -> Vec<Mention> {
 
 /// The runs of characters within `range` that could be labels.
 pub(crate) fn words(text: &str, range: Range<usize>) -> Vec<Range<usize>> {
-    let is_separator = |letter: char| letter.is_ascii_whitespace() || "()\"',\\?".contains(letter);
+    split(text, range, |letter| letter.is_ascii_whitespace() || "()\"',\\?".contains(letter))
+}
+
+/// The parts between separators of one byte that have a `:` or `//`.
+fn split(text: &str, range: Range<usize>, is_separator: fn(char) -> bool) -> Vec<Range<usize>> {
     let mut words = Vec::new();
     let mut start = range.start;
     for word in text[range].split(is_separator) {
@@ -127,16 +138,34 @@ pub(crate) fn respell(written: &str, old: Label, new: Label) -> String {
     format!("{cell}//{}:{name}", package.path())
 }
 
-/// The shortest text for `label` in a build file or `PACKAGE` file of `folder`.
-pub(crate) fn spell(label: Label, folder: CellPath) -> String {
+/// The shortest text for `label` in `file`. A macro may be called from any cell, so a `.bzl` file gets the whole label.
+pub(crate) fn spell_in(file: CellPath, label: Label) -> String {
     let (package, name) = (label.target().package(), name_and_subtarget(label));
-    if package == folder {
-        format!(":{name}")
-    } else if package.cell() == folder.cell() {
-        format!("//{}:{name}", package.path())
-    } else {
+    if FileKind::of(file) == FileKind::Module || package.cell() != file.cell() {
         label.to_string()
+    } else if Some(package) == file.parent() {
+        format!(":{name}")
+    } else {
+        format!("//{}:{name}", package.path())
     }
+}
+
+/// The offset of a string that starts like `label` and goes on with a variable, as `"//config:" + os` does.
+pub(crate) fn may_compute(text: &str, label: Label) -> Option<usize> {
+    let package = format!("//{}:", label.target().package().path());
+    let name = name_and_subtarget(label);
+    for (start, _) in text.match_indices(&package) {
+        let rest = &text[start + package.len()..];
+        let (name_start, rest) = rest.split_at(rest.find(['{', '%', '"', '\'', '\n']).unwrap_or(rest.len()));
+        let goes_on = match rest.strip_prefix(['"', '\'']) {
+            Some(after_string) => name_start.is_empty() || after_string.trim_start().starts_with('+'),
+            None => rest.starts_with(['{', '%']),
+        };
+        if goes_on && name.starts_with(name_start) {
+            return Some(start);
+        }
+    }
+    None
 }
 
 fn name_and_subtarget(label: Label) -> String {

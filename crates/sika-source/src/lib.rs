@@ -24,7 +24,7 @@ mod write;
 
 pub use changes::Changes;
 pub use edit::{Edit, apply, line_and_column};
-pub use files::{FileKind, own_cells, source_files};
+pub use files::{FileKind, belongs_to_bazel, own_cells, source_files};
 pub use format::{FormatError, format};
 pub use lint::{Code, Finding, Fix, Report, fix, lint};
 pub use migrate::{Evidence, Migration, migrate_config, migrate_constraints, migrate_platforms};

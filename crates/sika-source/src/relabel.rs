@@ -13,6 +13,11 @@ use crate::labels::words;
 pub(crate) struct Relabeling(pub BTreeMap<Label, Label>);
 
 impl Relabeling {
+    /// For a search for these targets, which get no new labels.
+    pub fn of_removed(targets: impl Iterator<Item = TargetLabel>) -> Relabeling {
+        Relabeling(targets.map(|target| (target.into(), target.into())).collect())
+    }
+
     /// The new label, if `label` is an old one or a subtarget of one.
     pub fn get(&self, label: Label) -> Option<Label> {
         let subtarget = label.subtarget();

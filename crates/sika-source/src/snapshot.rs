@@ -7,7 +7,7 @@ use dupe::Dupe;
 use rayon::prelude::*;
 use sika_configure::{Frontend, Semantics};
 use sika_core::{CellPath, Diagnostic, Result, TargetLabel};
-use sika_graph::{Package, Target};
+use sika_graph::{Package, RuleKind, Target};
 use sika_project::{OpenOptions, Overlay, Project};
 use sika_session::Session;
 
@@ -60,6 +60,17 @@ impl Snapshot {
     /// Those of the packages that load.
     pub(crate) fn targets(&self) -> impl Iterator<Item = &Arc<Target>> {
         self.packages.values().flatten().flat_map(|package| package.targets())
+    }
+
+    /// Those that are built in some configuration, and are not themselves part of one.
+    pub(crate) fn configurable_targets(&self) -> impl Iterator<Item = &Arc<Target>> {
+        self.targets().filter(|target| target.rule.kind != RuleKind::Configuration)
+    }
+
+    /// `None` if the file does not load, or if its folder has another build file that takes precedence.
+    pub(crate) fn package_of_build_file(&self, file: CellPath) -> Option<&Arc<Package>> {
+        let package = self.packages.get(&file.parent()?)?.as_ref().ok()?;
+        if package.info.build_file == file { Some(package) } else { None }
     }
 
     pub(crate) fn target(&self, label: TargetLabel) -> Option<&Arc<Target>> {

@@ -10,9 +10,11 @@ use sika_project::{ConfigSource, Project, is_normal_path};
 
 use crate::changes::Edits;
 use crate::edit::place;
-use crate::labels::{Mention, mentions_in_config, mentions_in_starlark, scope_of};
+use crate::labels::{Mention, mentions_in_config, mentions_in_starlark, respell, scope_of};
+use crate::relabel::Relabeling;
+use crate::format::keep_formatted;
 use crate::syntax::Syntax;
-use crate::{Changes, own_cells, source_files};
+use crate::{Changes, Edit, apply, own_cells, source_files};
 
 pub(crate) struct Source {
     pub text: Arc<str>,
@@ -60,11 +62,31 @@ impl Sources {
         Syntax::parse(&self.files.get(&file)?.text).ok()
     }
 
+    /// Edits each old label that is spelt out in the files that `may_edit` accepts.
+    pub fn relabel(&self, relabeling: &Relabeling, may_edit: impl Fn(CellPath) -> bool, edits: &mut Edits) {
+        for (file, source) in self.files.iter().filter(|(file, _)| may_edit(**file)) {
+            for Mention { label, range } in &source.mentions {
+                if let Some(new) = relabeling.get(*label) {
+                    let text = respell(&source.text[range.clone()], *label, new);
+                    edits.entry(*file).or_default().push(Edit::replace(range.clone(), text));
+                }
+            }
+        }
+    }
+
     /// A file that is not among the sources is made anew.
     pub fn changes(&self, edits: &Edits) -> Changes {
         let mut changes = Changes::default();
         for (file, edits) in edits.iter().filter(|(_, edits)| !edits.is_empty()) {
-            changes.edit(*file, self.files.get(file).map(|source| source.text.dupe()), edits);
+            let Some(source) = self.files.get(file) else {
+                changes.set(*file, None, apply("", edits));
+                continue;
+            };
+            let mut edited = apply(&source.text, edits);
+            if !source.is_buckconfig {
+                edited = keep_formatted(&source.text, edited);
+            }
+            changes.set(*file, Some(source.text.dupe()), edited);
         }
         changes
     }

@@ -1,6 +1,6 @@
 //! Runs Starlark's type checker over a file's functions, without calling any.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use sika_core::{Cell, CellPath, Result};
 use sika_project::Project;
@@ -20,6 +20,9 @@ pub struct TypeChecker<'a> {
     project: &'a Project,
     globals_of: GlobalsOf<'a>,
     globals: HashMap<(Cell, FileKind), Globals>,
+    /// The globals whose types sika does not know: BXL's names, and the hidden ones. The checker is not told of them,
+    /// so it lets them have any type, and its complaint that they are undefined is dropped.
+    untyped: HashSet<String>,
     checked: HashMap<CellPath, Checked>,
 }
 
@@ -31,7 +34,8 @@ struct Checked {
 
 impl<'a> TypeChecker<'a> {
     pub fn new(project: &'a Project, globals_of: GlobalsOf<'a>) -> TypeChecker<'a> {
-        TypeChecker { project, globals_of, globals: HashMap::new(), checked: HashMap::new() }
+        let untyped = ["__buck2_builtins__", "__internal__"].map(str::to_owned).into();
+        TypeChecker { project, globals_of, untyped, globals: HashMap::new(), checked: HashMap::new() }
     }
 
     /// The type errors in `file` itself. The files that it loads are checked for the types of their names.
@@ -87,8 +91,10 @@ impl<'a> TypeChecker<'a> {
         let mut findings = Vec::new();
         for error in errors {
             let range = error.span().map_or(0..0, |found| range(found.span));
-            let finding =
-                Finding::new(Code::TypeError, range, error.without_diagnostic().to_string());
+            if self.untyped.contains(&syntax.text[range.clone()]) {
+                continue;
+            }
+            let finding = Finding::new(Code::TypeError, range, error.without_diagnostic().to_string());
             if !is_suppressed(syntax, &finding) {
                 findings.push(finding);
             }
@@ -103,6 +109,10 @@ impl<'a> TypeChecker<'a> {
         if !self.globals.contains_key(&key) {
             let mut builder = GlobalsBuilder::new();
             for (name, value) in (self.globals_of)(file)? {
+                if value.value().get_type() == "bxl" {
+                    self.untyped.insert(name);
+                    continue;
+                }
                 builder.frozen_heap().add_reference(value.owner());
                 if let Some(frozen) = value.value().unpack_frozen() {
                     builder.set(&name, frozen);

@@ -86,6 +86,10 @@ impl Args {
             let mut options = self.project.options();
             options.working_dir.clone_from(path);
             let project = Project::open(&options)?;
+            if project.is_external(project.working_dir().cell()) {
+                let message = format!("`{}` is the folder of an external cell, which sika does not edit", path.display());
+                return Err(Diagnostic::error(message));
+            }
             for file in sika_source::source_files(&project, project.working_dir())? {
                 let file = path.join(project.display_path(file));
                 files.push(file.strip_prefix(".").unwrap_or(&file).to_owned());

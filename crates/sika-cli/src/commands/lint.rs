@@ -146,7 +146,8 @@ impl FileArgs {
                 None => project.parse_file(path)?,
             };
             if project.disk_path(found)?.is_some_and(|path| path.is_dir()) {
-                files.extend(sika_source::source_files(project, found)?);
+                let below = sika_source::source_files(project, found)?.into_iter();
+                files.extend(below.filter(|file| !sika_source::belongs_to_bazel(project, *file)));
             } else {
                 files.push(found);
             }

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use sika_source::{Evidence, Migration};
 
-use super::rename::{describe_changes, open_snapshot};
+use super::rename::{describe_changes, open_snapshot, write};
 use crate::{Console, Outcome, ProjectFlags, Status};
 
 /// Move to constraints and modifiers, with proof that no target changes
@@ -67,7 +67,7 @@ impl Command {
         }
         // Writing comes first, so that a reader who closes the pipe does not prevent it.
         if flags.write {
-            changes.write(snapshot.project())?;
+            write(&changes, snapshot.project())?;
         }
         let mut out = console.out();
         out.write_all(changes.diff(snapshot.project()).as_bytes())?;

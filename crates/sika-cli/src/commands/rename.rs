@@ -3,6 +3,7 @@
 use std::io::Write;
 use std::sync::Arc;
 
+use signal_hook::consts::{SIGINT, SIGTERM};
 use sika_core::{Diagnostic, Label, Pattern, Request, Result};
 use sika_project::Project;
 use sika_source::{Changes, Snapshot};
@@ -41,7 +42,7 @@ impl Args {
         if self.dry_run {
             out.write_all(renamed.changes.diff(project).as_bytes())?;
         } else {
-            renamed.changes.write(project)?;
+            write(&renamed.changes, project)?;
             for (old, new) in &renamed.labels {
                 writeln!(out, "{old} -> {new}")?;
             }
@@ -96,6 +97,15 @@ pub fn open_snapshot(flags: &ProjectFlags, console: &'static Console) -> Result<
     let snapshot = Snapshot::open(options)?;
     console.show_sources_of(snapshot.project());
     Ok(snapshot)
+}
+
+/// From here on the command runs to its end, since an interrupt between two files would leave half the changes.
+pub fn write(changes: &Changes, project: &Project) -> Result<()> {
+    for signal in [SIGINT, SIGTERM] {
+        // Where no handler can be set, the files are still written.
+        let _ = signal_hook::flag::register(signal, Arc::default());
+    }
+    changes.write(project)
 }
 
 pub fn describe_changes(changes: &Changes, are_written: bool) -> String {

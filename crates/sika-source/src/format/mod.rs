@@ -42,6 +42,14 @@ pub fn format(text: &str) -> Result<String, FormatError> {
     Err(FormatError::Unsafe)
 }
 
+/// `edited`, formatted if `original` was, so that an edit does not make a project fail `fmt --check`.
+pub(crate) fn keep_formatted(original: &str, edited: String) -> String {
+    if format(original).is_ok_and(|formatted| formatted == original) {
+        return format(&edited).unwrap_or(edited);
+    }
+    edited
+}
+
 /// Whether Starlark's parser finds the same syntax tree and the same comments in both.
 fn same_code(before: &Syntax, after: &Syntax) -> bool {
     let comments = |syntax: &Syntax| -> Vec<String> {

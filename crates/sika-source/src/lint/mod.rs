@@ -15,7 +15,8 @@ use starlark::analysis::AstModuleLint;
 use starlark_syntax::codemap::{Pos, Span};
 
 use crate::syntax::{Syntax, range};
-use crate::{Edit, FileKind, apply};
+use crate::format::keep_formatted;
+use crate::{FileKind, apply};
 
 struct Linter<'a> {
     project: &'a Project,
@@ -57,39 +58,37 @@ pub fn fix(
     text: &str,
     globals: Option<&HashSet<String>>,
 ) -> (String, Vec<Finding>) {
-    let mut text = text.to_owned();
-    let mut findings = lint(project, file, &text, globals);
+    let mut fixed = text.to_owned();
+    let mut findings = lint(project, file, text, globals);
     // Each fix makes the text shorter, so this ends.
-    loop {
-        let edits = independent_fixes(&text, &findings);
-        if edits.is_empty() {
-            return (text, findings);
-        }
-        let fixed = apply(&text, &edits);
-        if Syntax::parse(&fixed).is_err() {
-            return (text, findings);
-        }
-        findings = lint(project, file, &fixed, globals);
-        text = fixed;
+    while let Some(shorter) = with_independent_fixes(&fixed, &findings) {
+        findings = lint(project, file, &shorter, globals);
+        fixed = shorter;
     }
+    if fixed != text {
+        fixed = keep_formatted(text, fixed);
+        findings = lint(project, file, &fixed, globals);
+    }
+    (fixed, findings)
 }
 
-/// One fix for each statement, since two that are right alone may be wrong together: each of two unused names in
-/// a `load` is removed as if the other stayed.
-fn independent_fixes(text: &str, findings: &[Finding]) -> Vec<Edit> {
-    let Ok(syntax) = Syntax::parse(text) else { return Vec::new() };
+/// Makes the fixes that do not bear on each other. `None` if there are none.
+fn with_independent_fixes(text: &str, findings: &[Finding]) -> Option<String> {
+    let syntax = Syntax::parse(text).ok()?;
     let statements = syntax.statements();
-    let mut fixed_statements = HashSet::new();
+    let mut fixed_loads = HashSet::new();
     let mut edits = Vec::new();
     for finding in findings {
+        let Some(fix) = &finding.fix else { continue };
+        // Each unused name is removed as if the others stayed, so together they could leave an empty `load`.
         let statement = statements.partition_point(|it| range(it.span).end <= finding.range.start);
-        if let Some(fix) = &finding.fix
-            && fixed_statements.insert(statement)
-        {
+        if finding.code != Code::UnusedLoad || fixed_loads.insert(statement) {
             edits.extend(fix.edits.iter().cloned());
         }
     }
-    edits
+    // Of two edits that overlap, this makes one. The other is found again in the next round.
+    let fixed = apply(text, &edits);
+    if edits.is_empty() || Syntax::parse(&fixed).is_err() { None } else { Some(fixed) }
 }
 
 /// By `# starlark-lint-disable CODE`, on the finding's first line or on the line above.

@@ -14,10 +14,10 @@ use super::statements::{self, insert_before};
 use super::{Migration, left_alone, modifier_word, require_native_model};
 use crate::changes::Edits;
 use crate::edit::{place, remove_item};
-use crate::labels::spell;
+use crate::labels::spell_in;
 use crate::sources::Sources;
 use crate::syntax::{Call, quote, range, string_value};
-use crate::{Edit, FileKind, Snapshot};
+use crate::{Edit, Snapshot};
 
 struct Migrator<'a> {
     before: &'a Snapshot,
@@ -39,8 +39,7 @@ pub fn migrate_config(before: &Snapshot, section_and_key: &str) -> Result<Migrat
     };
     require_native_model(before, "config")?;
     let sources = Sources::read(&before.project)?;
-    let mut migration = Migration { warnings: sources.unreadable.clone(), ..Migration::default() };
-    migration.warnings.extend(before.warn_of_broken_packages("nothing there is edited or proved"));
+    let mut migration = Migration::start(before, &sources);
 
     let tests = tested_keys(before);
     let testers: Vec<_> = tests.iter().filter(|test| &*test.key == section_and_key).collect();
@@ -90,7 +89,7 @@ pub fn migrate_config(before: &Snapshot, section_and_key: &str) -> Result<Migrat
     }
     let Some(proved) = prover.proved else { return Ok(migration) };
 
-    (migration.changes, migration.evidence) = (proved.changes, proved.evidence);
+    
     for (text, value) in &migrator.values {
         migration.table.push((
             format!("-c {section_and_key}={text}"),
@@ -107,7 +106,7 @@ pub fn migrate_config(before: &Snapshot, section_and_key: &str) -> Result<Migrat
         migration.warnings.push(Diagnostic::warning(warning).note(note).hint(hint));
     }
     migration.warnings.extend(reads);
-    Ok(migration)
+    Ok(migration.finish(proved))
 }
 
 /// A target's own test of a buckconfig key.
@@ -165,14 +164,6 @@ fn plain_name(text: &str) -> String {
 }
 
 impl Migrator<'_> {
-    /// A macro may be called from any cell, so a `.bzl` file gets the whole label.
-    fn spell_in(&self, file: CellPath, label: Label) -> String {
-        match (FileKind::of(file), file.parent()) {
-            (FileKind::Build | FileKind::Package, Some(folder)) => spell(label, folder),
-            _ => label.to_string(),
-        }
-    }
-
     fn for_each_call(&self, mut visit: impl FnMut(CellPath, &str, Call)) {
         for (&file, source) in &self.sources.files {
             if source.is_buckconfig || !source.text.contains(self.key) {
@@ -209,13 +200,12 @@ impl Migrator<'_> {
         let label = self.label_expression(file, text, value)?;
         let (argument, entry) = (range(argument.span), range(key.span.merge(value.span)));
 
+        // A dict that holds a comment stays, even if it is left empty.
+        let dict_goes = entries.len() == 1 && !text[argument.clone()].contains('#');
         let new_argument = format!("constraint_values = [{label}]");
         let Some(list) = call.named("constraint_values") else {
-            if entries.len() == 1 {
-                // The comments inside the dict stay, and so it does too if it has any.
-                if !text[argument.clone()].contains('#') {
-                    return Some(vec![Edit::replace(argument, new_argument)]);
-                }
+            if dict_goes {
+                return Some(vec![Edit::replace(argument, new_argument)]);
             }
             return Some(vec![
                 insert_before(text, argument.start, &new_argument),
@@ -229,17 +219,17 @@ impl Migrator<'_> {
             Expr::List(_) => Edit::insert(range(list.span).start + 1, label),
             _ => Edit::insert(range(list.span).start, format!("[{label}] + ")),
         };
-        let is_emptied = entries.len() == 1 && !text[argument.clone()].contains('#');
-        Some(vec![addition, remove_item(text, if is_emptied { argument } else { entry })?])
+        
+        Some(vec![addition, remove_item(text, if dict_goes { argument } else { entry })?])
     }
 
     /// Starlark for the label of the value that `value` stands for.
     fn label_expression(&self, file: CellPath, text: &str, value: &AstExpr) -> Option<String> {
         if let Some(literal) = string_value(value) {
             let (_, label) = self.values.iter().find(|(text, _)| text == literal)?;
-            return Some(quote(&self.spell_in(file, *label)));
+            return Some(quote(&spell_in(file, *label)));
         }
-        let template = self.spell_in(file, self.constraint.into()) + "[{}]";
+        let template = spell_in(file, self.constraint.into()) + "[{}]";
         Some(format!("{}.format({})", quote(&template), &text[range(value.span)]))
     }
 
@@ -300,7 +290,7 @@ impl Migrator<'_> {
             for (value_text, label) in &self.values {
                 branches.push(format!(
                     "{}: {}",
-                    quote(&self.spell_in(file, *label)),
+                    quote(&spell_in(file, *label)),
                     quote(value_text)
                 ));
             }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 
 use itertools::Itertools;
-use sika_core::{Diagnostic, Label, Modifiers, Name, Result, TargetLabel};
+use sika_core::{CellPath, Diagnostic, Label, Modifiers, Name, Result, TargetLabel};
 use sika_graph::{AttrId, Target};
 use sika_project::check_subtarget_name;
 
@@ -12,9 +12,9 @@ use super::proof::{CommandLine, Plan, Prover, old_command_lines};
 use super::statements::{self, Statement, Statements};
 use super::{Migration, command_line_label, left_alone};
 use crate::changes::Edits;
-use crate::labels::{respell, spell};
+use crate::labels::{may_compute, spell_in};
 use crate::relabel::{Relabeling, ValueReader};
-use crate::sources::{Source, Sources};
+use crate::sources::Sources;
 use crate::syntax::quote;
 use crate::{Edit, FileKind, Snapshot};
 
@@ -62,13 +62,12 @@ pub fn migrate_constraints(before: &Snapshot) -> Result<Migration> {
         needed: BTreeSet::new(),
         command_lines: old_command_lines(before),
     };
-    let mut warnings = sources.unreadable.clone();
-    warnings.extend(before.warn_of_broken_packages("nothing there is edited or proved"));
+    let mut migration = Migration::start(before, &sources);
 
     let mut pieces = Vec::new();
     for settings in migrator.groups() {
         match settings.iter().find_map(|setting| migrator.obstacle(*setting)) {
-            Some(reason) => warnings.extend(migrator.left_alone(&settings, &reason)),
+            Some(reason) => migration.warnings.extend(migrator.left_alone(&settings, &reason)),
             None => pieces.push(Piece { settings, old_labels: OldLabels::Rewritten }),
         }
     }
@@ -83,19 +82,14 @@ pub fn migrate_constraints(before: &Snapshot) -> Result<Migration> {
         rejected = prover.accept(&mut accepted, &again, |pieces| migrator.plan(pieces));
     }
     for (piece, reason) in rejected {
-        warnings.extend(migrator.left_alone(&piece.settings, &reason.message));
+        migration.warnings.extend(migrator.left_alone(&piece.settings, &reason.message));
     }
 
-    let mut migration = Migration { warnings, ..Migration::default() };
-    if let Some(proved) = prover.proved {
-        (migration.changes, migration.evidence) = (proved.changes, proved.evidence);
-        for (old, new) in migrator.relabeling(&accepted).0 {
-            migration
-                .table
-                .push((command_line_label(before, old), command_line_label(before, new)));
-        }
+    let Some(proved) = prover.proved else { return Ok(migration) };
+    for (old, new) in migrator.relabeling(&accepted).0 {
+        migration.table.push((command_line_label(before, old), command_line_label(before, new)));
     }
-    Ok(migration)
+    Ok(migration.finish(proved))
 }
 
 fn rule_name(target: &Target) -> &'static str {
@@ -214,29 +208,16 @@ impl Migrator<'_> {
     }
 
     /// What does not load cannot be proved, and Buck2 takes no subtarget in an `[alias]`.
-    fn may_edit(&self, file: sika_core::CellPath, source: &Source) -> bool {
-        if source.is_buckconfig {
+    fn may_edit(&self, file: CellPath) -> bool {
+        if self.sources.files[&file].is_buckconfig {
             return self.before.project.dialect().modifiers == Modifiers::Layered;
         }
-        let package = file.parent().and_then(|folder| self.before.packages.get(&folder));
-        FileKind::of(file) != FileKind::Build || package.is_some_and(|package| package.is_ok())
+        FileKind::of(file) != FileKind::Build || self.before.package_of_build_file(file).is_some()
     }
 
     fn edit_labels(&self, relabeling: &Relabeling) -> Edits {
         let mut edits = Edits::new();
-        for (file, source) in
-            self.sources.files.iter().filter(|(file, source)| self.may_edit(**file, source))
-        {
-            for mention in &source.mentions {
-                if let Some(new) = relabeling.get(mention.label) {
-                    let text = respell(&source.text[mention.range.clone()], mention.label, new);
-                    edits
-                        .entry(*file)
-                        .or_default()
-                        .push(Edit::replace(mention.range.clone(), text));
-                }
-            }
-        }
+        self.sources.relabel(relabeling, |file| self.may_edit(file), &mut edits);
         edits
     }
 
@@ -254,12 +235,13 @@ impl Migrator<'_> {
                 .extend(reader.old_labels_in(target).into_iter().map(|(_, label)| label.target()));
         }
         for (file, source) in &self.sources.files {
-            if !self.may_edit(*file, source) {
+            if !self.may_edit(*file) {
                 needed.extend(source.mentions.iter().map(|mention| mention.label.target()));
             }
+            // A macro may compute a label only on another machine or for some modifier, where loading does not show it.
             if FileKind::of(*file) != FileKind::Build {
-                let old_labels = relabeling.0.keys().map(|label| label.target());
-                needed.extend(old_labels.filter(|label| may_compute(&source.text, *label)));
+                let computed = relabeling.0.keys().filter(|old| may_compute(&source.text, **old).is_some());
+                needed.extend(computed.map(|old| old.target()));
             }
         }
         Ok(needed)
@@ -322,7 +304,8 @@ impl Migrator<'_> {
 
     fn constraint(&self, setting: TargetLabel, is_aliased: &dyn Fn(TargetLabel) -> bool) -> String {
         let names = self.value_names(setting);
-        let mut text = format!("constraint(\nname = {},\nvalues = [\n", quote(&setting.name()));
+        let namespace = &self.statements[&setting].namespace;
+        let mut text = format!("{namespace}constraint(\nname = {},\nvalues = [\n", quote(&setting.name()));
         for (value, name) in self.values[&setting].iter().zip(&names) {
             let statement = &self.statements[value];
             if statement.targets[0] == *value
@@ -371,29 +354,11 @@ impl Migrator<'_> {
 }
 
 fn alias(statement: &Statement, old: TargetLabel, new: Label) -> String {
-    let (name, actual) = (quote(&old.name()), quote(&spell(new, old.package())));
+    let (name, actual) = (quote(&old.name()), quote(&spell_in(statement.file, new)));
     let visibility =
         statement.argument("visibility").map(|argument| format!(", {}", argument.text));
     statements::formatted(format!(
-        "configuration_alias(name = {name}, actual = {actual}{})",
+        "{}configuration_alias(name = {name}, actual = {actual}{})", statement.namespace,
         visibility.unwrap_or_default()
     ))
-}
-
-/// Whether a text has the start of `label` in a string that goes on with a variable, as in `"//config:" + os`.
-/// Such code may run only on another machine, or only for some modifier, where loading here does not show it.
-fn may_compute(text: &str, label: TargetLabel) -> bool {
-    let package = format!("//{}:", label.package().path());
-    text.match_indices(&package).any(|(start, _)| {
-        let rest = &text[start + package.len()..];
-        let (name_start, rest) =
-            rest.split_at(rest.find(['{', '%', '"', '\'', '\n']).unwrap_or(rest.len()));
-        let goes_on = match rest.strip_prefix(['"', '\'']) {
-            Some(after_string) => {
-                name_start.is_empty() || after_string.trim_start().starts_with('+')
-            }
-            None => rest.starts_with(['{', '%']),
-        };
-        goes_on && label.name().starts_with(name_start)
-    })
 }

@@ -14,6 +14,7 @@ pub use constraints::migrate_constraints;
 pub use platforms::migrate_platforms;
 use sika_core::{Diagnostic, Label, Modifiers, Place, Result};
 
+use crate::sources::Sources;
 use crate::{Changes, Snapshot};
 
 #[derive(Default)]
@@ -34,6 +35,19 @@ pub struct Evidence {
     pub command_lines: usize,
     /// Those that configure both before and after. One that is incompatible or fails both times is not counted.
     pub configured_nodes: usize,
+}
+
+impl Migration {
+    /// With no changes yet, and a warning for each part of the project that cannot be looked into.
+    fn start(before: &Snapshot, sources: &Sources) -> Migration {
+        let mut warnings = sources.unreadable.clone();
+        warnings.extend(before.warn_of_broken_packages("nothing there is edited or proved"));
+        Migration { warnings, ..Migration::default() }
+    }
+
+    fn finish(self, proved: proof::Proved) -> Migration {
+        Migration { changes: proved.changes, evidence: proved.evidence, ..self }
+    }
 }
 
 /// `what` is the start of a sentence.

@@ -172,9 +172,7 @@ impl Graph {
         let mut engine = Engine::with_semantics(snapshot.semantics.dupe(), Default::default());
         let modifiers = command_line.modifiers.iter().copied().map(Modifier::Label).collect();
         let required = Arc::new(Required { platform: command_line.platform, modifiers });
-        let configurable =
-            snapshot.targets().filter(|target| target.rule.kind != RuleKind::Configuration);
-        let targets: Vec<_> = configurable.map(Dupe::dupe).collect();
+        let targets: Vec<_> = snapshot.configurable_targets().map(Dupe::dupe).collect();
         let nodes = engine.configure_targets(&targets, &required);
         let top_level =
             targets.iter().zip(nodes).map(|(target, node)| (target.label, node.ok())).collect();
@@ -231,7 +229,7 @@ impl Comparison<'_> {
         let removed =
             self.plan.rewritten.iter().filter(|label| self.after.target(**label).is_none());
         let removed =
-            Relabeling(removed.map(|label| (Label::from(*label), Label::from(*label))).collect());
+            Relabeling::of_removed(removed.copied());
         for new in self.after.targets() {
             let reader = ValueReader::new(&self.after.project, new.label, &removed);
             if let Some((attribute, label)) = reader.old_labels_in(new).first() {

@@ -10,7 +10,7 @@ use starlark_syntax::syntax::ast::{AstStmt, Expr, Stmt};
 use crate::changes::Edits;
 use crate::edit::{line_end, line_start, remove_statement, starts_line};
 use crate::sources::Sources;
-use crate::syntax::{Call, Syntax, range};
+use crate::syntax::{Syntax, range};
 use crate::{Edit, Snapshot};
 
 /// A call at the top level of a build file, alone or in a list comprehension.
@@ -22,6 +22,8 @@ pub(super) struct Statement {
     /// All the comments in that range.
     pub comments: Vec<String>,
     pub comments_inside: Vec<String>,
+    /// What stands before the function's name, such as `native.`.
+    pub namespace: String,
     pub function: String,
     pub arguments: Vec<Argument>,
     pub targets: Vec<TargetLabel>,
@@ -30,7 +32,6 @@ pub(super) struct Statement {
 pub(super) struct Argument {
     /// Empty for a positional one and for `**kwargs`.
     pub name: String,
-    pub range: Range<usize>,
     /// All of it, with its name.
     pub text: String,
 }
@@ -83,10 +84,13 @@ fn describe(
     targets: Vec<TargetLabel>,
 ) -> Option<Statement> {
     let Stmt::Expression(expression) = &statement.node else { return None };
-    let call = match &expression.node {
-        Expr::ListComprehension(item, ..) => Call::of(item)?,
-        _ => Call::of(expression)?,
+    let expression = match &expression.node {
+        Expr::ListComprehension(item, ..) => item,
+        _ => expression,
     };
+    let Expr::Call(callee, arguments) = &expression.node else { return None };
+    let callee = &syntax.text[range(callee.span)];
+    let (namespace, function) = callee.split_at(callee.rfind('.').map_or(0, |dot| dot + 1));
     let (text, whole) = (syntax.text, range(statement.span));
     // It must have its lines to itself, or else the lines of targets would not tell it from its neighbour.
     let behind = text[whole.end..line_end(text, whole.end)].trim_end();
@@ -100,10 +104,11 @@ fn describe(
         start_of_comments_above(syntax, whole.start)..whole.end + behind.len();
     let comments =
         |within: &Range<usize>| syntax.comments_within(within.clone()).map(str::to_owned).collect();
+    let written = &arguments.args;
     let mut arguments = Vec::new();
-    for argument in call.arguments {
-        let (name, range) = (argument.name().unwrap_or_default().to_owned(), range(argument.span));
-        arguments.push(Argument { name, text: text[range.clone()].to_owned(), range });
+    for argument in written {
+        let name = argument.name().unwrap_or_default().to_owned();
+        arguments.push(Argument { name, text: text[range(argument.span)].to_owned() });
     }
     Some(Statement {
         file,
@@ -111,7 +116,8 @@ fn describe(
         comments_inside: comments(&whole),
         range: whole,
         range_with_comments,
-        function: call.function.to_owned(),
+        namespace: namespace.to_owned(),
+        function: function.to_owned(),
         arguments,
         targets,
     })

@@ -11,7 +11,8 @@ use sika_graph::{AttrId, Target};
 use sika_project::{Project, check_subtarget_name, check_target_name};
 
 use crate::changes::Edits;
-use crate::labels::respell;
+use crate::labels::may_compute;
+use crate::edit::place;
 use crate::relabel::{PACKAGE_MODIFIERS, Relabeling, ValueReader};
 use crate::sources::Sources;
 use crate::syntax::Syntax;
@@ -42,7 +43,7 @@ pub fn rename_edits(
     }
     let ranges = declaration::name_ranges(syntax.text, syntax.ast.statement(), old);
     let mut edits = declaration_edits(file, ranges, old, new)?;
-    edit_mentions(&sources, &Relabeling([(old, new)].into()), &mut edits);
+    sources.relabel(&Relabeling([(old, new)].into()), |_| true, &mut edits);
     Ok(edits.into_iter().collect())
 }
 
@@ -60,7 +61,7 @@ pub fn rename(before: &Snapshot, old: Label, new_name: &str) -> Result<Renamed> 
         declaration_edits(file, ranges, old, new).map_err(|error| error.at(target.place()))?;
 
     let relabeling = relabeling(before, &sources.changes(&edits), &target, old, new)?;
-    edit_mentions(&sources, &relabeling, &mut edits);
+    sources.relabel(&relabeling, |_| true, &mut edits);
     let changes = sources.changes(&edits);
     let after = before.with(&changes)?;
     if let Some(error) = after.newly_broken(before) {
@@ -72,6 +73,12 @@ pub fn rename(before: &Snapshot, old: Label, new_name: &str) -> Result<Renamed> 
         before.warn_of_broken_packages("labels that its macros compute were not looked for"),
     );
     warnings.extend(side_effects(before, &after, &relabeling));
+    warnings.extend(possible_references(&sources, old));
+    if old.subtarget().is_empty() && before.project.listing(target.label.package())?.has_file(&target.label.name()) {
+        let warning = Diagnostic::warning(format_args!("`{}` is also the name of a file", target.label.name()));
+        let hint = "if the rule finds its source by its name, as `export_file` does, give it a `src`";
+        warnings.push(warning.at(target.place()).hint(hint));
+    }
     let not_edited = computed_references(&after, &relabeling);
     Ok(Renamed { changes, labels: relabeling.0, not_edited, warnings })
 }
@@ -207,15 +214,17 @@ fn relabeling(
     Ok(relabeling)
 }
 
-fn edit_mentions(sources: &Sources, relabeling: &Relabeling, edits: &mut Edits) {
+/// A transition's refs and a constructor's aliases are no attributes, so loading does not show what they compute.
+fn possible_references(sources: &Sources, old: Label) -> Vec<Diagnostic> {
+    let mut warnings = Vec::new();
     for (file, source) in &sources.files {
-        for mention in &source.mentions {
-            if let Some(new) = relabeling.get(mention.label) {
-                let text = respell(&source.text[mention.range.clone()], mention.label, new);
-                edits.entry(*file).or_default().push(Edit::replace(mention.range.clone(), text));
-            }
+        let is_suspect = source.text.contains("transition(") || source.text.contains("set_cfg_constructor(");
+        if is_suspect && let Some(start) = may_compute(&source.text, old) {
+            let warning = Diagnostic::warning(format_args!("this may compute the label `{old}`"));
+            warnings.push(warning.at(place(*file, &source.text, start..start)));
         }
     }
+    warnings
 }
 
 fn computed_references(after: &Snapshot, relabeling: &Relabeling) -> Vec<Diagnostic> {
