@@ -427,6 +427,33 @@ fn only_a_constant_default_platform_is_converted() {
     assert_settled(&project, "platforms");
 }
 
+#[test]
+fn the_proof_says_what_it_could_not_configure() {
+    let project = Fixture::native(
+        r#"
+        -- BUCK --
+        constraint_setting(name = "os")
+        constraint_value(name = "linux", constraint_setting = ":os")
+        genrule(name = "a", out = "o", cmd = select({":linux": ""}))
+        "#,
+    );
+    assert!(project.run("migrate constraints").stderr.contains("some targets do not configure"));
+}
+
+#[test]
+fn the_native_model_on_another_prelude_needs_no_extra_value() {
+    let project = Fixture::buck2("-- .buckconfig.local --\n[sika]\nconfiguration = native\n");
+    project.edit("prelude/prelude.bzl", "\nsetting = rule(", "\nconstraint_setting = rule(");
+    project.edit("prelude/prelude.bzl", "\nvalue = rule(", "\nconstraint_value = rule(");
+    project.edit("prelude/prelude.bzl", "setting = setting, value = value,", "");
+    project.edit("config/BUCK", "setting(", "constraint_setting(");
+    project.edit("config/BUCK", "value(", "constraint_value(");
+    project.edit("prelude/prelude.bzl", "attrs.setting", "attrs.constraint_setting");
+    project.edit("prelude/prelude.bzl", "{\"setting\"", "{\"constraint_setting\"");
+    project.edit("config/BUCK", " setting =", " constraint_setting =");
+    assert!(project.ok("migrate constraints").contains("+    default = None,"));
+}
+
 const MODES: &str = r#"
     -- .buckconfig.local --
     [build]

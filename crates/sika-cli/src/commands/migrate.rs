@@ -80,12 +80,19 @@ impl Command {
         }
         out.flush()?;
 
-        let Evidence { targets, command_lines, configured_nodes } = evidence;
-        console.note(format_args!(
-            "proved the same: {targets} targets, and {configured_nodes} configured nodes under {command_lines} command lines"
-        ));
+        console.note(describe_evidence(evidence));
         let advice = if flags.write { "" } else { "; `--write` makes the edits" };
         console.note(format_args!("{}{advice}", describe_changes(&changes, flags.write)));
         Ok(Status::Success)
     }
+}
+
+fn describe_evidence(evidence: Evidence) -> String {
+    let count = |number: usize, noun: &str| format!("{number} {noun}{}", if number == 1 { "" } else { "s" });
+    format!(
+        "proved the same: {}, and {} under {}",
+        count(evidence.targets, "target"),
+        count(evidence.configured_nodes, "configured node"),
+        count(evidence.command_lines, "command line"),
+    )
 }

@@ -317,7 +317,7 @@ impl Migrator<'_> {
         }
 
         // Buck2's `constraint` must have a default. A value that nothing tests behaves as no value did.
-        if self.before.project.dialect().selected_defaults {
+        if self.before.project.dialect().modifiers == Modifiers::Layered {
             text.push_str("],\ndefault = None,\n");
         } else {
             let mut unset = "unset".to_owned();

@@ -35,6 +35,8 @@ pub struct Evidence {
     pub command_lines: usize,
     /// Those that configure both before and after. One that is incompatible or fails both times is not counted.
     pub configured_nodes: usize,
+    /// The most targets that fail to configure under one command line, before and after.
+    pub failing_targets: usize,
 }
 
 impl Migration {
@@ -45,7 +47,13 @@ impl Migration {
         Migration { warnings, ..Migration::default() }
     }
 
-    fn finish(self, proved: proof::Proved) -> Migration {
+    fn finish(mut self, proved: proof::Proved) -> Migration {
+        if proved.evidence.failing_targets > 0 {
+            let count = proved.evidence.failing_targets;
+            let warning = format!("some targets do not configure, with or without the edits: up to {count} under one command line");
+            let note = "there, only their unconfigured attributes were compared";
+            self.warnings.push(Diagnostic::warning(warning).note(note).hint("`sika check` says why"));
+        }
         Migration { changes: proved.changes, evidence: proved.evidence, ..self }
     }
 }

@@ -123,6 +123,7 @@ impl<'a> Prover<'a> {
             evidence.configured_nodes +=
                 nodes.map_err(|error| Diagnostic::error(format_args!("{old}, {error}")))?;
             evidence.command_lines += 1;
+            evidence.failing_targets = evidence.failing_targets.max(self.before.get(old)?.failures());
             // Only the graphs of the unedited project are used again.
             after_graphs.graphs.clear();
         }
@@ -177,6 +178,11 @@ impl Graph {
         let top_level =
             targets.iter().zip(nodes).map(|(target, node)| (target.label, node.ok())).collect();
         Graph { engine, top_level }
+    }
+
+    fn failures(&self) -> usize {
+        let fails = |node: &&Option<NodeId>| node.is_none_or(|id| self.engine.node(id).status() == Status::Failed);
+        self.top_level.values().filter(fails).count()
     }
 }
 
