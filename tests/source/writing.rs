@@ -47,7 +47,9 @@ fn fmt_leaves_an_external_cell_alone() {
 
 #[test]
 fn a_formatted_file_stays_formatted() {
-    let project = Fixture::native("-- BUCK --\nfilegroup(name = \"a\")\nalias(name = \"b\", actual = \":a\")\n");
+    let project = Fixture::native(
+        "-- BUCK --\nfilegroup(name = \"a\")\nalias(name = \"b\", actual = \":a\")\n",
+    );
     project.ok(&format!("rename //:a {}", "a".repeat(150)));
     project.ok("fmt --check");
 }

@@ -12,7 +12,7 @@ const COMMANDS: &[(&[&str], &str)] = &[
         "sika keeps no event log; `--profile` shows what a run did",
     ),
     (&["profile"], "give `--profile` to the command that you want to measure"),
-    (&["starlark"], "`sika lint` and `sika typecheck` find errors in Starlark files"),
+    (&["starlark"], "`sika lint` and `sika starlark typecheck` find errors in Starlark files"),
     (&["help-env"], "see `sika help`"),
     (
         &["expand-external-cell"],

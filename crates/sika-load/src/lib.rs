@@ -12,4 +12,6 @@ pub mod memo;
 
 pub use api::package_file::PackageSettings;
 pub use api::rule::RuleDetails;
-pub use loader::{Loader, Options, check_nesting, drop_loose_annotations, register_rewrites};
+pub use loader::{
+    Loader, Options, check_nesting, drop_loose_annotations, grammar, register_rewrites,
+};

@@ -156,9 +156,12 @@ pub(crate) fn may_compute(text: &str, label: Label) -> Option<usize> {
     let name = name_and_subtarget(label);
     for (start, _) in text.match_indices(&package) {
         let rest = &text[start + package.len()..];
-        let (name_start, rest) = rest.split_at(rest.find(['{', '%', '"', '\'', '\n']).unwrap_or(rest.len()));
+        let (name_start, rest) =
+            rest.split_at(rest.find(['{', '%', '"', '\'', '\n']).unwrap_or(rest.len()));
         let goes_on = match rest.strip_prefix(['"', '\'']) {
-            Some(after_string) => name_start.is_empty() || after_string.trim_start().starts_with('+'),
+            Some(after_string) => {
+                name_start.is_empty() || after_string.trim_start().starts_with('+')
+            }
             None => rest.starts_with(['{', '%']),
         };
         if goes_on && name.starts_with(name_start) {

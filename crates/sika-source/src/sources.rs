@@ -10,9 +10,9 @@ use sika_project::{ConfigSource, Project, is_normal_path};
 
 use crate::changes::Edits;
 use crate::edit::place;
+use crate::format::keep_formatted;
 use crate::labels::{Mention, mentions_in_config, mentions_in_starlark, respell, scope_of};
 use crate::relabel::Relabeling;
-use crate::format::keep_formatted;
 use crate::syntax::Syntax;
 use crate::{Changes, Edit, apply, own_cells, source_files};
 
@@ -63,7 +63,12 @@ impl Sources {
     }
 
     /// Edits each old label that is spelt out in the files that `may_edit` accepts.
-    pub fn relabel(&self, relabeling: &Relabeling, may_edit: impl Fn(CellPath) -> bool, edits: &mut Edits) {
+    pub fn relabel(
+        &self,
+        relabeling: &Relabeling,
+        may_edit: impl Fn(CellPath) -> bool,
+        edits: &mut Edits,
+    ) {
         for (file, source) in self.files.iter().filter(|(file, _)| may_edit(**file)) {
             for Mention { label, range } in &source.mentions {
                 if let Some(new) = relabeling.get(*label) {

@@ -3,7 +3,7 @@
 use std::ops::{Range, RangeInclusive};
 
 use starlark_syntax::codemap::{Pos, Span};
-use starlark_syntax::dialect::{Dialect, DialectTypes};
+
 use starlark_syntax::syntax::AstModule;
 use starlark_syntax::syntax::ast::{
     Argument, AstArgument, AstExpr, AstLiteral, AstStmt, BinOp, Expr, Stmt,
@@ -39,16 +39,7 @@ impl<'a> Syntax<'a> {
         if let Err(deep) = sika_load::check_nesting(text) {
             return Err(SyntaxError { message: deep.to_string(), range: deep.offset..deep.offset });
         }
-        let has_def = kind == FileKind::Module || dialect.def_in_build_files;
-        let grammar = Dialect {
-            enable_def: has_def,
-            enable_keyword_only_arguments: has_def,
-            enable_types: if has_def { DialectTypes::Enable } else { DialectTypes::Disable },
-            enable_top_level_stmt: kind == FileKind::Module,
-            enable_load_reexport: false,
-            enable_f_strings: true,
-            ..Dialect::Standard
-        };
+        let grammar = sika_load::grammar(kind == FileKind::Module, dialect);
         let mut parsed = AstModule::parse("", text.to_owned(), &grammar);
         if parsed.is_err() && dialect.loose_annotations {
             let blanked = sika_load::drop_loose_annotations(text.to_owned());

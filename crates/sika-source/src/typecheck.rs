@@ -35,7 +35,13 @@ struct Checked {
 impl<'a> TypeChecker<'a> {
     pub fn new(project: &'a Project, globals_of: GlobalsOf<'a>) -> TypeChecker<'a> {
         let untyped = ["__buck2_builtins__", "__internal__"].map(str::to_owned).into();
-        TypeChecker { project, globals_of, untyped, globals: HashMap::new(), checked: HashMap::new() }
+        TypeChecker {
+            project,
+            globals_of,
+            untyped,
+            globals: HashMap::new(),
+            checked: HashMap::new(),
+        }
     }
 
     /// The type errors in `file` itself. The files that it loads are checked for the types of their names.
@@ -94,7 +100,8 @@ impl<'a> TypeChecker<'a> {
             if self.untyped.contains(&syntax.text[range.clone()]) {
                 continue;
             }
-            let finding = Finding::new(Code::TypeError, range, error.without_diagnostic().to_string());
+            let finding =
+                Finding::new(Code::TypeError, range, error.without_diagnostic().to_string());
             if !is_suppressed(syntax, &finding) {
                 findings.push(finding);
             }

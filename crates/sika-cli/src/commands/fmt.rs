@@ -87,7 +87,10 @@ impl Args {
             options.working_dir.clone_from(path);
             let project = Project::open(&options)?;
             if project.is_external(project.working_dir().cell()) {
-                let message = format!("`{}` is the folder of an external cell, which sika does not edit", path.display());
+                let message = format!(
+                    "`{}` is the folder of an external cell, which sika does not edit",
+                    path.display()
+                );
                 return Err(Diagnostic::error(message));
             }
             for file in sika_source::source_files(&project, project.working_dir())? {

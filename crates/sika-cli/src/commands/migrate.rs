@@ -88,7 +88,9 @@ impl Command {
 }
 
 fn describe_evidence(evidence: Evidence) -> String {
-    let count = |number: usize, noun: &str| format!("{number} {noun}{}", if number == 1 { "" } else { "s" });
+    let count = |number: usize, noun: &str| {
+        format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+    };
     format!(
         "proved the same: {}, and {} under {}",
         count(evidence.targets, "target"),

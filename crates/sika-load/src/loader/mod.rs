@@ -31,6 +31,7 @@ use starlark::values::{OwnedFrozenValue, ValueLike};
 pub use self::annotations::drop_loose as drop_loose_annotations;
 pub use self::nesting::check as check_nesting;
 use self::schedule::Modules;
+pub use self::source::grammar;
 use crate::api::build_file::LoadedPackage;
 use crate::api::context::{Activity, Environment, Running};
 use crate::api::modules::{ModuleId, ModuleSource, variable};

@@ -91,22 +91,13 @@ impl Loader {
         }
         let multiplies = nesting::check(&text)
             .map_err(|deep| Diagnostic::error(&deep).at(place(deep.offset)))?;
-        let has_def = kind == FileKind::Module || self.dialect.def_in_build_files;
-        if has_def && self.dialect.loose_annotations {
+        let dialect = grammar(kind == FileKind::Module, self.dialect);
+        if dialect.enable_def && self.dialect.loose_annotations {
             text = annotations::drop_loose(text);
         }
         if kind == FileKind::Module {
             text = annotations::drop_string_item_types(text);
         }
-        let dialect = Dialect {
-            enable_def: has_def,
-            enable_keyword_only_arguments: has_def,
-            enable_types: if has_def { DialectTypes::Enable } else { DialectTypes::Disable },
-            enable_top_level_stmt: kind == FileKind::Module,
-            enable_load_reexport: false,
-            enable_f_strings: true,
-            ..Dialect::Standard
-        };
         // Only a file that fails as it stands is tidied, since in a string those spaces are text.
         let tidied = without_spaces_after_backslash(&text);
         let mut ast = match (AstModule::parse(&file.to_string(), text, &dialect), tidied) {
@@ -117,6 +108,20 @@ impl Loader {
             product::check_products(&mut ast);
         }
         Ok(ast)
+    }
+}
+
+/// What a `.bzl` module, or else a build file or `PACKAGE` file, may hold.
+pub fn grammar(is_module: bool, dialect: &sika_core::Dialect) -> Dialect {
+    let has_def = is_module || dialect.def_in_build_files;
+    Dialect {
+        enable_def: has_def,
+        enable_keyword_only_arguments: has_def,
+        enable_types: if has_def { DialectTypes::Enable } else { DialectTypes::Disable },
+        enable_top_level_stmt: is_module,
+        enable_load_reexport: false,
+        enable_f_strings: true,
+        ..Dialect::Standard
     }
 }
 

@@ -14,8 +14,8 @@ use sika_project::Project;
 use starlark::analysis::AstModuleLint;
 use starlark_syntax::codemap::{Pos, Span};
 
-use crate::syntax::{Syntax, range};
 use crate::format::keep_formatted;
+use crate::syntax::{Syntax, range};
 use crate::{FileKind, apply};
 
 struct Linter<'a> {

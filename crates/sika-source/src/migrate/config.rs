@@ -89,7 +89,6 @@ pub fn migrate_config(before: &Snapshot, section_and_key: &str) -> Result<Migrat
     }
     let Some(proved) = prover.proved else { return Ok(migration) };
 
-    
     for (text, value) in &migrator.values {
         migration.table.push((
             format!("-c {section_and_key}={text}"),
@@ -219,7 +218,7 @@ impl Migrator<'_> {
             Expr::List(_) => Edit::insert(range(list.span).start + 1, label),
             _ => Edit::insert(range(list.span).start, format!("[{label}] + ")),
         };
-        
+
         Some(vec![addition, remove_item(text, if dict_goes { argument } else { entry })?])
     }
 
@@ -288,11 +287,7 @@ impl Migrator<'_> {
             }
             let mut branches = Vec::new();
             for (value_text, label) in &self.values {
-                branches.push(format!(
-                    "{}: {}",
-                    quote(&spell_in(file, *label)),
-                    quote(value_text)
-                ));
+                branches.push(format!("{}: {}", quote(&spell_in(file, *label)), quote(value_text)));
             }
             let default =
                 argument(2, "default").map_or("None", |default| &text[range(default.span)]);

@@ -240,7 +240,8 @@ impl Migrator<'_> {
             }
             // A macro may compute a label only on another machine or for some modifier, where loading does not show it.
             if FileKind::of(*file) != FileKind::Build {
-                let computed = relabeling.0.keys().filter(|old| may_compute(&source.text, **old).is_some());
+                let computed =
+                    relabeling.0.keys().filter(|old| may_compute(&source.text, **old).is_some());
                 needed.extend(computed.map(|old| old.target()));
             }
         }
@@ -305,7 +306,8 @@ impl Migrator<'_> {
     fn constraint(&self, setting: TargetLabel, is_aliased: &dyn Fn(TargetLabel) -> bool) -> String {
         let names = self.value_names(setting);
         let namespace = &self.statements[&setting].namespace;
-        let mut text = format!("{namespace}constraint(\nname = {},\nvalues = [\n", quote(&setting.name()));
+        let mut text =
+            format!("{namespace}constraint(\nname = {},\nvalues = [\n", quote(&setting.name()));
         for (value, name) in self.values[&setting].iter().zip(&names) {
             let statement = &self.statements[value];
             if statement.targets[0] == *value
@@ -358,7 +360,8 @@ fn alias(statement: &Statement, old: TargetLabel, new: Label) -> String {
     let visibility =
         statement.argument("visibility").map(|argument| format!(", {}", argument.text));
     statements::formatted(format!(
-        "{}configuration_alias(name = {name}, actual = {actual}{})", statement.namespace,
+        "{}configuration_alias(name = {name}, actual = {actual}{})",
+        statement.namespace,
         visibility.unwrap_or_default()
     ))
 }

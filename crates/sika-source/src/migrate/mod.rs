@@ -50,9 +50,12 @@ impl Migration {
     fn finish(mut self, proved: proof::Proved) -> Migration {
         if proved.evidence.failing_targets > 0 {
             let count = proved.evidence.failing_targets;
-            let warning = format!("some targets do not configure, with or without the edits: up to {count} under one command line");
+            let warning = format!(
+                "some targets do not configure, with or without the edits: up to {count} under one command line"
+            );
             let note = "there, only their unconfigured attributes were compared";
-            self.warnings.push(Diagnostic::warning(warning).note(note).hint("`sika check` says why"));
+            self.warnings
+                .push(Diagnostic::warning(warning).note(note).hint("`sika check` says why"));
         }
         Migration { changes: proved.changes, evidence: proved.evidence, ..self }
     }

@@ -123,7 +123,8 @@ impl<'a> Prover<'a> {
             evidence.configured_nodes +=
                 nodes.map_err(|error| Diagnostic::error(format_args!("{old}, {error}")))?;
             evidence.command_lines += 1;
-            evidence.failing_targets = evidence.failing_targets.max(self.before.get(old)?.failures());
+            evidence.failing_targets =
+                evidence.failing_targets.max(self.before.get(old)?.failures());
             // Only the graphs of the unedited project are used again.
             after_graphs.graphs.clear();
         }
@@ -181,7 +182,9 @@ impl Graph {
     }
 
     fn failures(&self) -> usize {
-        let fails = |node: &&Option<NodeId>| node.is_none_or(|id| self.engine.node(id).status() == Status::Failed);
+        let fails = |node: &&Option<NodeId>| {
+            node.is_none_or(|id| self.engine.node(id).status() == Status::Failed)
+        };
         self.top_level.values().filter(fails).count()
     }
 }
@@ -234,8 +237,7 @@ impl Comparison<'_> {
         }
         let removed =
             self.plan.rewritten.iter().filter(|label| self.after.target(**label).is_none());
-        let removed =
-            Relabeling::of_removed(removed.copied());
+        let removed = Relabeling::of_removed(removed.copied());
         for new in self.after.targets() {
             let reader = ValueReader::new(&self.after.project, new.label, &removed);
             if let Some((attribute, label)) = reader.old_labels_in(new).first() {

@@ -11,8 +11,8 @@ use sika_graph::{AttrId, Target};
 use sika_project::{Project, check_subtarget_name, check_target_name};
 
 use crate::changes::Edits;
-use crate::labels::may_compute;
 use crate::edit::place;
+use crate::labels::may_compute;
 use crate::relabel::{PACKAGE_MODIFIERS, Relabeling, ValueReader};
 use crate::sources::Sources;
 use crate::syntax::Syntax;
@@ -74,9 +74,15 @@ pub fn rename(before: &Snapshot, old: Label, new_name: &str) -> Result<Renamed> 
     );
     warnings.extend(side_effects(before, &after, &relabeling));
     warnings.extend(possible_references(&sources, old));
-    if old.subtarget().is_empty() && before.project.listing(target.label.package())?.has_file(&target.label.name()) {
-        let warning = Diagnostic::warning(format_args!("`{}` is also the name of a file", target.label.name()));
-        let hint = "if the rule finds its source by its name, as `export_file` does, give it a `src`";
+    if old.subtarget().is_empty()
+        && before.project.listing(target.label.package())?.has_file(&target.label.name())
+    {
+        let warning = Diagnostic::warning(format_args!(
+            "`{}` is also the name of a file",
+            target.label.name()
+        ));
+        let hint =
+            "if the rule finds its source by its name, as `export_file` does, give it a `src`";
         warnings.push(warning.at(target.place()).hint(hint));
     }
     let not_edited = computed_references(&after, &relabeling);
@@ -218,7 +224,8 @@ fn relabeling(
 fn possible_references(sources: &Sources, old: Label) -> Vec<Diagnostic> {
     let mut warnings = Vec::new();
     for (file, source) in &sources.files {
-        let is_suspect = source.text.contains("transition(") || source.text.contains("set_cfg_constructor(");
+        let is_suspect =
+            source.text.contains("transition(") || source.text.contains("set_cfg_constructor(");
         if is_suspect && let Some(start) = may_compute(&source.text, old) {
             let warning = Diagnostic::warning(format_args!("this may compute the label `{old}`"));
             warnings.push(warning.at(place(*file, &source.text, start..start)));

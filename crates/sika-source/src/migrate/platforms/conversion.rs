@@ -37,15 +37,20 @@ pub(super) fn find(snapshot: &Snapshot, sources: &Sources, products: &Products) 
             continue;
         }
         let package = snapshot.package_of_build_file(file);
-        let (Some(syntax), Ok(scope)) = (sources.syntax(file), scope_of(&snapshot.project, file)) else { continue };
+        let (Some(syntax), Ok(scope)) = (sources.syntax(file), scope_of(&snapshot.project, file))
+        else {
+            continue;
+        };
         if FileKind::of(file) == FileKind::Build && package.is_none() {
             continue;
         }
 
-        let mut constants = Constants { project: &snapshot.project, sources, known: BTreeMap::new() };
+        let mut constants =
+            Constants { project: &snapshot.project, sources, known: BTreeMap::new() };
         let mut by_platform: BTreeMap<TargetLabel, Vec<Range<usize>>> = BTreeMap::new();
         syntax.for_each_expression(|expression, _| {
-            if let Some(argument) = Call::of(expression).and_then(|call| call.argument(OLD_ATTRIBUTE))
+            if let Some(argument) =
+                Call::of(expression).and_then(|call| call.argument(OLD_ATTRIBUTE))
                 && let Some(text) = constants.value_of(file, &syntax, argument.expr())
                 && let Ok(platform) = scope.target(&text)
                 && products.contains_key(&platform)
@@ -56,7 +61,12 @@ pub(super) fn find(snapshot: &Snapshot, sources: &Sources, products: &Products) 
         for (platform, arguments) in by_platform {
             let targets = package.iter().flat_map(|package| package.targets());
             let users = targets.filter(|target| target.default_target_platform() == Some(platform));
-            conversions.push(Conversion { file, platform, arguments, targets: users.map(|it| it.label).collect() });
+            conversions.push(Conversion {
+                file,
+                platform,
+                arguments,
+                targets: users.map(|it| it.label).collect(),
+            });
         }
     }
     conversions
@@ -77,7 +87,8 @@ impl Conversion {
         for argument in &self.arguments {
             let mut edit = Edit::replace(argument.clone(), format!("default_cfg = [{labels}]"));
             if values.is_empty() {
-                edit = remove_item(&sources.files[&self.file].text, argument.clone()).unwrap_or(edit);
+                edit =
+                    remove_item(&sources.files[&self.file].text, argument.clone()).unwrap_or(edit);
             }
             edits.entry(self.file).or_default().push(edit);
         }
@@ -92,7 +103,12 @@ struct Constants<'a> {
 }
 
 impl Constants<'_> {
-    fn value_of(&mut self, file: CellPath, syntax: &Syntax, expression: &AstExpr) -> Option<String> {
+    fn value_of(
+        &mut self,
+        file: CellPath,
+        syntax: &Syntax,
+        expression: &AstExpr,
+    ) -> Option<String> {
         match &expression.node {
             Expr::Identifier(name) => self.value_of_name(file, syntax, &name.ident),
             _ => string_value(expression).map(str::to_owned),
@@ -113,7 +129,8 @@ impl Constants<'_> {
 
     fn look_up(&mut self, file: CellPath, syntax: &Syntax, name: &str) -> Option<String> {
         let names = Names::resolve(syntax, &|_| true);
-        let binding = names.bindings.iter().filter(|binding| binding.name == name).exactly_one().ok()?;
+        let binding =
+            names.bindings.iter().filter(|binding| binding.name == name).exactly_one().ok()?;
         let assignments = binding.occurrences.len() - binding.uses;
         if assignments != 1 {
             return None;
@@ -125,7 +142,8 @@ impl Constants<'_> {
                 return self.value_of(file, syntax, &assignment.rhs);
             }
             if let Stmt::Load(load) = &statement.node
-                && let Some(argument) = load.args.iter().find(|argument| argument.local.ident == name)
+                && let Some(argument) =
+                    load.args.iter().find(|argument| argument.local.ident == name)
             {
                 let loaded = self.project.resolve_load(file, &load.module).ok()?;
                 return self.value_of_name(loaded, &self.sources.syntax(loaded)?, &argument.their);

@@ -27,10 +27,15 @@ pub(super) struct Equivalents {
 }
 
 impl Equivalents {
-    pub fn find(snapshot: &Snapshot, sources: &Sources, prover: &mut Prover) -> Result<Equivalents> {
+    pub fn find(
+        snapshot: &Snapshot,
+        sources: &Sources,
+        prover: &mut Prover,
+    ) -> Result<Equivalents> {
         let mut options = snapshot.options.clone();
         options.host.os = if options.host.os == Os::MacOs { Os::Linux } else { Os::MacOs };
-        options.host.arch = if options.host.arch == Arch::Aarch64 { Arch::X86_64 } else { Arch::Aarch64 };
+        options.host.arch =
+            if options.host.arch == Arch::Aarch64 { Arch::X86_64 } else { Arch::Aarch64 };
         let other_host = open_session(&options)?;
         let mut held_by_default = BTreeSet::new();
         for target in snapshot.configurable_targets() {
@@ -42,15 +47,20 @@ impl Equivalents {
         for platform in old_platforms(snapshot) {
             let values = values_of(&snapshot.semantics, platform);
             let labels: Vec<Label> = values.iter().map(|value| value.value).collect();
-            let mut reason_to_keep = reason_to_keep(snapshot, sources, platform, other_host.semantics());
+            let mut reason_to_keep =
+                reason_to_keep(snapshot, sources, platform, other_host.semantics());
 
             // A platform that stays is a modifier itself.
-            let mut modifiers = if reason_to_keep.is_some() { vec![platform.into()] } else { labels.clone() };
+            let mut modifiers =
+                if reason_to_keep.is_some() { vec![platform.into()] } else { labels.clone() };
             modifiers.extend(resets(&values, &held_by_default));
             let old = CommandLine::with_platform(platform);
             let mut new = CommandLine { modifiers, ..CommandLine::default() };
             if let Err(difference) = prover.compare_unedited(&old, &new) {
-                reason_to_keep.get_or_insert(format!("as modifiers, its values give another graph: {}", difference.message));
+                reason_to_keep.get_or_insert(format!(
+                    "as modifiers, its values give another graph: {}",
+                    difference.message
+                ));
                 new = old.clone();
             }
             found.command_lines.push((old, new));
@@ -68,9 +78,11 @@ impl Equivalents {
         let mut table = Vec::new();
         for (old, new) in &self.command_lines {
             let (Some(platform), None) = (old.platform, new.platform) else { continue };
-            let flag = format!("--target-platforms {}", command_line_label(snapshot, platform.into()));
+            let flag =
+                format!("--target-platforms {}", command_line_label(snapshot, platform.into()));
             let words = new.modifiers.iter().map(|value| modifier_word(snapshot, *value)).join(",");
-            let modifiers = if words.is_empty() { "nothing".to_owned() } else { format!("?{words}") };
+            let modifiers =
+                if words.is_empty() { "nothing".to_owned() } else { format!("?{words}") };
             table.push((flag, modifiers));
         }
         table
@@ -93,8 +105,15 @@ pub(super) fn default_values(snapshot: &Snapshot, target: &Target) -> Vec<Constr
 }
 
 /// Values can stand for a platform only if they are the same for everyone who builds the project.
-fn reason_to_keep(snapshot: &Snapshot, sources: &Sources, platform: TargetLabel, other_host: &Semantics) -> Option<String> {
-    let Some(target) = snapshot.target(platform) else { return Some("it is not the project's own".to_owned()) };
+fn reason_to_keep(
+    snapshot: &Snapshot,
+    sources: &Sources,
+    platform: TargetLabel,
+    other_host: &Semantics,
+) -> Option<String> {
+    let Some(target) = snapshot.target(platform) else {
+        return Some("it is not the project's own".to_owned());
+    };
     let text = sources.files.get(&target.package.build_file).map_or("", |source| &source.text);
     let here = snapshot.semantics.platform_info(platform);
     let reason = if &*target.rule.symbol.name != "platform" {

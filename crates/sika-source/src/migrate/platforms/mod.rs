@@ -42,7 +42,8 @@ pub fn migrate_platforms(before: &Snapshot) -> Result<Migration> {
 
     let mut conversions = Vec::new();
     let candidates = conversion::find(before, &sources, &equivalents.products);
-    let rejected = prover.accept(&mut conversions, &candidates, |tried| planner.plan(tried, &[], None));
+    let rejected =
+        prover.accept(&mut conversions, &candidates, |tried| planner.plan(tried, &[], None));
     for (conversion, reason) in &rejected {
         let what = format!("`{OLD_ATTRIBUTE}`");
         migration.warnings.push(left_alone(what, conversion.place(&sources), &reason.message));
@@ -55,9 +56,16 @@ pub fn migrate_platforms(before: &Snapshot) -> Result<Migration> {
 
     let converted = prover.proved.as_ref().map_or(before, |proved| &proved.after);
     migration.warnings.extend(planner.warn_of_unconverted(converted, &rejected));
-    // While a conversion is left, the platforms stay, so that the next run has to prove it against the same ones.
-    if rejected.is_empty()
-        && let Some(removal) = Removal::find(before, converted, &sources, &equivalents.products, &conversions)
+    // While one of the project's platforms is still some target's default, they all stay. A later run then has to
+    // prove its edits against the same platforms as this one, and so comes to the same result.
+    let is_converted = converted
+        .targets()
+        .filter_map(|target| target.default_target_platform())
+        .all(|platform| before.target(platform).is_none());
+    if is_converted
+        && rejected.is_empty()
+        && let Some(removal) =
+            Removal::find(before, converted, &sources, &equivalents.products, &conversions)
         && let Err(reason) = prover.prove(planner.plan(&conversions, &moves, Some(&removal)))
     {
         let warning = Diagnostic::warning("the platforms that nothing names are left as they are");
@@ -66,8 +74,11 @@ pub fn migrate_platforms(before: &Snapshot) -> Result<Migration> {
 
     let Some(proved) = prover.proved else { return Ok(migration) };
     if !conversions.is_empty() {
-        let message = "`default_cfg` overrides `--target-platforms`, which `default_target_platform` did not";
-        migration.warnings.push(Diagnostic::warning(message).hint("in your scripts, use the modifiers of the table"));
+        let message =
+            "`default_cfg` overrides `--target-platforms`, which `default_target_platform` did not";
+        migration.warnings.push(
+            Diagnostic::warning(message).hint("in your scripts, use the modifiers of the table"),
+        );
     }
     migration.table = equivalents.table(before);
     Ok(migration.finish(proved))
@@ -79,7 +90,8 @@ impl Planner<'_> {
         for conversion in conversions {
             let mut values: Vec<Label> = self.equivalents.products[&conversion.platform].clone();
             if let Some(package) = conversion.package() {
-                let inherited = package_files::inherited_values(&self.before.project, moves, package);
+                let inherited =
+                    package_files::inherited_values(&self.before.project, moves, package);
                 values.retain(|value| !inherited.contains(value));
             }
             conversion.edit(self.sources, &values, &mut edits);
@@ -102,12 +114,18 @@ impl Planner<'_> {
     }
 
     /// One warning for each platform that targets still have as their default, where no other warning says why.
-    fn warn_of_unconverted(&self, converted: &Snapshot, rejected: &[(Conversion, Diagnostic)]) -> Vec<Diagnostic> {
-        let reported: BTreeSet<_> = rejected.iter().flat_map(|(conversion, _)| &conversion.targets).collect();
+    fn warn_of_unconverted(
+        &self,
+        converted: &Snapshot,
+        rejected: &[(Conversion, Diagnostic)],
+    ) -> Vec<Diagnostic> {
+        let reported: BTreeSet<_> =
+            rejected.iter().flat_map(|(conversion, _)| &conversion.targets).collect();
         let mut users: BTreeMap<TargetLabel, Vec<_>> = BTreeMap::new();
         for target in self.before.targets() {
             if !reported.contains(&target.label)
-                && let Some(platform) = converted.target(target.label).and_then(|it| it.default_target_platform())
+                && let Some(platform) =
+                    converted.target(target.label).and_then(|it| it.default_target_platform())
             {
                 users.entry(platform).or_default().push(target);
             }
@@ -121,7 +139,9 @@ impl Planner<'_> {
             }
             let reason = match self.equivalents.kept.get(&platform) {
                 Some(reason) => format!("`{platform}` stays a platform: {reason}"),
-                None => format!("it is `{platform}` here, but that is computed, and may differ elsewhere"),
+                None => format!(
+                    "it is `{platform}` here, but that is computed, and may differ elsewhere"
+                ),
             };
             warnings.push(left_alone(what, targets[0].place(), reason));
         }

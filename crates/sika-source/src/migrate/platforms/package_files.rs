@@ -31,13 +31,16 @@ struct Subtree {
 
 /// Each value moves as far up as it can. The moves of outer folders come first.
 pub(super) fn find(snapshot: &Snapshot, conversions: &[Conversion]) -> Vec<Move> {
-    let converted: BTreeSet<TargetLabel> = conversions.iter().flat_map(|it| &it.targets).copied().collect();
+    let converted: BTreeSet<TargetLabel> =
+        conversions.iter().flat_map(|it| &it.targets).copied().collect();
     let mut subtrees: BTreeMap<Vec<CellPath>, Subtree> = BTreeMap::new();
     for target in snapshot.configurable_targets() {
-        let values: Vec<Label> = default_values(snapshot, target).iter().map(|value| value.value).collect();
+        let values: Vec<Label> =
+            default_values(snapshot, target).iter().map(|value| value.value).collect();
         let folders = folders_down_to(&snapshot.project, target.label.package());
         for depth in 1..=folders.len() {
-            let first = || Subtree { shared: values.clone(), converted: 0, branches: BTreeSet::new() };
+            let first =
+                || Subtree { shared: values.clone(), converted: 0, branches: BTreeSet::new() };
             let subtree = subtrees.entry(folders[..depth].to_vec()).or_insert_with(first);
             subtree.shared.retain(|value| values.contains(value));
             subtree.converted += usize::from(converted.contains(&target.label));

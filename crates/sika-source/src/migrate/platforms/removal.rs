@@ -28,12 +28,16 @@ impl Removal {
         conversions: &[Conversion],
     ) -> Option<Removal> {
         let mut statements = statements::find(before, sources, products.keys().copied());
-        statements.retain(|label, statement| products.contains_key(label) && statement.function == "platform");
+        statements.retain(|label, statement| {
+            products.contains_key(label) && statement.function == "platform"
+        });
 
         let mut users: BTreeMap<TargetLabel, Vec<TargetLabel>> = BTreeMap::new();
         let platforms = Relabeling::of_removed(statements.keys().copied());
         for target in converted.targets() {
-            for (_, label) in ValueReader::new(&converted.project, target.label, &platforms).old_labels_in(target) {
+            for (_, label) in
+                ValueReader::new(&converted.project, target.label, &platforms).old_labels_in(target)
+            {
                 users.entry(label.target()).or_default().push(target.label);
             }
         }
@@ -41,8 +45,10 @@ impl Removal {
         // A label may also stand in a buckconfig, or in code that does not run on this machine.
         let mut unused: BTreeSet<TargetLabel> = statements.keys().copied().collect();
         for (file, source) in &sources.files {
-            let converted = conversions.iter().filter(|it| it.file == *file).flat_map(|it| &it.arguments);
-            let declarations = statements.values().filter(|it| it.file == *file).map(|it| &it.range);
+            let converted =
+                conversions.iter().filter(|it| it.file == *file).flat_map(|it| &it.arguments);
+            let declarations =
+                statements.values().filter(|it| it.file == *file).map(|it| &it.range);
             let accounted_for: Vec<_> = converted.chain(declarations).collect();
             for mention in &source.mentions {
                 if !accounted_for.iter().any(|range| range.contains(&mention.range.start)) {
@@ -53,7 +59,8 @@ impl Removal {
 
         // A platform goes only if its users go, and the others of its statement too.
         let must_stay = |platform: &TargetLabel, unused: &BTreeSet<TargetLabel>| {
-            let mut tied = users.get(platform).into_iter().flatten().chain(&statements[platform].targets);
+            let mut tied =
+                users.get(platform).into_iter().flatten().chain(&statements[platform].targets);
             tied.any(|other| !unused.contains(other))
         };
         while let Some(&staying) = unused.iter().find(|platform| must_stay(platform, &unused)) {
@@ -77,7 +84,10 @@ impl Removal {
             if statement.comments.is_empty() {
                 removed.push((statement.file, statement.range.clone()));
             } else {
-                let edit = Edit::replace(statement.range_with_comments.clone(), statement.comments.join("\n"));
+                let edit = Edit::replace(
+                    statement.range_with_comments.clone(),
+                    statement.comments.join("\n"),
+                );
                 edits.entry(statement.file).or_default().push(edit);
             }
         }
