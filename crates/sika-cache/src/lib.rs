@@ -15,4 +15,4 @@ mod store;
 
 pub use cache::Cache;
 pub use printer::Printer;
-pub use results::{ResultFile, StoredResult};
+pub use results::{ResultFile, ResultWriter, StoredResult};

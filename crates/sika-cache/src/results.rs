@@ -1,21 +1,21 @@
 //! The result of a whole command, such as the answer to a query or the plan of a build, in a file of its own.
 //!
-//! A file holds a header, then all that the command observed of the file system, then the result. The result is still
+//! A file holds the result, then all that the command observed of the file system, then a trailer. The result is still
 //! right while the observations hold. Both parts have checksums, which are seeded with the key, so a file that is
 //! damaged, or that stands under another's name, is a miss.
 
 use std::fs::{self, File};
-use std::io::{self, Read, Write};
-use std::path::{Path, PathBuf};
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::path::PathBuf;
 
 use serde::Serialize;
-use sika_project::{ConfigReads, Digest, Observation, Project};
-use xxhash_rust::xxh3::xxh3_64_with_seed;
+use sika_project::{ConfigReads, Digest, Observation, Observed, Project};
+use xxhash_rust::xxh3::{Xxh3, xxh3_64_with_seed};
 
 use crate::folder::{self, RESULT};
 
 /// The length and the checksum of each part.
-const HEADER_BYTES: usize = 32;
+const TRAILER_BYTES: usize = 32;
 
 /// The place of one command's result. Nothing need be there.
 pub struct ResultFile<'a> {
@@ -35,6 +35,7 @@ pub struct StoredResult {
 
 #[derive(Clone, Copy)]
 struct Part {
+    start: u64,
     length: u64,
     check: u64,
     seed: u64,
@@ -45,6 +46,7 @@ impl Part {
         // A damaged length must not make this allocate more than the file holds.
         let capacity = self.length.min(file.metadata().ok()?.len());
         let mut bytes = Vec::with_capacity(capacity as usize);
+        file.seek(SeekFrom::Start(self.start)).ok()?;
         file.take(self.length).read_to_end(&mut bytes).ok()?;
         (xxh3_64_with_seed(&bytes, self.seed) == self.check).then_some(bytes)
     }
@@ -74,50 +76,74 @@ impl<'a> ResultFile<'a> {
             return None;
         }
         let mut file = File::open(path).ok()?;
-        let mut header = [0; HEADER_BYTES];
-        file.read_exact(&mut header).ok()?;
-        let number = |index: usize| u64::from_le_bytes(header.as_chunks().0[index]);
-        let part = |first| Part {
-            length: number(first),
-            check: number(first + 1),
-            seed: self.key.short(),
-        };
+        let mut trailer = [0; TRAILER_BYTES];
+        file.seek(SeekFrom::End(-(TRAILER_BYTES as i64))).ok()?;
+        file.read_exact(&mut trailer).ok()?;
+        let number = |index: usize| u64::from_le_bytes(trailer.as_chunks().0[index]);
+        let seed = self.key.short();
+        let body = Part { start: 0, length: number(0), check: number(1), seed };
+        let reads = Part { start: body.length, length: number(2), check: number(3), seed };
 
-        let (observations, config_reads) = postcard::from_bytes(&part(0).read(&mut file)?).ok()?;
-        Some(StoredResult { observations, config_reads, file, body: part(2) })
+        let (observations, config_reads) = postcard::from_bytes(&reads.read(&mut file)?).ok()?;
+        Some(StoredResult { observations, config_reads, file, body })
+    }
+
+    /// Begins a result that is written piece by piece, so that a long one need not be held in memory.
+    pub fn begin(&self) -> io::Result<ResultWriter> {
+        folder::create(&self.folder)?;
+        let path = folder::unfinished_path(&self.folder);
+        let file = folder::create_unfinished(&path)?;
+        Ok(ResultWriter {
+            file,
+            path,
+            length: 0,
+            hasher: Box::new(Xxh3::with_seed(self.key.short())),
+        })
     }
 
     /// Replaces the stored result. If that fails, the next run works it out again.
-    pub fn write(&self, observations: &[Observation], body: &[u8]) {
-        let unfinished = folder::unfinished_path(&self.folder);
-        if self.write_through(&unfinished, observations, body).is_err() {
-            let _ = fs::remove_file(&unfinished);
-        }
-        folder::sweep_results(&self.folder);
-    }
+    pub fn finish(&self, mut writer: ResultWriter, files: &Observed) -> io::Result<()> {
+        let reads =
+            postcard::to_stdvec(&(files, self.project.config_reads())).map_err(io::Error::other)?;
+        let check = xxh3_64_with_seed(&reads, self.key.short());
+        let trailer = [writer.length, writer.hasher.digest(), reads.len() as u64, check];
+        writer.file.write_all(&reads)?;
+        writer.file.write_all(trailer.map(u64::to_le_bytes).as_flattened())?;
 
-    fn write_through(
-        &self,
-        unfinished: &Path,
-        observations: &[Observation],
-        body: &[u8],
-    ) -> io::Result<()> {
-        let observations = postcard::to_stdvec(&(observations, self.project.config_reads()))
-            .map_err(io::Error::other)?;
-        let mut header = Vec::with_capacity(HEADER_BYTES);
-        for part in [&observations, body] {
-            header.extend((part.len() as u64).to_le_bytes());
-            header.extend(xxh3_64_with_seed(part, self.key.short()).to_le_bytes());
-        }
-        folder::create(&self.folder)?;
-        let mut file = folder::create_unfinished(unfinished)?;
-        for part in [&header, &observations, body] {
-            file.write_all(part)?;
-        }
         // Renaming over a file makes some file systems flush the new one first, which would take longer than all the
         // rest. Nothing is lost if a run finds no file in between.
         let _ = fs::remove_file(self.path());
-        fs::rename(unfinished, self.path())
+        fs::rename(&writer.path, self.path())?;
+        folder::sweep_results(&self.folder);
+        Ok(())
+    }
+
+    pub fn write(&self, files: &Observed, body: &[u8]) -> io::Result<()> {
+        let mut writer = self.begin()?;
+        writer.add(body)?;
+        self.finish(writer, files)
+    }
+}
+
+/// A result that no run sees until it is given to [`ResultFile::finish`].
+pub struct ResultWriter {
+    file: File,
+    path: PathBuf,
+    length: u64,
+    hasher: Box<Xxh3>,
+}
+
+impl ResultWriter {
+    pub fn add(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.length += bytes.len() as u64;
+        self.hasher.update(bytes);
+        self.file.write_all(bytes)
+    }
+}
+
+impl Drop for ResultWriter {
+    fn drop(&mut self) {
+        let _ = fs::remove_file(&self.path);
     }
 }
 

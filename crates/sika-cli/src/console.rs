@@ -18,7 +18,7 @@ use sika_project::Project;
 use super::Status;
 use super::profile::{Phase, Profile};
 use super::progress::Progress;
-use super::transcript::{Stream, Transcript};
+use super::transcript::{Recorder, Stream, Transcript};
 
 const BUFFER_BYTES: usize = 128 << 10;
 /// More would scroll the first, which is most often the cause of the rest, off the screen.
@@ -30,7 +30,7 @@ pub struct Console {
     /// The command line, with each `@file` replaced by its lines.
     arguments: OnceLock<Vec<String>>,
     /// `None` unless one has been started, and not given up.
-    transcript: Mutex<Option<Transcript>>,
+    transcript: Mutex<Option<Recorder>>,
     /// How many more times to pass over each of these pieces of stderr.
     replayed: Mutex<FxHashMap<Vec<u8>, usize>>,
     /// The first error of an [`Out`] that was flushed by being dropped.
@@ -82,12 +82,12 @@ impl Console {
         self.arguments.get().map_or(&[], Vec::as_slice)
     }
 
-    pub fn start_transcript(&self) {
-        *self.transcript.lock() = Some(Transcript::default());
+    pub fn start_transcript(&self, recorder: Recorder) {
+        *self.transcript.lock() = Some(recorder);
     }
 
     /// All that was written to both streams since the transcript was started, unless that cannot be said again.
-    pub fn take_transcript(&self) -> Option<Transcript> {
+    pub fn take_transcript(&self) -> Option<Recorder> {
         self.transcript.lock().take()
     }
 

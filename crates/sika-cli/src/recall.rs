@@ -6,7 +6,7 @@ use anstream::{AutoStream, ColorChoice};
 use serde::Serialize;
 use sika_cache::ResultFile;
 
-use super::transcript::Transcript;
+use super::transcript::{Recorder, Transcript};
 use super::{Outcome, Session, Status};
 
 impl Session {
@@ -44,12 +44,13 @@ impl Session {
             return Ok(Status::Success);
         }
 
-        self.console.start_transcript();
+        let Ok(writer) = file.begin() else { return answer() };
+        self.console.start_transcript(Recorder::new(Some(writer)));
         let outcome = answer();
-        let transcript = self.console.take_transcript();
+        let writer = self.console.take_transcript().and_then(|recorder| recorder.file);
         // An error is found afresh each time, since it may come from the machine and not from the files.
-        if let (Ok(Status::Success), Some(transcript)) = (&outcome, transcript) {
-            file.write(&self.files.observations(), &transcript.0);
+        if let (Ok(Status::Success), Some(writer)) = (&outcome, writer) {
+            let _ = file.finish(writer, &self.files);
         }
         outcome
     }

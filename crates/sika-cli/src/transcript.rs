@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 
 use serde::{Deserialize, Serialize};
+use sika_cache::ResultWriter;
 
 use super::Console;
 
@@ -21,18 +22,37 @@ pub enum Stream {
 #[derive(Default, Serialize, Deserialize)]
 pub struct Transcript(pub Vec<u8>);
 
-impl Transcript {
-    /// Returns `false` if the transcript has grown too long to keep.
-    pub fn add(&mut self, stream: Stream, text: &[u8]) -> bool {
-        if self.0.len() + text.len() > MOST_BYTES {
-            return false;
-        }
-        self.0.push(stream as u8);
-        self.0.extend((text.len() as u32).to_le_bytes());
-        self.0.extend(text);
-        true
+/// A transcript that is being made.
+pub struct Recorder {
+    length: usize,
+    /// Where the pieces go, if not to `transcript`.
+    pub file: Option<ResultWriter>,
+    pub transcript: Transcript,
+}
+
+impl Recorder {
+    pub fn new(file: Option<ResultWriter>) -> Recorder {
+        Recorder { length: 0, file, transcript: Transcript::default() }
     }
 
+    /// Returns `false` if the transcript has grown too long to keep, or cannot be written.
+    pub fn add(&mut self, stream: Stream, text: &[u8]) -> bool {
+        self.length += text.len();
+        if self.length > MOST_BYTES {
+            return false;
+        }
+        let bytes = &mut self.transcript.0;
+        bytes.push(stream as u8);
+        bytes.extend((text.len() as u32).to_le_bytes());
+        bytes.extend(text);
+        let Some(file) = &mut self.file else { return true };
+        let is_written = file.add(bytes).is_ok();
+        bytes.clear();
+        is_written
+    }
+}
+
+impl Transcript {
     pub fn pieces(&self) -> impl Iterator<Item = (Stream, &[u8])> {
         let mut rest = self.0.as_slice();
         std::iter::from_fn(move || {

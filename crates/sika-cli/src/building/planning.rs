@@ -13,7 +13,7 @@ use sika_session::{CachedPlanner, NodeKeys, StoredPlan};
 
 use super::goals::{GoalList, Goals};
 use super::selection::Selection;
-use crate::transcript::Transcript;
+use crate::transcript::{Recorder, Transcript};
 use crate::watch::SourceWatcher;
 use crate::{Failure, Session, threads};
 
@@ -62,7 +62,8 @@ impl<'a> Planning<'a> {
         };
         if let (Some(file), Some(learnt)) = (file, learnt) {
             if let Ok(bytes) = stored::store(&learnt) {
-                file.write(&self.session.files.observations(), &bytes);
+                // Without it the next build is only slower.
+                let _ = file.write(&self.session.files, &bytes);
             }
             self.session.release(learnt);
         }
@@ -149,7 +150,7 @@ impl<'a> Planning<'a> {
         build: impl FnOnce(&Goals) -> Result<T, Failure>,
     ) -> Result<(Result<T, Failure>, Option<StoredBuild>), Failure> {
         let session = self.session;
-        session.console.start_transcript();
+        session.console.start_transcript(Recorder::new(None));
         let selection = (self.select)()?;
         if !self.keep_going {
             Failure::if_any(selection.errors.clone())?;
@@ -162,7 +163,11 @@ impl<'a> Planning<'a> {
             || Ok(analysis.get_or_init(|| session.resume_analysis(&selection.engine, keys.dupe())));
         let planner = CachedPlanner::new(session, plan, &start_analysis);
         let (goals, errors) = GoalList::new(&selection, &planner)?;
-        let transcript = session.console.take_transcript().filter(|_| errors.is_empty());
+        let transcript = session
+            .console
+            .take_transcript()
+            .filter(|_| errors.is_empty())
+            .map(|recorder| recorder.transcript);
         if !self.keep_going {
             Failure::if_any(errors.clone())?;
         }

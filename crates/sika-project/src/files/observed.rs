@@ -113,6 +113,13 @@ impl Observed {
     }
 }
 
+/// As the list of its observations.
+impl Serialize for Observed {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_seq(self.observations.lock().iter())
+    }
+}
+
 impl FileSystem for Observed {
     fn read(&self, path: &Path) -> io::Result<Option<Contents>> {
         let read = self.files.read(path);
