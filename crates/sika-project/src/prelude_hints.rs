@@ -75,7 +75,8 @@ impl Project {
             return "give `--bundled-prelude` the prelude of the Buck2 that the project uses, or of that commit"
                 .to_owned();
         }
-        let pinned = pinned_version(&*self.options.files, self.root()).map(|pinned| pinned.version);
+        let pinned =
+            pinned_version(&*self.options.files, self.root(), &|_| {}).map(|pinned| pinned.version);
         match version.clone().or(pinned) {
             Some(version) => format!(
                 "this is the prelude of Buck2 {version}; to try the one that sika follows, pass \

@@ -118,7 +118,7 @@ impl Origin {
             (Origin::Bundled { version }, None) => {
                 let mut version = version.clone();
                 if version.is_none()
-                    && let Some(pinned) = pinned_version(&*options.files, root)
+                    && let Some(pinned) = pinned_version(&*options.files, root, &*options.on_fetch)
                 {
                     (options.on_fetch)(&format!(
                         "using the prelude of Buck2 {}, which `{}` names; set `[sika] buck2_version` to choose one yourself",

@@ -24,20 +24,31 @@ const DOTSLASH_NAMES: [&str; 2] = ["buck2", "buck2.dotslash"];
 const RELEASES: &str = "github.com/facebook/buck2/releases/download/";
 
 pub(crate) struct PinnedVersion {
-    /// A release tag or a commit.
+    /// A release tag.
     pub version: String,
     /// The file that names it, from the project's root.
     pub file: String,
 }
 
-/// Looks at buckle's two files, and then at DotSlash files.
-pub(crate) fn pinned_version(files: &dyn FileSystem, root: &Path) -> Option<PinnedVersion> {
+/// Looks at buckle's two files, and then at DotSlash files. `note` is told of each pin that cannot be used.
+pub(crate) fn pinned_version(
+    files: &dyn FileSystem,
+    root: &Path,
+    note: &dyn Fn(&str),
+) -> Option<PinnedVersion> {
     let look = |file: &str, version_in: fn(&str) -> Option<String>| {
         let contents = files.read(&root.join(file)).ok()??;
         let version = version_in(&decode_text(contents.bytes).ok()?)?;
         // `latest` is a tag that moves, and a fetched prelude is kept for good.
-        let is_fixed = version != "latest" && (git::is_commit(&version) || git::is_tag(&version));
-        if is_fixed { Some(PinnedVersion { version, file: file.to_owned() }) } else { None }
+        if version == "latest" {
+            return None;
+        }
+        // Launchers download releases, so a commit here is one of Buck1, which had a `.buckversion` too.
+        if git::is_commit(&version) || !git::is_tag(&version) {
+            note(&format!("ignoring `{file}`, in which sika finds no release of Buck2"));
+            return None;
+        }
+        Some(PinnedVersion { version, file: file.to_owned() })
     };
     let of_buckle = look(".buckleconfig.toml", in_buckle_config)
         .or_else(|| look(".buckversion", |text| Some(text.trim().to_owned())));
@@ -54,9 +65,10 @@ pub(crate) fn pinned_version(files: &dyn FileSystem, root: &Path) -> Option<Pinn
     None
 }
 
+/// `None` if the file pins nothing, and an empty version if it is malformed.
 fn in_buckle_config(text: &str) -> Option<String> {
-    let table: toml::Table = text.parse().ok()?;
-    Some(table.get("buck2_version")?.as_str()?.to_owned())
+    let Ok(table) = text.parse::<toml::Table>() else { return Some(String::new()) };
+    Some(table.get("buck2_version")?.as_str().unwrap_or_default().to_owned())
 }
 
 /// The file is JSON with comments after a `#!` line, and each of its platforms names the same release.

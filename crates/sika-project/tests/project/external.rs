@@ -173,6 +173,8 @@ fn the_bundled_prelude_is_that_of_the_release_that_a_launcher_pins() {
         ("buck2", dotslash("a-fork"), false),
         (".buckversion", "latest".to_owned(), false),
         (".buckversion", "--all".to_owned(), false),
+        (".buckversion", "1".repeat(40), false),
+        (".buckleconfig.toml", "buck2_version = v1".to_owned(), false),
     ];
     let world = World::new();
     let project = world.folder.path().join("project");
@@ -185,6 +187,8 @@ fn the_bundled_prelude_is_that_of_the_release_that_a_launcher_pins() {
         // The origin lacks the commit that sika takes by default.
         assert_eq!(read(&options, "prelude//prelude.bzl").is_ok(), is_taken, "{file}: {text}");
         assert_eq!(said.lock().unwrap().contains(&format!("v1, which `{file}` names")), is_taken);
+        let is_malformed = !is_taken && file.starts_with('.') && text != "latest";
+        assert_eq!(said.lock().unwrap().contains("ignoring"), is_malformed, "{file}: {text}");
         fs::remove_file(project.join(file)).unwrap();
     }
 
