@@ -35,6 +35,8 @@ pub struct Console {
     replayed: Mutex<FxHashMap<Vec<u8>, usize>>,
     /// The first error of an [`Out`] that was flushed by being dropped.
     unflushed: Mutex<Option<io::Error>>,
+    /// Set once a write has found that nobody reads stdout any more.
+    closed_pipe: OnceLock<()>,
     last_chores: Mutex<Vec<Box<dyn FnOnce() + Send>>>,
     unread_config: Once,
     pub progress: Progress,
@@ -59,6 +61,7 @@ impl Console {
             transcript: Mutex::new(None),
             replayed: Mutex::default(),
             unflushed: Mutex::new(None),
+            closed_pipe: OnceLock::new(),
             last_chores: Mutex::default(),
             unread_config: Once::new(),
             progress: Progress::new(),
@@ -162,6 +165,23 @@ impl Console {
         Out { buffer: BufWriter::with_capacity(BUFFER_BYTES, RecordedStdout(self)), console: self }
     }
 
+    /// Whether the reader of stdout has left, as `head` does. What is written after that is dropped, so that the command
+    /// still ends with the status that it would have had.
+    pub fn is_pipe_closed(&self) -> bool {
+        self.closed_pipe.get().is_some()
+    }
+
+    /// Takes the result of a write to stdout, for which a closed pipe is no error.
+    pub fn allow_closed_pipe(&self, written: io::Result<()>) -> io::Result<()> {
+        match written {
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => {
+                self.closed_pipe.get_or_init(|| ());
+                Ok(())
+            }
+            other => other,
+        }
+    }
+
     /// A line on stderr, whose styles are kept only on a terminal.
     pub fn note(&self, line: impl Display) {
         self.write_stderr(format!("{line}\n").as_bytes());
@@ -228,22 +248,13 @@ struct RecordedStdout(&'static Console);
 impl Write for RecordedStdout {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let written = io::stdout().write_all(bytes).inspect_err(|_| self.0.give_up_transcript());
-        ignore_closed_pipe(written)?;
+        self.0.allow_closed_pipe(written)?;
         self.0.add_to_transcript(Stream::Stdout, bytes);
         Ok(bytes.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        ignore_closed_pipe(io::stdout().flush())
-    }
-}
-
-/// The reader of a pipe may leave early, as `head` does. What is written after that is dropped, so that the command
-/// still ends with the status that it would have had.
-pub fn ignore_closed_pipe(written: io::Result<()>) -> io::Result<()> {
-    match written {
-        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
-        other => other,
+        self.0.allow_closed_pipe(io::stdout().flush())
     }
 }
 

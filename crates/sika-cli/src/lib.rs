@@ -100,7 +100,7 @@ fn run(console: &'static Console) -> Outcome {
             if let Some(missing) = missing::recognise(&error) {
                 return Err(missing.into());
             }
-            console::ignore_closed_pipe(error.print())?;
+            console.allow_closed_pipe(error.print())?;
             return Ok(if error.use_stderr() { Status::Usage } else { Status::Success });
         }
     };

@@ -78,8 +78,7 @@ impl Project {
         };
         let overrides = options.config_overrides.iter().map(|flag| flag.resolve(&start, folder_of));
         let overrides = overrides.collect::<Result<Vec<_>>>()?;
-        let root_config = configs.read("", &overrides, Includes::Skip)?;
-        let cells = Cells::new(&root_config)?;
+        let cells = Cells::new(&configs.read("", &overrides, Includes::Skip)?)?;
 
         let sets_keys = overrides.iter().any(|flag| matches!(flag, Override::Value { .. }));
         let mut project = Project {
@@ -90,12 +89,15 @@ impl Project {
             working_dir: cells.path_of(&within),
             states: cells.all.iter().map(|_| CellState::default()).collect(),
             cells,
-            shortcuts: Shortcuts::read(&root_config)?,
+            shortcuts: Shortcuts::ALL,
             overrides,
             folders: DashMap::default(),
             folder_memory: OnceLock::new(),
         };
         project.dialect = project.choose_dialect()?;
+        if let Ok(config) = project.config(project.root_cell()) {
+            project.shortcuts = Shortcuts::read(config)?;
+        }
         Ok(project)
     }
 

@@ -18,6 +18,13 @@ pub struct Shortcuts {
 }
 
 impl Shortcuts {
+    pub(crate) const ALL: Shortcuts = Shortcuts {
+        plain_parser: true,
+        deferred_compilation: true,
+        select_summaries: true,
+        label_table: true,
+    };
+
     pub(crate) fn read(root: &Config) -> Result<Shortcuts> {
         let is_on = |key| root.flag("sika", key).map(|flag| flag.unwrap_or(true));
         Ok(Shortcuts {

@@ -36,6 +36,7 @@
 //! [`Options::cache`] says so.
 
 #![deny(missing_docs)]
+#![warn(clippy::clone_on_ref_ptr)]
 
 mod check;
 mod error;

@@ -72,6 +72,9 @@ impl WatchFlag {
                 Err(Failure::Diagnostic(error)) => console.fail(&[error]),
                 Err(Failure::Several(errors)) => console.fail(&errors),
             };
+            if console.is_pipe_closed() {
+                return Ok(status);
+            }
             let verdict = if status == Status::Success { "done" } else { "failed" };
             console.note(format_args!(
                 "{verdict} in {:.2} s ({} evaluated, {} run); waiting for a change",

@@ -164,8 +164,11 @@ impl<'i> BuildFile<'i> {
     }
 
     pub(crate) fn finish(&self, module: Module) -> Result<LoadedPackage> {
-        let functions = self.has_functions.get().then(|| freeze(module, self.path()).map(Arc::new));
+        let mut functions = None;
+        if self.has_functions.get() {
+            functions = Some(Arc::new(freeze(module, self.path())?));
+        }
         let package = Arc::new(Package::new(self.info().dupe(), self.targets.take()));
-        Ok(LoadedPackage { package, functions: functions.transpose()? })
+        Ok(LoadedPackage { package, functions })
     }
 }

@@ -166,7 +166,10 @@ impl<'i> Context<'i> {
 
     /// For a function that could tell a plain build file from a compiled one. Failing has the file compiled.
     pub(crate) fn require_compiled(&self) -> starlark::Result<()> {
-        self.plain_call.get().map_or(Ok(()), |_| Err(fail("this file must be compiled")))
+        if self.plain_call.get().is_some() {
+            return Err(fail("this file must be compiled"));
+        }
+        Ok(())
     }
 
     pub(crate) fn build_file(&self, function: &str) -> starlark::Result<&'i BuildFile<'i>> {

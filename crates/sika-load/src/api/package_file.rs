@@ -106,6 +106,7 @@ pub(crate) struct PackageFile<'i> {
     pub(crate) said: RefCell<Said>,
 }
 
+/// What the file's calls have set so far.
 #[derive(Default)]
 pub(crate) struct Said {
     /// The outcome of `package()`: `visibility` and `within_view`.
@@ -164,7 +165,9 @@ impl PackageFile<'_> {
         if self.said.borrow_mut().constructor_key.replace(Name::new(key)).is_some() {
             return Err(Diagnostic::error("`set_cfg_constructor` can be called only once"));
         }
-        CONSTRUCTOR.into_iter().zip(arguments).for_each(|(name, value)| module.set(name, value));
+        for (name, value) in CONSTRUCTOR.into_iter().zip(arguments) {
+            module.set(name, value);
+        }
         Ok(())
     }
 
@@ -177,6 +180,7 @@ impl PackageFile<'_> {
         Ok(())
     }
 
+    /// What holds below this file. `module` is its own, once it has run.
     pub(crate) fn finish(&self, module: &FrozenModule) -> Result<Inherited> {
         let said = self.said.take();
         let (mut settings, mut values) = (self.parent.settings.clone(), self.parent.values.clone());
@@ -185,9 +189,12 @@ impl PackageFile<'_> {
         if let Some(views) = said.views {
             [settings.visibility, settings.within_view] = views;
         }
-        settings
-            .visibility_caps
-            .extend(said.listed.filter(|cap| said.enforces_intersection && *cap != *PUBLIC));
+        if said.enforces_intersection
+            && let Some(cap) = said.listed
+            && cap != *PUBLIC
+        {
+            settings.visibility_caps.push(cap);
+        }
         for key in said.keys {
             let value = variable(module, &value_variable(&key))?;
             let entry = (key, Json::new(&to_json(value.value())?));
@@ -200,25 +207,25 @@ impl PackageFile<'_> {
             // A file writes the whole list, and starts it with what it inherits.
             let [old, new] = [&self.parent.settings, &settings]
                 .map(|settings| settings.constructor_modifiers().map_or(Vec::new(), Json::items));
-            settings
-                .constructor_places
-                .truncate(old.iter().zip(&new).take_while(|(a, b)| a == b).count());
+            let inherited = old.iter().zip(&new).take_while(|(a, b)| a == b).count();
+            settings.constructor_places.truncate(inherited);
             settings.constructor_places.resize(new.len(), place);
         }
-        let constructor = said.constructor_key.map(|key| {
+        let mut hooks = RootHooks::default();
+        if let Some(key) = said.constructor_key {
             let [stage0, stage1, aliases, extra_data] =
                 CONSTRUCTOR.map(|name| variable(module, name));
-            Ok::<_, Diagnostic>(Constructor {
+            hooks.constructor = Some(Constructor {
                 key,
                 stage0: stage0?,
                 stage1: stage1?,
                 aliases: aliases?,
                 extra_data: extra_data?,
-            })
-        });
-        let naming = said.has_naming.then(|| variable(module, NAMING));
-        let hooks =
-            RootHooks { constructor: constructor.transpose()?, naming: naming.transpose()? };
+            });
+        }
+        if said.has_naming {
+            hooks.naming = Some(variable(module, NAMING)?);
+        }
         Ok(Inherited { settings, values, hooks })
     }
 }

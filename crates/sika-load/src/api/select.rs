@@ -143,10 +143,11 @@ refusal!(SelectIncompatible, "SelectIncompatible");
 
 /// The value of a branch that is a `select_fail()` or a `select_incompatible()`.
 pub(crate) fn refusal(branch: Value<'_>) -> Option<sika_graph::Value> {
-    let fails = SelectFail::from_value(branch).map(|found| sika_graph::Value::Fail(found.0));
-    fails.or_else(|| {
-        Some(sika_graph::Value::Incompatible(SelectIncompatible::from_value(branch)?.0))
-    })
+    if let Some(SelectFail(message)) = SelectFail::from_value(branch) {
+        return Some(sika_graph::Value::Fail(*message));
+    }
+    let SelectIncompatible(message) = SelectIncompatible::from_value(branch)?;
+    Some(sika_graph::Value::Incompatible(*message))
 }
 
 /// `depth` counts the selects that `value` lies in.
@@ -157,7 +158,9 @@ fn map<'v>(
     eval: &mut Evaluator<'v, '_, '_>,
 ) -> starlark::Result<Value<'v>> {
     limits::check_value_depth(depth).map_err(fail)?;
-    match Selection::of(value).filter(|_| recurse || depth == 0) {
+    // Without `recurse`, a select inside a branch is handed to the function like any other value.
+    let selection = if recurse || depth == 0 { Selection::of(value) } else { None };
+    match selection {
         None => eval.eval_function(function, &[value], &[]),
         Some(Selection::Sum(left, right)) => {
             let left = map(left, function, (depth, recurse), eval)?;

@@ -7,10 +7,9 @@ use crate::Loader;
 impl Loader {
     /// Moves an error from the built-in prelude to the call that led there. If there is none, it has no place.
     pub fn blame_caller(&self, error: Diagnostic) -> Diagnostic {
-        let prelude = self.project.prelude().filter(|_| self.dialect.prelude == Prelude::Builtin);
-        let is_built_in =
-            |place: Place| prelude.is_some_and(|file| file.cell() == place.file.cell());
-        if !error.place.is_some_and(is_built_in) {
+        let Some(prelude) = self.project.prelude() else { return error };
+        let is_built_in = |place: Place| place.file.cell() == prelude.cell();
+        if self.dialect.prelude != Prelude::Builtin || !error.place.is_some_and(is_built_in) {
             return error;
         }
         let mut calls = error.stack.clone();
@@ -20,9 +19,14 @@ impl Loader {
         // The prelude's `reject` writes `fail(problem + "\nhelp: " + hint)`.
         let text = error.message.strip_prefix("fail: ").unwrap_or(&error.message);
         let mut parts = text.split("\nhelp: ");
-        let moved =
+        let mut moved =
             Diagnostic::error(parts.next().unwrap_or_default()).at(place).called_from(calls);
-        let moved = error.notes.iter().fold(moved, Diagnostic::note);
-        parts.chain(error.hints.iter().map(String::as_str)).fold(moved, Diagnostic::hint)
+        for note in &error.notes {
+            moved = moved.note(note);
+        }
+        for hint in parts.chain(error.hints.iter().map(String::as_str)) {
+            moved = moved.hint(hint);
+        }
+        moved
     }
 }

@@ -42,27 +42,25 @@ impl Loader {
         let cell = file.cell();
         let mut nearest: Option<(&str, Import)> = None;
         for entry in list.text().split(',').map(str::trim) {
-            let parts = entry
-                .split_once("=>")
-                .and_then(|(folder, rest)| Some((folder, rest.split_once("::")?)));
-            let (folder, (included, symbols)) = parts.ok_or_else(|| {
-                list.error(format_args!("`{entry}` is not of the form `folder=>file::symbol`"))
-            })?;
+            let malformed =
+                || list.error(format_args!("`{entry}` is not of the form `folder=>file::symbol`"));
+            let (folder, rest) = entry.split_once("=>").ok_or_else(malformed)?;
+            let (included, symbols) = rest.split_once("::").ok_or_else(malformed)?;
+            // Every entry is resolved, so that a mistake in one shows in all packages alike.
             let included = if included.contains("//") {
                 self.project.resolve_import(cell, included)?
             } else {
                 self.project.resolve_load(cell.root().join(file.file_name()), included)?
             };
             let module = self.module_id(included, cell)?;
-            if file.relative_to(CellPath::new(cell, folder)).is_some()
-                && nearest.as_ref().is_none_or(|(other, _)| other.len() <= folder.len())
-            {
+
+            let covers_file = file.relative_to(CellPath::new(cell, folder)).is_some();
+            let is_nearer = nearest.as_ref().is_none_or(|(other, _)| other.len() <= folder.len());
+            if covers_file && is_nearer {
                 let aliases = symbols.split("::").filter_map(|symbol| symbol.split_once('='));
                 let aliases = aliases.map(|(alias, name)| (alias.to_owned(), name.to_owned()));
-                nearest = Some((
-                    folder,
-                    Import { module, role: Role::PackageInclude(aliases.collect()) },
-                ));
+                let role = Role::PackageInclude(aliases.collect());
+                nearest = Some((folder, Import { module, role }));
             }
         }
         Ok(nearest.map(|(_, import)| import))

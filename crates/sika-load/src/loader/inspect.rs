@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 use sika_core::{CellPath, Result};
-use sika_graph::Target;
+use sika_graph::{Attr, Target};
 use sika_project::trace::{self, Trace};
 use starlark::docs::DocModule;
 use starlark::environment::{FrozenModule, Module};
@@ -42,11 +42,8 @@ impl Loader {
     pub fn function_trace(&self, target: &Target) -> Option<Arc<Trace>> {
         let (package, trace) = trace::record(None, || self.load_package(target.label.package()));
         let package = package.ok()?;
-        target
-            .explicit_attrs
-            .iter()
-            .any(|(id, _)| package.function(target.label, *id).is_some())
-            .then_some(trace)
+        let holds_function = |(id, _): &Attr| package.function(target.label, *id).is_some();
+        if target.explicit_attrs.iter().any(holds_function) { Some(trace) } else { None }
     }
 
     /// What the `PACKAGE` files in and above a folder say. It need not be a package.
@@ -61,7 +58,9 @@ impl Loader {
         let imported = self.import(&self.implicit_imports(file, kind)?)?;
         let names = Module::with_temp_heap(|module| {
             module.frozen_heap().add_reference(self.globals.heap());
-            self.globals.iter().for_each(|(name, value)| module.set(name, value.to_value()));
+            for (name, value) in self.globals.iter() {
+                module.set(name, value.to_value());
+            }
             for (import, frozen) in &imported.0 {
                 implicit::import(&module, kind, &import.role, frozen)?;
             }

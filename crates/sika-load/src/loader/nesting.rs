@@ -41,7 +41,10 @@ pub fn check(text: &str) -> Result<bool, TooDeep> {
     while let Some(&byte) = bytes.get(at) {
         let start = at;
         at += 1;
-        if let Some(line_start) = line.take_if(|_| !matches!(byte, b' ' | b'\n' | b'#')) {
+        // `line` is where this line began, until its first token has been seen.
+        if !matches!(byte, b' ' | b'\n' | b'#')
+            && let Some(line_start) = line.take()
+        {
             let base = enter_block(&mut blocks, start - line_start, &bytes[start..]);
             level = Level { base, ..Level::default() };
         }
@@ -73,6 +76,7 @@ pub fn check(text: &str) -> Result<bool, TooDeep> {
             }
             b',' => {}
             b'*' => {
+                // After a bracket or a comma it is `*args` or `**kwargs`.
                 multiplies |=
                     !matches!(bytes[..start].trim_ascii_end().last(), Some(b'(' | b',' | b'*'));
                 level.operators += 1;
@@ -103,8 +107,11 @@ fn enter_block(blocks: &mut Vec<(usize, usize)>, indent: usize, rest: &[u8]) -> 
     while let Some((_, depth)) = blocks.pop_if(|(open, _)| *open >= indent) {
         sibling = Some(depth);
     }
-    let chained = sibling.filter(|_| rest.starts_with(b"elif") || rest.starts_with(b"else"));
-    let depth = 1 + chained.or(blocks.last().map(|&(_, depth)| depth)).unwrap_or(0);
+    let depth = match (sibling, blocks.last()) {
+        (Some(branch), _) if rest.starts_with(b"elif") || rest.starts_with(b"else") => branch + 1,
+        (_, Some(&(_, parent))) => parent + 1,
+        (_, None) => 1,
+    };
     blocks.push((indent, depth));
     depth
 }

@@ -20,22 +20,31 @@ impl Loader {
         if let Some(known) = self.folders.get(&folder) {
             return known;
         }
-        let above = |folder: &CellPath| self.folder_above(*folder);
-        // Each takes its parent from the memo, and so depends on it. From the top down, that never recurses.
-        let load = |folder| {
-            self.folders.get_or_compute(folder, || {
-                let parent = above(&folder).and_then(|parent| self.folders.get(&parent));
-                self.load_package_file(
-                    folder,
-                    parent.unwrap_or_else(|| Ok(Arc::new(Inherited::empty())))?,
-                )
-            })
-        };
-        let ancestors = std::iter::successors(above(&folder), above);
-        let unknown: Vec<_> =
-            ancestors.take_while(|ancestor| self.folders.get(ancestor).is_none()).collect();
-        unknown.into_iter().rev().try_for_each(|ancestor| load(ancestor).map(drop))?;
-        load(folder)
+        // Each folder takes its parent's answer from the memo. Going from the top down finds that ready, and so never
+        // recurses, however deep the folder lies.
+        let mut unknown = Vec::new();
+        let mut above = self.folder_above(folder);
+        while let Some(ancestor) = above
+            && self.folders.get(&ancestor).is_none()
+        {
+            unknown.push(ancestor);
+            above = self.folder_above(ancestor);
+        }
+        for ancestor in unknown.into_iter().rev() {
+            self.inherited_with_parent_known(ancestor)?;
+        }
+        self.inherited_with_parent_known(folder)
+    }
+
+    fn inherited_with_parent_known(&self, folder: CellPath) -> Result<Arc<Inherited>> {
+        self.folders.get_or_compute(folder, || {
+            // Asking the memo in here is what makes this answer depend on all that the parent's read.
+            let parent = match self.folder_above(folder).and_then(|above| self.folders.get(&above)) {
+                Some(parent) => parent?,
+                None => Arc::new(Inherited::empty()),
+            };
+            self.load_package_file(folder, parent)
+        })
     }
 
     /// The same for a package. Most have no `PACKAGE` file, and then nothing need be remembered of their folder.
@@ -45,15 +54,33 @@ impl Loader {
         listing: &Listing,
     ) -> Result<Arc<Inherited>> {
         let has_own = FILE_NAMES.iter().any(|name| listing.has_file(name));
-        self.inherited(self.folder_above(package).filter(|_| !has_own).unwrap_or(package))
+        match self.folder_above(package) {
+            Some(parent) if !has_own => self.inherited(parent),
+            _ => self.inherited(package),
+        }
     }
 
+    /// Above a cell's top lies a folder of the cell around it. Only the project's root has nothing above it.
     fn folder_above(&self, folder: CellPath) -> Option<CellPath> {
-        folder.parent().or_else(|| {
-            let path = self.project.relative_path(folder);
-            let parent = path.rsplit_once('/').map_or("", |(parent, _)| parent);
-            (!path.is_empty()).then(|| self.project.cell_path(parent))
-        })
+        if let Some(parent) = folder.parent() {
+            return Some(parent);
+        }
+        let path = self.project.relative_path(folder);
+        if path.is_empty() {
+            return None;
+        }
+        let (parent, _) = path.rsplit_once('/').unwrap_or_default();
+        Some(self.project.cell_path(parent))
+    }
+
+    fn find_package_file(&self, folder: CellPath) -> Result<Option<CellPath>> {
+        for name in FILE_NAMES {
+            let path = folder.join(name);
+            if self.project.file_kind(path)?.is_some_and(|kind| kind != sika_project::FileKind::Folder) {
+                return Ok(Some(path));
+            }
+        }
+        Ok(None)
     }
 
     fn load_package_file(
@@ -62,15 +89,7 @@ impl Loader {
         parent: Arc<Inherited>,
     ) -> Result<Arc<Inherited>> {
         let project = &*self.project;
-        let is_file = |kind: &sika_project::FileKind| *kind != sika_project::FileKind::Folder;
-        let is_there = |path| {
-            project.file_kind(path).map(|kind| kind.filter(is_file).map(|_| path)).transpose()
-        };
-        let Some(path) =
-            FILE_NAMES.into_iter().find_map(|name| is_there(folder.join(name))).transpose()?
-        else {
-            return Ok(parent);
-        };
+        let Some(path) = self.find_package_file(folder)? else { return Ok(parent) };
         let parsed =
             self.parse(path, self.read(path)?.to_string(), FileKind::Package, folder.cell())?;
         let imported = self.import(&parsed.imports)?;

@@ -23,7 +23,9 @@ pub(super) fn parse(mut rest: &str) -> Result<Vec<Piece<'_>>, MacroError> {
     let mut pieces = Vec::new();
     while !rest.is_empty() {
         let text = take_text(&mut rest);
-        pieces.extend((!text.is_empty()).then_some(Piece::Text(text)));
+        if !text.is_empty() {
+            pieces.push(Piece::Text(text));
+        }
         if let Some(inside) = rest.strip_prefix("$(") {
             rest = inside;
             pieces.push(take_macro(&mut rest)?);

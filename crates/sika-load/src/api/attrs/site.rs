@@ -81,13 +81,14 @@ impl<'p> Site<'p> {
 
     /// A label, or else a path.
     pub(super) fn source(&self, text: &str, allow_folder: bool) -> Result<Value> {
-        let not_a_label =
-            match (text.contains(':') || text.contains("//")).then(|| self.label(text)) {
-                Some(Ok(label)) => {
-                    return Ok(Value::Dep(Dep { label, kind: DepKind::of(Edge::Source) }));
-                }
-                other => other.and_then(Result::err),
-            };
+        // If it looks like a label and is not a file either, what is wrong with the label says more.
+        let mut not_a_label = None;
+        if text.contains(':') || text.contains("//") {
+            match self.label(text) {
+                Ok(label) => return Ok(Value::Dep(Dep { label, kind: DepKind::of(Edge::Source) })),
+                Err(error) => not_a_label = Some(error),
+            }
+        }
         let path = text.strip_prefix("./").unwrap_or(text);
         let path = path.strip_suffix('/').unwrap_or(path);
         self.path(if path == "." { "" } else { path }, allow_folder)

@@ -102,7 +102,9 @@ impl Table {
                 self.by_name.get(name).ok_or_else(|| Refusal(self.unknown(name), Some(name)))?;
             // A constraint's `default` is required, and `None` is one of its answers.
             let takes_none = || matches!(self.parameter(*id).attr.0.ty, AttrType::Unresolved(_));
-            given.extend((!value.is_none() || takes_none()).then_some((*id, value)));
+            if !value.is_none() || takes_none() {
+                given.push((*id, value));
+            }
         }
         given.sort_unstable_by_key(|(id, _)| *id);
         let is_missing = |id: &&AttrId| given.binary_search_by_key(*id, |(id, _)| *id).is_err();

@@ -1,4 +1,6 @@
 //! Reads a plain build file into steps for a stack machine, or gives up.
+//!
+//! Each method that returns `None` has met something that is not plain, and leaves the whole file to Starlark.
 
 use std::borrow::Cow;
 
@@ -7,10 +9,10 @@ use rustc_hash::FxBuildHasher;
 use sika_core::{CellPath, Place};
 
 /// Brackets inside one another. Anything deeper is left to Starlark, and to the limit on its nesting.
-const DEEPEST: usize = 32;
+const MAX_DEPTH: usize = 32;
 
 /// The same for the sums, members and calls of one expression.
-const LONGEST: usize = 50;
+const MAX_OPERATIONS: usize = 50;
 
 /// Each takes its operands from the top of the stack, and leaves its result there.
 #[derive(Debug, PartialEq)]
@@ -101,26 +103,33 @@ impl<'t> Parser<'t> {
         let count = self.items(b')', |this| {
             let name = this.name_before_equals();
             let Cow::Borrowed(text) = this.string()? else { return None };
-            if let Some(path) = path {
-                let variable = this.bind(name.unwrap_or(text))?;
-                this.plain.steps.push(Step::Load { path, symbol: text, variable });
-            } else {
-                path = Some(name.is_none().then_some(text)?);
+            match (path, name) {
+                (None, None) => path = Some(text),
+                (None, Some(_)) => return None,
+                (Some(path), _) => {
+                    let variable = this.bind(name.unwrap_or(text))?;
+                    this.plain.steps.push(Step::Load { path, symbol: text, variable });
+                }
             }
             Some(())
         })?;
-        self.plain.loads.push(path.filter(|_| count > 1)?);
+        // A `load` needs a name after its path.
+        if count < 2 {
+            return None;
+        }
+        self.plain.loads.push(path?);
         Some(())
     }
 
     /// To Starlark a name that a file binds anywhere is the file's own everywhere, even above that line.
     fn bind(&mut self, name: &'t str) -> Option<usize> {
-        let (index, was_bound) = self.plain.variables.insert_full(name, true);
-        (was_bound != Some(false)).then_some(index)
+        let (index, was_own) = self.plain.variables.insert_full(name, true);
+        let was_read_as_global = was_own == Some(false);
+        if was_read_as_global { None } else { Some(index) }
     }
 
     fn expression(&mut self) -> Option<()> {
-        let mut room = LONGEST;
+        let mut room = MAX_OPERATIONS;
         self.operand(&mut room)?;
         while self.take(b'+') {
             self.operand(&mut room)?;
@@ -129,6 +138,7 @@ impl<'t> Parser<'t> {
         Some(())
     }
 
+    /// A literal or a name, with the members and calls after it. `room` is how many more of all those may follow.
     fn operand(&mut self, room: &mut usize) -> Option<()> {
         let first = self.peek()?;
         let start = (self.line, self.line_start, self.at);
@@ -136,16 +146,22 @@ impl<'t> Parser<'t> {
             b'"' | b'\'' => Step::Text(self.string()?),
             b'0'..=b'9' => {
                 let digits = self.word();
-                let is_plain = (digits == "0" || first != b'0') && self.byte() != Some(b'.');
-                Step::Int(digits.parse().ok().filter(|_| is_plain)?)
+                let has_leading_zero = first == b'0' && digits != "0";
+                if has_leading_zero || self.byte() == Some(b'.') {
+                    return None;
+                }
+                Step::Int(digits.parse().ok()?)
             }
             b'[' => Step::List(self.items(b']', Parser::expression)?),
             b'{' => Step::Dict(self.items(b'}', |this| {
                 this.expression()?;
-                this.take(b':').then(|| this.expression())?
+                if this.take(b':') { this.expression() } else { None }
             })?),
-            // One item may be a tuple or only in parentheses, which is rare enough to leave to Starlark.
-            b'(' => Step::Tuple(self.items(b')', Parser::expression).filter(|count| *count != 1)?),
+            b'(' => match self.items(b')', Parser::expression)? {
+                // One item may be a tuple or only in parentheses, which is rare enough to leave to Starlark.
+                1 => return None,
+                count => Step::Tuple(count),
+            },
             _ => {
                 let name = self.name()?;
                 let variable = self.plain.variables.entry(name);
@@ -168,15 +184,22 @@ impl<'t> Parser<'t> {
         }
     }
 
+    /// The arguments of a call, whose function began on `line` at the offset `start`.
     fn call(&mut self, (line, line_start, start): (u32, usize, usize)) -> Option<Step<'t>> {
         let mut named = 0;
         let count = self.items(b')', |this| {
             let name = this.name_before_equals();
             this.expression()?;
-            this.plain.steps.extend(name.map(Step::Name));
-            named += usize::from(name.is_some());
-            (name.is_some() || named == 0).then_some(())
+            if let Some(name) = name {
+                this.plain.steps.push(Step::Name(name));
+                named += 1;
+            } else if named > 0 {
+                // A positional argument cannot follow a named one.
+                return None;
+            }
+            Some(())
         })?;
+        // As with Starlark's places, only a call on one line has a width.
         let end = if line == self.line { self.at } else { start };
         u16::try_from(end - line_start).ok()?;
         let [column, width] =
@@ -195,7 +218,10 @@ impl<'t> Parser<'t> {
         mut item: impl FnMut(&mut Self) -> Option<()>,
     ) -> Option<usize> {
         self.at += 1;
-        self.depth = Some(self.depth + 1).filter(|depth| *depth <= DEEPEST)?;
+        self.depth += 1;
+        if self.depth > MAX_DEPTH {
+            return None;
+        }
         let mut count = 0;
         while !self.take(closing) {
             item(self)?;
@@ -212,13 +238,7 @@ impl<'t> Parser<'t> {
         let quote = self.peek().filter(|byte| matches!(byte, b'"' | b'\''))?;
         let rest = &self.text[self.at..];
         if rest.as_bytes().starts_with(&[quote; 3]) {
-            let (inside, _) =
-                rest[3..].split_once(&rest[..3]).filter(|(inside, _)| !inside.contains('\\'))?;
-            self.line += inside.matches('\n').count() as u32;
-            self.line_start =
-                inside.rfind('\n').map_or(self.line_start, |last| self.at + 3 + last + 1);
-            self.at += inside.len() + 6;
-            return Some(Cow::Borrowed(inside));
+            return self.triple_quoted_string().map(Cow::Borrowed);
         }
         self.at += 1;
         let mut unescaped = String::new();
@@ -240,21 +260,38 @@ impl<'t> Parser<'t> {
         }
     }
 
+    fn triple_quoted_string(&mut self) -> Option<&'t str> {
+        let (quotes, rest) = self.text[self.at..].split_at(3);
+        let (inside, _) = rest.split_once(quotes)?;
+        if inside.contains('\\') {
+            return None;
+        }
+        self.at += quotes.len();
+        for (offset, _) in inside.match_indices('\n') {
+            self.line += 1;
+            self.line_start = self.at + offset + 1;
+        }
+        self.at += inside.len() + quotes.len();
+        Some(inside)
+    }
+
     /// Takes `name =` if that is next, and otherwise nothing.
     fn name_before_equals(&mut self) -> Option<&'t str> {
         self.peek();
         let start = (self.at, self.line, self.line_start);
-        let name = self.name().filter(|_| self.take(b'='));
-        if name.is_none() {
-            (self.at, self.line, self.line_start) = start;
+        if let Some(name) = self.name()
+            && self.take(b'=')
+        {
+            return Some(name);
         }
-        name
+        (self.at, self.line, self.line_start) = start;
+        None
     }
 
     fn name(&mut self) -> Option<&'t str> {
         let word = self.word();
-        (word.starts_with(|first: char| !first.is_ascii_digit()) && !is_keyword(word))
-            .then_some(word)
+        let is_name = word.starts_with(|first: char| !first.is_ascii_digit()) && !is_keyword(word);
+        if is_name { Some(word) } else { None }
     }
 
     fn word(&mut self) -> &'t str {
@@ -265,9 +302,12 @@ impl<'t> Parser<'t> {
         &self.text[start..self.at]
     }
 
+    /// Moves past `byte` if it is next, and says whether it was.
     fn take(&mut self, byte: u8) -> bool {
         let is_next = self.peek() == Some(byte);
-        self.at += usize::from(is_next);
+        if is_next {
+            self.at += 1;
+        }
         is_next
     }
 
@@ -278,8 +318,8 @@ impl<'t> Parser<'t> {
                 b' ' => self.at += 1,
                 b'\n' if self.depth > 0 => self.next_line(),
                 b'#' => {
-                    self.at =
-                        self.text[self.at..].find('\n').map_or(self.text.len(), |end| self.at + end)
+                    let rest = &self.text[self.at..];
+                    self.at += rest.find('\n').unwrap_or(rest.len());
                 }
                 byte => return Some(byte),
             }
