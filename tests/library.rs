@@ -165,6 +165,70 @@ fn prints_reach_the_program_with_and_without_the_cache() {
 }
 
 #[test]
+fn a_node_has_its_providers_and_actions() {
+    let fixture = Fixture::native(
+        r#"
+        -- BUCK --
+        load(":rules.bzl", "shout")
+        shout(name = "loud", src = "in.txt")
+        shout(name = "broken")
+        -- in.txt --
+        -- rules.bzl --
+        Volume = provider(fields = ["level", "more"])
+        def _shout(ctx):
+            out = ctx.actions.declare_output("out.txt")
+            ctx.actions.write("note.txt", "note")
+            command = cmd_args("cp", ctx.attrs.src or fail("no source"), out.as_output())
+            ctx.actions.run(command, category = "shout", identifier = "once", env = {"A": "b"})
+            more = struct(files = [out], on = True)
+            return [DefaultInfo(default_output = out), Volume(level = 11, more = more)]
+        shout = rule(impl = _shout, attrs = {"src": attrs.option(attrs.source(), default = None)})
+        "#,
+    );
+    let graph = Project::open(fixture.root()).unwrap().configure(["//:"]).unwrap();
+    let (broken, loud) = graph.targets().collect_tuple().unwrap();
+    let out = format!("{}/out.txt", loud.output_dir());
+    let text = |text: &str| Value::String(text.to_owned());
+
+    let providers = loud.providers().unwrap();
+    assert_eq!(providers.iter().map(|it| it.name()).collect_vec(), ["DefaultInfo", "Volume"]);
+    assert_eq!(providers[0].field("default_outputs"), Some(Value::List(vec![text(&out)])));
+    assert_eq!(providers[1].field_names(), ["level", "more"]);
+    assert_eq!(providers[1].field("level"), Some(Value::Int(11)));
+    let more =
+        vec![(text("files"), Value::List(vec![text(&out)])), (text("on"), Value::Bool(true))];
+    assert_eq!(providers[1].field("more"), Some(Value::Dict(more)));
+    assert_eq!(providers[1].field("other"), None);
+    assert!(providers[1].to_string().starts_with("Volume(level=11"));
+
+    let (write, run) = loud.actions().unwrap().into_iter().collect_tuple().unwrap();
+    assert_eq!((write.category(), write.command().unwrap()), ("write", None));
+    assert_eq!((run.category(), run.identifier()), ("shout", Some("once")));
+    assert_eq!((run.inputs(), run.outputs()), (vec!["in.txt".to_owned()], vec![out.clone()]));
+    let command = run.command().unwrap().unwrap();
+    assert_eq!(command.arguments, ["cp", "./in.txt", &out]);
+    assert_eq!(command.env, [("A".to_owned(), "b".to_owned())]);
+    assert!(fixture.json("aquery //:loud --json").get(run.to_string()).is_some());
+
+    assert!(broken.actions().unwrap_err().message().contains("no source"));
+    assert!(!fixture.root().join(&out).exists());
+}
+
+/// The examples of `docs/library.md`.
+#[test]
+fn the_tour_answers_as_the_manual_says() -> Result<(), sika::Error> {
+    let tour = concat!(env!("CARGO_MANIFEST_DIR"), "/../../examples/tour");
+    let project = Project::open(tour)?;
+    let graph = project.configure(["//:hello?windows"])?;
+    assert!(!graph.targets().next().unwrap().providers()?.is_empty());
+    assert!(project.uquery("rdeps(//..., //:greeting)")?.targets.len() > 1);
+    assert_eq!(project.cquery("kind(toolchain, deps(//:hello))")?.targets.targets().len(), 1);
+    project.check(["//..."])?;
+    Project::open_with(tour, Options::default().modifier("opt"))?.configure(["//:hello"])?;
+    Ok(())
+}
+
+#[test]
 fn the_library_alone_needs_no_command_line() {
     let output = Command::new(env!("CARGO"))
         .args(["tree", "--package", "sika", "--no-default-features", "--offline"])

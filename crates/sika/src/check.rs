@@ -88,8 +88,8 @@ impl Project {
         options: CheckOptions,
     ) -> Result<Report, Error> {
         let patterns = owned(patterns);
-        let checked = self.pool.install(|| {
-            self.session.check(&CheckRequest {
+        let checked = self.runtime.pool.install(|| {
+            self.runtime.session.check(&CheckRequest {
                 patterns: &patterns,
                 modifiers: &[],
                 analyse: false,
@@ -100,7 +100,7 @@ impl Project {
                 progress: &|_, _| {},
             })
         });
-        let project = self.session.project();
+        let project = self.runtime.session.project();
         let Checked { outcome, load_errors } = checked
             .map_err(|errors| Error::of_all(&errors, project).expect("a failure has an error"))?;
 

@@ -2,15 +2,21 @@
 
 use std::fmt;
 use std::hash::{Hash, Hasher};
+use std::sync::Arc;
 
 use itertools::Itertools;
+use sika_analysis::AnalysisResults;
 use sika_configure::{Engine, IncompatibleReason, LinkKind, NodeId};
 
 use crate::Value;
+use crate::project::Runtime;
 
 /// The targets that were asked for, and all below them.
 pub struct Graph {
-    engine: Engine,
+    pub(crate) runtime: Arc<Runtime>,
+    pub(crate) engine: Engine,
+    /// The results of the rules that have run so far.
+    pub(crate) analysed: Arc<AnalysisResults>,
     targets: Vec<NodeId>,
     skipped: Vec<Skipped>,
     warnings: Vec<String>,
@@ -28,6 +34,7 @@ pub struct Skipped {
 
 impl Graph {
     pub(crate) fn new(
+        runtime: Arc<Runtime>,
         engine: Engine,
         targets: Vec<NodeId>,
         mut skipped: Vec<NodeId>,
@@ -44,12 +51,19 @@ impl Graph {
                 IncompatibleReason::Selected { .. } => Vec::new(),
             },
         });
-        Graph { skipped: skipped.collect(), targets, engine, warnings }
+        Graph {
+            skipped: skipped.collect(),
+            analysed: Arc::default(),
+            runtime,
+            targets,
+            engine,
+            warnings,
+        }
     }
 
     /// The compatible targets that the patterns matched, sorted by label. For a query, its answer in its own order.
     pub fn targets(&self) -> impl ExactSizeIterator<Item = Node<'_>> {
-        self.targets.iter().map(|&id| Node(self.engine.node(id)))
+        self.targets.iter().map(|&id| Node { node: self.engine.node(id), graph: self })
     }
 
     /// Those targets and all below them, each once, and each after all its dependencies.
@@ -61,7 +75,7 @@ impl Graph {
             loop {
                 let (node, is_finished) = stack.pop()?;
                 if is_finished {
-                    return Some(Node(node));
+                    return Some(Node { node, graph: self });
                 }
                 if !std::mem::replace(&mut entered[node.id.index()], true) {
                     stack.push((node, true));
@@ -91,7 +105,10 @@ impl fmt::Debug for Graph {
 /// A target in one configuration. It displays as its configured label, `cell//package:name (NAME#HASH)`, and two
 /// nodes are equal if those are.
 #[derive(Clone, Copy)]
-pub struct Node<'g>(sika_configure::Node<'g>);
+pub struct Node<'g> {
+    pub(crate) node: sika_configure::Node<'g>,
+    pub(crate) graph: &'g Graph,
+}
 
 /// A direct dependency.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -120,33 +137,33 @@ pub enum EdgeKind {
 impl<'g> Node<'g> {
     /// Its label without the configuration: `cell//package:name`.
     pub fn target(self) -> String {
-        self.0.label().target.to_string()
+        self.node.label().target.to_string()
     }
 
     /// The bare name of its rule. In the Buck2 dialect, `forward` stands before an incoming transition.
     pub fn rule(self) -> &'g str {
-        self.0.rule_name()
+        self.node.rule_name()
     }
 
     /// What it is built for.
     pub fn configuration(self) -> Configuration {
-        Configuration(self.0.label().configuration)
+        Configuration(self.node.label().configuration)
     }
 
     /// The label of the platform where its actions run, if the project lists any and one fits.
     pub fn execution_platform(self) -> Option<String> {
-        self.0.exec_platform_resolution().platform().map(|platform| platform.label.to_string())
+        self.node.exec_platform_resolution().platform().map(|platform| platform.label.to_string())
     }
 
     /// The folder of its outputs, from the project's root. No two nodes share one.
     pub fn output_dir(self) -> String {
-        self.0.label().output_dir()
+        self.node.label().output_dir()
     }
 
     /// Its direct dependencies, without repeats: ordinary ones, then toolchains, then tools.
     pub fn edges(self) -> impl Iterator<Item = Edge<'g>> {
-        let edge = |(link, to): (sika_configure::Link, _)| Edge {
-            to: Node(to),
+        let edge = move |(link, to): (sika_configure::Link, _)| Edge {
+            to: Node { node: to, graph: self.graph },
             kind: match link.kind {
                 LinkKind::Dep => EdgeKind::Target,
                 LinkKind::Transition | LinkKind::Pinned | LinkKind::Forward => EdgeKind::Transition,
@@ -154,18 +171,18 @@ impl<'g> Node<'g> {
                 LinkKind::Toolchain => EdgeKind::Toolchain,
             },
         };
-        self.0.links().zip(self.0.deps()).map(edge).unique()
+        self.node.links().zip(self.node.deps()).map(edge).unique()
     }
 
     /// One attribute, written or by default.
     pub fn attr(self, name: &str) -> Option<Value> {
-        self.0.attr(name).map(|value| Value::new(&value, self.0.label().target.package()))
+        self.node.attr(name).map(|value| Value::new(&value, self.node.label().target.package()))
     }
 
     /// Every attribute of its rule, in the rule's order.
     pub fn attrs(self) -> impl Iterator<Item = (&'g str, Value)> {
-        let package = self.0.label().target.package();
-        self.0
+        let package = self.node.label().target.package();
+        self.node
             .attrs()
             .into_iter()
             .map(move |(name, value)| (name.as_str(), Value::new(&value, package)))
@@ -176,19 +193,19 @@ impl Eq for Node<'_> {}
 
 impl PartialEq for Node<'_> {
     fn eq(&self, other: &Self) -> bool {
-        self.0.label() == other.0.label()
+        self.node.label() == other.node.label()
     }
 }
 
 impl Hash for Node<'_> {
     fn hash<H: Hasher>(&self, state: &mut H) {
-        self.0.label().hash(state);
+        self.node.label().hash(state);
     }
 }
 
 impl fmt::Display for Node<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(&self.0.label(), f)
+        fmt::Display::fmt(&self.node.label(), f)
     }
 }
 

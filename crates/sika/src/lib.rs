@@ -2,6 +2,7 @@
 //!
 //! [`Project::open`] finds a project, and [`Project::configure`] gives the graph that `sika configure` prints.
 //! [`Project::uquery`], [`Project::cquery`] and [`Project::check`] do what the commands of those names do.
+//! [`Node::providers`] and [`Node::actions`] run rules.
 //!
 //! ```
 //! # let folder = tempfile::tempdir()?;
@@ -38,6 +39,7 @@
 #![deny(missing_docs)]
 #![warn(clippy::clone_on_ref_ptr)]
 
+mod analysis;
 mod check;
 mod error;
 mod graph;
@@ -46,6 +48,7 @@ mod project;
 mod query;
 mod value;
 
+pub use analysis::{Action, Command, Provider};
 pub use check::{CheckOptions, Finding, Report};
 pub use error::Error;
 pub use graph::{Configuration, Edge, EdgeKind, Graph, Node, Skipped};

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::path::Path;
+use std::sync::Arc;
 
 use dupe::Dupe;
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -15,10 +16,21 @@ use crate::{Error, Graph, Options};
 
 /// A project, with all that has been evaluated of it so far. Open it again to see later changes to its files.
 pub struct Project {
-    pub(crate) session: Session,
+    pub(crate) runtime: Arc<Runtime>,
     pub(crate) options: Options,
+}
+
+/// What it takes to evaluate more of a project. Its graphs share it, and may outlive the [`Project`].
+pub(crate) struct Runtime {
+    pub(crate) session: Session,
     /// Starlark needs larger stacks than the caller's threads may have.
     pub(crate) pool: ThreadPool,
+}
+
+impl Runtime {
+    pub(crate) fn error(&self, diagnostic: &Diagnostic) -> Error {
+        Error::new(diagnostic, Some(self.session.project()))
+    }
 }
 
 impl Project {
@@ -44,7 +56,7 @@ impl Project {
         });
         let session = session.map_err(|error| Error::new(&error, None))?;
 
-        let project = Project { session, options, pool };
+        let project = Project { runtime: Arc::new(Runtime { session, pool }), options };
         // A mistyped platform is an error of opening, and not of each later request.
         project.engine()?;
         Ok(project)
@@ -52,7 +64,7 @@ impl Project {
 
     /// The project's top folder.
     pub fn root(&self) -> &Path {
-        self.session.project().root()
+        self.runtime.session.project().root()
     }
 
     /// Configures the targets that the patterns match, and all below them. A pattern may end in `?modifiers`.
@@ -62,42 +74,42 @@ impl Project {
     pub fn configure(&self, patterns: impl IntoIterator<Item: AsRef<str>>) -> Result<Graph, Error> {
         let mut requests = Vec::new();
         for pattern in patterns {
-            let request = self.session.project().parse_request(pattern.as_ref());
+            let request = self.runtime.session.project().parse_request(pattern.as_ref());
             requests.push(request.map_err(|error| self.error(&error))?);
         }
         let mut engine = self.engine()?;
-        let selection = self.pool.install(|| engine.select(&requests, Skip::Wildcards));
+        let selection = self.runtime.pool.install(|| engine.select(&requests, Skip::Wildcards));
         let mut selection = selection.map_err(|error| self.error(&error))?;
-        if let Some(error) = Error::of_all(&selection.errors, self.session.project()) {
+        if let Some(error) = Error::of_all(&selection.errors, self.runtime.session.project()) {
             return Err(error);
         }
 
         selection.nodes.retain(|&id| engine.node(id).target().rule.kind != RuleKind::Configuration);
         selection.nodes.sort_by_key(|&id| engine.node(id).label());
         let warnings = self.warnings(&engine.take_warnings());
-        Ok(Graph::new(engine, selection.nodes, selection.skipped, warnings))
+        Ok(Graph::new(self.runtime.dupe(), engine, selection.nodes, selection.skipped, warnings))
     }
 
     pub(crate) fn engine(&self) -> Result<Engine, Error> {
         let Options { target_platform, modifiers, .. } = &self.options;
-        let engine = self.session.new_engine(target_platform.as_deref(), modifiers);
+        let engine = self.runtime.session.new_engine(target_platform.as_deref(), modifiers);
         engine.map_err(|error| self.error(&error))
     }
 
     pub(crate) fn error(&self, diagnostic: &Diagnostic) -> Error {
-        Error::new(diagnostic, Some(self.session.project()))
+        self.runtime.error(diagnostic)
     }
 
     /// The warnings from opening the project, and then those of one request.
     pub(crate) fn warnings(&self, of_request: &[Diagnostic]) -> Vec<String> {
-        let of_project = self.session.project().warnings();
+        let of_project = self.runtime.session.project().warnings();
         of_project.iter().chain(of_request).map(ToString::to_string).collect()
     }
 }
 
 impl Drop for Project {
     fn drop(&mut self) {
-        self.session.save();
+        self.runtime.session.save();
     }
 }
 

@@ -67,7 +67,7 @@ impl Project {
         let warnings = self.warnings(&warnings);
         let nodes = nodes.into_iter().map(|node| NodeId::from_index(node as usize)).collect();
         Ok(Answer {
-            targets: Graph::new(engine, nodes, skipped, warnings.clone()),
+            targets: Graph::new(self.runtime.dupe(), engine, nodes, skipped, warnings.clone()),
             files,
             warnings,
         })
@@ -79,8 +79,8 @@ impl Project {
         run: impl FnOnce(Sources) -> sika_core::Result<T> + Send,
     ) -> Result<(T, Vec<Diagnostic>), Error> {
         let (report, reported) = mpsc::channel();
-        let result = self.pool.install(|| {
-            run(self.session.sources(move |diagnostic| {
+        let result = self.runtime.pool.install(|| {
+            run(self.runtime.session.sources(move |diagnostic| {
                 // The receiver outlives the query.
                 let _ = report.send(diagnostic);
             }))
@@ -91,7 +91,8 @@ impl Project {
             Err(last) => {
                 reported.retain(|diagnostic| diagnostic.severity != Severity::Warning);
                 reported.push(last);
-                Err(Error::of_all(&reported, self.session.project()).expect("one was just added"))
+                Err(Error::of_all(&reported, self.runtime.session.project())
+                    .expect("one was just added"))
             }
         }
     }
@@ -104,7 +105,7 @@ impl Project {
         Ok(match sika_query::evaluate(graph, query)? {
             sika_query::Answer::Nodes(nodes) => (nodes.ids().to_vec(), Vec::new()),
             sika_query::Answer::Files(files) => {
-                let project = self.session.project();
+                let project = self.runtime.session.project();
                 (Vec::new(), files.iter().map(|&file| project.relative_path(file)).collect())
             }
         })

@@ -3,7 +3,7 @@
 use serde_json::Value as Json;
 use sika_core::CellPath;
 
-/// An attribute with its selects resolved. It has the shape that `cquery -A` prints.
+/// An attribute, in the shape that `cquery -A` prints, or a field of a provider.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Value {
@@ -38,7 +38,7 @@ impl Value {
         }
     }
 
-    fn from_json(json: Json) -> Value {
+    pub(crate) fn from_json(json: Json) -> Value {
         match json {
             Json::Null => Value::None,
             Json::Bool(truth) => Value::Bool(truth),

@@ -11,7 +11,7 @@ use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::attrs::{Shared, Site};
+use super::attrs::{CoerceState, Site};
 use super::modules::{Imported, Role, freeze, variable};
 use super::package_file::Inherited;
 
@@ -39,7 +39,7 @@ pub(crate) struct BuildFile<'i> {
     pub(crate) listing: Arc<Listing>,
     pub(crate) inherited: Arc<Inherited>,
     pub(crate) site: Site<'i>,
-    pub(crate) shared: RefCell<Shared>,
+    pub(crate) shared: RefCell<CoerceState>,
     pub(crate) imported: Imported,
     /// For each target, the calls that led to it, if they are wanted.
     pub(crate) call_stacks: Option<RefCell<BTreeMap<Name, Vec<Frame>>>>,

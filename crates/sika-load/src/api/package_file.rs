@@ -103,12 +103,12 @@ pub(crate) struct PackageFile<'i> {
     pub(crate) absolute: Site<'i>,
     /// For modifiers, which may be relative.
     pub(crate) relative: Site<'i>,
-    pub(crate) said: RefCell<Said>,
+    pub(crate) own: RefCell<OwnSettings>,
 }
 
 /// What the file's calls have set so far.
 #[derive(Default)]
-pub(crate) struct Said {
+pub(crate) struct OwnSettings {
     /// The outcome of `package()`: `visibility` and `within_view`.
     pub(crate) views: Option<[Interned<Visibility>; 2]>,
     /// The `visibility` that `package()` listed, without what it inherits.
@@ -138,7 +138,7 @@ impl PackageFile<'_> {
         module: &Module<'v>,
     ) -> Result<()> {
         check_key(key)?;
-        let (key, keys) = (Name::new(key), &mut self.said.borrow_mut().keys);
+        let (key, keys) = (Name::new(key), &mut self.own.borrow_mut().keys);
         if keys.contains(&key) {
             return Err(Diagnostic::error(format_args!("this file has already written `{key}`")));
         }
@@ -162,7 +162,7 @@ impl PackageFile<'_> {
         module: &Module<'v>,
     ) -> Result<()> {
         check_key(key)?;
-        if self.said.borrow_mut().constructor_key.replace(Name::new(key)).is_some() {
+        if self.own.borrow_mut().constructor_key.replace(Name::new(key)).is_some() {
             return Err(Diagnostic::error("`set_cfg_constructor` can be called only once"));
         }
         for (name, value) in CONSTRUCTOR.into_iter().zip(arguments) {
@@ -172,7 +172,7 @@ impl PackageFile<'_> {
     }
 
     pub(crate) fn set_naming<'v>(&self, function: Value<'v>, module: &Module<'v>) -> Result<()> {
-        if std::mem::replace(&mut self.said.borrow_mut().has_naming, true) {
+        if std::mem::replace(&mut self.own.borrow_mut().has_naming, true) {
             return Err(Diagnostic::error("`set_cfg_naming` can be called only once")
                 .hint("join the functions into one"));
         }
@@ -182,20 +182,20 @@ impl PackageFile<'_> {
 
     /// What holds below this file. `module` is its own, once it has run.
     pub(crate) fn finish(&self, module: &FrozenModule) -> Result<Inherited> {
-        let said = self.said.take();
+        let own = self.own.take();
         let (mut settings, mut values) = (self.parent.settings.clone(), self.parent.values.clone());
         settings.files.push(self.path);
-        settings.modifiers.extend(said.modifiers);
-        if let Some(views) = said.views {
+        settings.modifiers.extend(own.modifiers);
+        if let Some(views) = own.views {
             [settings.visibility, settings.within_view] = views;
         }
-        if said.enforces_intersection
-            && let Some(cap) = said.listed
+        if own.enforces_intersection
+            && let Some(cap) = own.listed
             && cap != *PUBLIC
         {
             settings.visibility_caps.push(cap);
         }
-        for key in said.keys {
+        for key in own.keys {
             let value = variable(module, &value_variable(&key))?;
             let entry = (key, Json::new(&to_json(value.value())?));
             match values.insert_full(key, value) {
@@ -203,7 +203,7 @@ impl PackageFile<'_> {
                 (_, None) => settings.values.push(entry),
             }
         }
-        if let Some(place) = said.constructor_place {
+        if let Some(place) = own.constructor_place {
             // A file writes the whole list, and starts it with what it inherits.
             let [old, new] = [&self.parent.settings, &settings]
                 .map(|settings| settings.constructor_modifiers().map_or(Vec::new(), Json::items));
@@ -212,7 +212,7 @@ impl PackageFile<'_> {
             settings.constructor_places.resize(new.len(), place);
         }
         let mut hooks = RootHooks::default();
-        if let Some(key) = said.constructor_key {
+        if let Some(key) = own.constructor_key {
             let [stage0, stage1, aliases, extra_data] =
                 CONSTRUCTOR.map(|name| variable(module, name));
             hooks.constructor = Some(Constructor {
@@ -223,7 +223,7 @@ impl PackageFile<'_> {
                 extra_data: extra_data?,
             });
         }
-        if said.has_naming {
+        if own.has_naming {
             hooks.naming = Some(variable(module, NAMING)?);
         }
         Ok(Inherited { settings, values, hooks })

@@ -122,7 +122,7 @@ where
 }
 
 /// Defines a branch that holds a message in place of a value.
-macro_rules! refusal {
+macro_rules! message_branch {
     ($type:ident, $name:literal) => {
         #[derive(Debug, ProvidesStaticType, NoSerialize, Allocative)]
         struct $type(Name);
@@ -138,11 +138,11 @@ macro_rules! refusal {
         impl<'v> StarlarkValue<'v> for $type {}
     };
 }
-refusal!(SelectFail, "SelectFail");
-refusal!(SelectIncompatible, "SelectIncompatible");
+message_branch!(SelectFail, "SelectFail");
+message_branch!(SelectIncompatible, "SelectIncompatible");
 
 /// The value of a branch that is a `select_fail()` or a `select_incompatible()`.
-pub(crate) fn refusal(branch: Value<'_>) -> Option<sika_graph::Value> {
+pub(crate) fn fail_or_incompatible(branch: Value<'_>) -> Option<sika_graph::Value> {
     if let Some(SelectFail(message)) = SelectFail::from_value(branch) {
         return Some(sika_graph::Value::Fail(*message));
     }
@@ -170,7 +170,9 @@ fn map<'v>(
             // A copy, since the function may change the dict.
             let mut mapped: SmallMap<_, _> = branches.iter_hashed().collect();
             drop(branches);
-            for branch in mapped.values_mut().filter(|branch| refusal(**branch).is_none()) {
+            for branch in
+                mapped.values_mut().filter(|branch| fail_or_incompatible(**branch).is_none())
+            {
                 *branch = map(*branch, function, (depth + 1, recurse), eval)?;
             }
             let heap = eval.heap();
@@ -223,9 +225,10 @@ pub(crate) fn register(globals: &mut GlobalsBuilder) {
     ) -> starlark::Result<bool> {
         for part in parts(value) {
             let candidates = match Selection::of(part) {
-                Some(Selection::Choice(branches, _)) => {
-                    branches.values().filter(|branch| refusal(*branch).is_none()).collect()
-                }
+                Some(Selection::Choice(branches, _)) => branches
+                    .values()
+                    .filter(|branch| fail_or_incompatible(*branch).is_none())
+                    .collect(),
                 _ => vec![part],
             };
             for candidate in candidates {

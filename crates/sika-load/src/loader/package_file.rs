@@ -39,7 +39,8 @@ impl Loader {
     fn inherited_with_parent_known(&self, folder: CellPath) -> Result<Arc<Inherited>> {
         self.folders.get_or_compute(folder, || {
             // Asking the memo in here is what makes this answer depend on all that the parent's read.
-            let parent = match self.folder_above(folder).and_then(|above| self.folders.get(&above)) {
+            let parent = match self.folder_above(folder).and_then(|above| self.folders.get(&above))
+            {
                 Some(parent) => parent?,
                 None => Arc::new(Inherited::empty()),
             };
@@ -76,7 +77,11 @@ impl Loader {
     fn find_package_file(&self, folder: CellPath) -> Result<Option<CellPath>> {
         for name in FILE_NAMES {
             let path = folder.join(name);
-            if self.project.file_kind(path)?.is_some_and(|kind| kind != sika_project::FileKind::Folder) {
+            if self
+                .project
+                .file_kind(path)?
+                .is_some_and(|kind| kind != sika_project::FileKind::Folder)
+            {
                 return Ok(Some(path));
             }
         }
@@ -99,7 +104,7 @@ impl Loader {
             parent: parent.dupe(),
             absolute: Site::new(project, project.cell_scope(folder.cell())?.precise(), None),
             relative: Site::new(project, project.scope(folder)?, None),
-            said: RefCell::default(),
+            own: RefCell::default(),
         };
         self.timed(path, parsed.time, || {
             Module::with_temp_heap(|module| {

@@ -54,9 +54,9 @@ impl Limits {
             let Some(value) = config.value("sika", key) else { return Ok(None) };
             match value.text().parse() {
                 Ok(number) if (1..=most).contains(&number) => Ok(Some(number)),
-                _ if most == MAX_OF_OTHERS => {
-                    Err(value.error(format_args!("`sika.{key}` must be a whole number above 0")))
-                }
+                _ if most == MAX_OF_OTHERS => Err(value.error(format_args!(
+                    "`sika.{key}` must be a whole number above 0, in digits only"
+                ))),
                 _ => Err(value
                     .error(format_args!("`sika.{key}` must be a whole number from 1 to {most}"))),
             }

@@ -19,23 +19,23 @@ use crate::api::select::{self, Selection};
 use sika_values::limits;
 
 /// Why a value does not fit. A wrong type is not put into words until it is shown, since `attrs.one_of` meets many.
-pub(crate) enum Misfit<'v> {
+pub(crate) enum CoerceError<'v> {
     Type(AttrType, Given<'v>),
     Other(Diagnostic),
 }
 
-impl From<Diagnostic> for Misfit<'_> {
+impl From<Diagnostic> for CoerceError<'_> {
     fn from(diagnostic: Diagnostic) -> Self {
-        Misfit::Other(diagnostic)
+        CoerceError::Other(diagnostic)
     }
 }
 
-impl Misfit<'_> {
+impl CoerceError<'_> {
     /// `subject` is what was given the value, such as "the attribute `deps` of `root//:app`".
     pub(crate) fn explain(self, subject: &str) -> Diagnostic {
         let (ty, given) = match self {
-            Misfit::Other(diagnostic) => return diagnostic.note(format_args!("in {subject}")),
-            Misfit::Type(ty, given) => (ty, given),
+            CoerceError::Other(diagnostic) => return diagnostic.note(format_args!("in {subject}")),
+            CoerceError::Type(ty, given) => (ty, given),
         };
         let (expected, shown) = (ty.describe(), data::abridged(given));
         let diagnostic = Diagnostic::error(format_args!("expected {expected}, but got `{shown}`"))
@@ -58,7 +58,7 @@ impl Misfit<'_> {
     }
 }
 
-pub(super) type Coerced<'v, T = Value> = Result<T, Misfit<'v>>;
+pub(super) type Coerced<'v, T = Value> = Result<T, CoerceError<'v>>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Selects {
@@ -69,7 +69,7 @@ pub(crate) enum Selects {
 
 /// What the attributes of one file have in common.
 #[derive(Default)]
-pub(crate) struct Shared {
+pub(crate) struct CoerceState {
     /// The latest select from each place, since a macro mostly gives all its targets the same one.
     selects: FxHashMap<Place, Arc<Select>>,
     values: usize,
@@ -77,7 +77,7 @@ pub(crate) struct Shared {
 
 pub(crate) struct Coercer<'a> {
     site: &'a Site<'a>,
-    shared: &'a mut Shared,
+    shared: &'a mut CoerceState,
     selects: Selects,
     depth: usize,
 }
@@ -91,7 +91,7 @@ struct Position<'a> {
 }
 
 impl<'a> Coercer<'a> {
-    pub(crate) fn new(site: &'a Site<'a>, shared: &'a mut Shared, selects: Selects) -> Self {
+    pub(crate) fn new(site: &'a Site<'a>, shared: &'a mut CoerceState, selects: Selects) -> Self {
         Coercer { site, shared, selects, depth: 0 }
     }
 
@@ -150,9 +150,9 @@ impl<'a> Coercer<'a> {
         let mut branches = Vec::with_capacity(given.len() - usize::from(has_default));
         let mut default = None;
         for (key, branch) in given.iter() {
-            let value = match (at.default, select::refusal(branch)) {
+            let value = match (at.default, select::fail_or_incompatible(branch)) {
                 (Some(default), _) if branch.is_none() => default.clone(),
-                (_, Some(refusal)) => refusal,
+                (_, Some(marker)) => marker,
                 _ => self.selectable(ty, branch, at)?,
             };
             match key.unpack_str() {
@@ -160,7 +160,7 @@ impl<'a> Coercer<'a> {
                 Some(text) => {
                     branches.push((self.site.key(text).map_err(|error| error.at(place))?, value))
                 }
-                None => return Err(Misfit::Type(AttrType::label(Edge::Label), key)),
+                None => return Err(CoerceError::Type(AttrType::label(Edge::Label), key)),
             }
         }
         if let Some(key) = repeated(&branches) {
@@ -183,20 +183,20 @@ impl<'a> Coercer<'a> {
 
     /// A value that is no select, though it may hold some.
     fn plain<'v>(&mut self, ty: &AttrType, given: Given<'v>, in_sum: bool) -> Coerced<'v> {
-        let misfit = || Misfit::Type(ty.clone(), given);
-        let text = || given.unpack_str().ok_or_else(misfit);
-        let pair = || <(&str, &str)>::unpack_value_opt(given).ok_or_else(misfit);
+        let wrong_type = || CoerceError::Type(ty.clone(), given);
+        let text = || given.unpack_str().ok_or_else(wrong_type);
+        let pair = || <(&str, &str)>::unpack_value_opt(given).ok_or_else(wrong_type);
         let site = self.site;
         Ok(match ty {
             AttrType::String => Value::string(text()?),
             AttrType::Arg => arg::coerce(text()?, site)?,
             AttrType::Query => arg::query(text()?, site)?,
-            AttrType::Bool => Value::Bool(given.unpack_bool().ok_or_else(misfit)?),
-            AttrType::Int => Value::Int(integer(given).ok_or_else(misfit)?),
+            AttrType::Bool => Value::Bool(given.unpack_bool().ok_or_else(wrong_type)?),
+            AttrType::Int => Value::Int(integer(given).ok_or_else(wrong_type)?),
             AttrType::Enum(variants) => {
                 let lower = text()?.to_lowercase();
                 Value::String(
-                    *variants.iter().find(|variant| ***variant == lower).ok_or_else(misfit)?,
+                    *variants.iter().find(|variant| ***variant == lower).ok_or_else(wrong_type)?,
                 )
             }
             AttrType::Source { allow_directory } => site.source(text()?, *allow_directory)?,
@@ -225,18 +225,18 @@ impl<'a> Coercer<'a> {
                 self.plain(inner, given, in_sum)?
             }
             AttrType::List(inner) => {
-                let items = sequence(given).ok_or_else(misfit)?;
+                let items = sequence(given).ok_or_else(wrong_type)?;
                 Value::List(exactly(items.iter().map(|item| self.value(inner, *item, None)))?)
             }
             AttrType::Tuple(types) => {
                 let items = sequence(given).filter(|items| items.len() <= types.len());
-                let mut items = items.ok_or_else(misfit)?.iter().copied();
+                let mut items = items.ok_or_else(wrong_type)?.iter().copied();
                 let next = |ty| self.value(ty, items.next().unwrap_or(Given::new_none()), None);
                 Value::Tuple(exactly(types.iter().map(next))?)
             }
             AttrType::Dict { entry, sorted } => {
                 let mut entries: Vec<_> =
-                    DictRef::from_value(given).ok_or_else(misfit)?.iter().collect();
+                    DictRef::from_value(given).ok_or_else(wrong_type)?.iter().collect();
                 // Keys that cannot be compared keep their order.
                 if *sorted && entries.iter().tuple_windows().all(|(a, b)| a.0.compare(b.0).is_ok())
                 {
@@ -247,7 +247,7 @@ impl<'a> Coercer<'a> {
                 }))?)
             }
             AttrType::OneOf(types) => {
-                self.one_of(types, given, in_sum).map_err(|why| why.unwrap_or_else(misfit))?
+                self.one_of(types, given, in_sum).map_err(|why| why.unwrap_or_else(wrong_type))?
             }
             AttrType::Any => self.any(given)?,
             AttrType::Visibility => Value::Visibility(visibility::coerce(given, site)?),
@@ -255,30 +255,30 @@ impl<'a> Coercer<'a> {
                 Value::Visibility(visibility::as_view(visibility::coerce(given, site)?))
             }
             AttrType::Metadata => {
-                Value::Json(data::metadata(&DictRef::from_value(given).ok_or_else(misfit)?)?)
+                Value::Json(data::metadata(&DictRef::from_value(given).ok_or_else(wrong_type)?)?)
             }
             AttrType::Json => Value::Json(sika_graph::Json::new(&data::to_json(given)?)),
             AttrType::Function => {
-                <StarlarkCallable>::unpack_value_opt(given).ok_or_else(misfit)?;
+                <StarlarkCallable>::unpack_value_opt(given).ok_or_else(wrong_type)?;
                 Value::string(&given.to_repr())
             }
         })
     }
 
-    /// Fails with the misfit of the first alternative that got beyond the value's own type, if any did.
+    /// Fails with the error of the first alternative that got beyond the value's own type, if any did.
     fn one_of<'v>(
         &mut self,
         types: &[AttrType],
         given: Given<'v>,
         in_sum: bool,
-    ) -> Result<Value, Option<Misfit<'v>>> {
+    ) -> Result<Value, Option<CoerceError<'v>>> {
         let mut deepest = None;
         for (index, ty) in (0..).zip(types) {
             match self.plain(ty, given, in_sum) {
                 Ok(value) if in_sum => return Ok(Value::Alternative(index, Box::new(value))),
                 Ok(value) => return Ok(value),
-                Err(Misfit::Type(_, at)) if at.ptr_eq(given) => {}
-                Err(misfit) => deepest = deepest.or(Some(misfit)),
+                Err(CoerceError::Type(_, at)) if at.ptr_eq(given) => {}
+                Err(error) => deepest = deepest.or(Some(error)),
             }
         }
         Err(deepest)
@@ -301,7 +301,7 @@ impl<'a> Coercer<'a> {
         } else if let Some(dict) = DictRef::from_value(given) {
             Value::Dict(exactly(dict.iter().map(|(key, value)| Ok((inner(key)?, inner(value)?))))?)
         } else {
-            return Err(Misfit::Type(AttrType::Any, given));
+            return Err(CoerceError::Type(AttrType::Any, given));
         })
     }
 }

@@ -13,7 +13,7 @@ use starlark::values::Value;
 use starlark::values::list_or_tuple::UnpackListOrTuple;
 use starlark::values::tuple::UnpackTuple;
 
-use super::{Attr, AttrSpec, AttrType, Coercer, Selects, Shared};
+use super::{Attr, AttrSpec, AttrType, CoerceState, Coercer, Selects};
 use crate::api::context::Context;
 use crate::api::rule::transition_of;
 use sika_values::error::{fail, raise};
@@ -43,7 +43,7 @@ fn make<'v>(
 ) -> starlark::Result<Attr> {
     let Some(default) = default else { return Ok(Attr::new(ty, None, doc)) };
     let site = Context::of(eval)?.site_without_package("attrs")?;
-    let default = Coercer::new(&site, &mut Shared::default(), Selects::Allowed)
+    let default = Coercer::new(&site, &mut CoerceState::default(), Selects::Allowed)
         .value(&ty, default, None)
         .map_err(|error| raise(error.explain("the attribute's default")))?;
     Ok(Attr::new(ty, Some(default), doc))

@@ -20,7 +20,7 @@ use starlark::environment::GlobalsBuilder;
 use starlark::values::{NoSerialize, StarlarkValue, starlark_value};
 use starlark::{starlark_module, starlark_simple_value};
 
-pub(crate) use coerce::{Coercer, Selects, Shared};
+pub(crate) use coerce::{CoerceState, Coercer, Selects};
 pub(crate) use data::{check_key, to_json};
 pub(crate) use site::Site;
 pub use types::AttrType;

@@ -13,7 +13,7 @@ use starlark::values::list_or_tuple::UnpackListOrTuple;
 use starlark::values::{NoSerialize, StarlarkValue, Value, starlark_value};
 use starlark::{starlark_module, starlark_simple_value};
 
-use super::coerce::{Coerced, Misfit, sequence};
+use super::coerce::{CoerceError, Coerced, sequence};
 use super::site::or_keyword;
 use super::{AttrType, Site};
 use sika_values::error::{fail, raise};
@@ -25,9 +25,9 @@ pub(crate) static PRIVATE: LazyLock<Interned<Visibility>> =
     LazyLock::new(|| Interned::new(Visibility::Only(Vec::new())));
 
 pub(crate) fn coerce<'v>(given: Value<'v>, site: &Site) -> Coerced<'v, Interned<Visibility>> {
-    let misfit = || Misfit::Type(AttrType::Visibility, given);
+    let wrong_type = || CoerceError::Type(AttrType::Visibility, given);
     let (mut patterns, mut public) = (Vec::new(), false);
-    for item in sequence(given).ok_or_else(misfit)? {
+    for item in sequence(given).ok_or_else(wrong_type)? {
         match (item.unpack_str(), NameGlobValue::from_value(*item)) {
             (Some("PUBLIC"), _) => public = true,
             (Some(text), _) => {
@@ -36,7 +36,7 @@ pub(crate) fn coerce<'v>(given: Value<'v>, site: &Site) -> Coerced<'v, Interned<
                 patterns.push(VisibilityPattern::Pattern(pattern));
             }
             (_, Some(glob)) => patterns.push(VisibilityPattern::NameGlob(glob.resolve(site)?)),
-            _ => return Err(misfit()),
+            _ => return Err(wrong_type()),
         }
     }
     Ok(if public { *PUBLIC } else { Interned::new(Visibility::Only(patterns)) })

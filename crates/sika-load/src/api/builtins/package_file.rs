@@ -50,7 +50,7 @@ fn add_modifiers(function: &str, labels: &[&str], eval: &Evaluator) -> starlark:
     let place = call_in(file, eval);
     for text in labels {
         let label = file.relative.modifier(text).map_err(raise)?;
-        file.said.borrow_mut().modifiers.push(PackageModifier { label, place });
+        file.own.borrow_mut().modifiers.push(PackageModifier { label, place });
     }
     Ok(NoneType)
 }
@@ -68,7 +68,7 @@ pub(super) fn register(globals: &mut GlobalsBuilder) {
         let file = Context::of(eval)?.package_file("package")?;
         let read = |given: Option<Value<'v>>, subject| {
             let patterns = given.map(|given| visibility::coerce(given, &file.absolute));
-            patterns.transpose().map_err(|misfit| raise(misfit.explain(subject)))
+            patterns.transpose().map_err(|error| raise(error.explain(subject)))
         };
         let listed = read(visibility.into_option(), "`visibility`")?;
         let view = read(within_view, "`within_view`")?;
@@ -80,11 +80,11 @@ pub(super) fn register(globals: &mut GlobalsBuilder) {
                 visibility::union(above.within_view, views[1]),
             ];
         }
-        let mut said = file.said.borrow_mut();
-        if said.views.replace(views).is_some() {
+        let mut own = file.own.borrow_mut();
+        if own.views.replace(views).is_some() {
             return Err(fail("`package` can be called only once in a file"));
         }
-        said.listed = listed;
+        own.listed = listed;
         Ok(NoneType)
     }
 
@@ -96,7 +96,7 @@ pub(super) fn register(globals: &mut GlobalsBuilder) {
                 "`enforce_visibility_intersection` must be called by the `PACKAGE` file itself",
             ));
         }
-        if std::mem::replace(&mut file.said.borrow_mut().enforces_intersection, true) {
+        if std::mem::replace(&mut file.own.borrow_mut().enforces_intersection, true) {
             return Err(fail(
                 "`enforce_visibility_intersection` can be called only once in a file",
             ));
@@ -115,7 +115,7 @@ pub(super) fn register(globals: &mut GlobalsBuilder) {
         let file = Context::of(eval)?.package_file("write_package_value")?;
         file.write_value(key, value, overwrite, eval.module()).map_err(raise)?;
         if key == PackageSettings::MODIFIERS_KEY {
-            file.said.borrow_mut().constructor_place = Some(call_in(file, eval));
+            file.own.borrow_mut().constructor_place = Some(call_in(file, eval));
         }
         Ok(NoneType)
     }
@@ -165,7 +165,7 @@ pub(super) fn register_constructor(globals: &mut GlobalsBuilder) {
         let file = Context::of(eval)?.package_file("set_modifiers")?;
         file.write_value(PackageSettings::MODIFIERS_KEY, modifiers, true, eval.module())
             .map_err(raise)?;
-        file.said.borrow_mut().constructor_place = Some(call_in(file, eval));
+        file.own.borrow_mut().constructor_place = Some(call_in(file, eval));
         Ok(NoneType)
     }
 

@@ -153,7 +153,7 @@ impl Table {
             }
             let value = Coercer::new(&file.site, &mut shared, *selects)
                 .value(&attr.0.ty, value, attr.0.default.as_ref())
-                .map_err(|misfit| Refusal(misfit.explain(&subject(id)), Some(name.as_str())))?;
+                .map_err(|error| Refusal(error.explain(&subject(id)), Some(name.as_str())))?;
             written.push((id, value));
         }
 
