@@ -49,3 +49,5 @@ mod settings;
 mod shortcuts;
 mod source;
 mod targets;
+#[cfg(unix)]
+mod testing;

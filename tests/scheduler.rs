@@ -226,3 +226,36 @@ step(name = "tree", srcs = ["input"], script = 'mkdir -p "$0/sub"; echo in > "$0
     assert_eq!(["out", "near", "far"].map(read), ["text\n", "in\n", "one\n"]);
     assert!(project.fails("build //: --out both").contains("takes one target"));
 }
+
+#[test]
+fn a_heavy_action_has_the_machine_to_itself() {
+    let script = r#"mkdir busy && sleep 0.1 && rmdir busy && touch "$0""#;
+    let project = project(&format!(
+        "[step(name = str(n), script = '{script}', options = {{'weight': 3}}) for n in range(4)]"
+    ));
+    project.ok("build -j 4");
+}
+
+#[test]
+fn a_download_goes_through_the_rewrites_and_outlives_clean() {
+    let project = Fixture::native(
+        r#"
+        -- rules.bzl --
+        def _fetch(ctx):
+            url = "mirrored://origin/served"
+            return [DefaultInfo(default_output = ctx.actions.download_file("file", url, sha256 = sha256("here\n")))]
+        fetch = rule(impl = _fetch, attrs = {})
+        -- BUCK --
+        load(":rules.bzl", "fetch")
+        fetch(name = "x")
+        -- served --
+        here
+        "#,
+    );
+    let rule = format!("mirrored://origin/ => file://{}/", project.root().display());
+    assert_eq!(project.built(&format!("//:x -c 'sika.url_rewrites={rule}'")), "here\n");
+    fs::remove_file(project.root().join("served")).unwrap();
+    project.ok("clean");
+    assert_eq!(project.built("//:x"), "here\n");
+    assert!(project.fails("build //:x -c sika.url_rewrites=a=b").contains("is no rule"));
+}
