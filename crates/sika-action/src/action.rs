@@ -8,7 +8,6 @@ use dupe::Dupe;
 use serde::{Deserialize, Serialize};
 use sika_core::{Diagnostic, Name, Place, Result};
 
-use crate::render::relative;
 use crate::{Artifact, InputSet, Owner, PathStyle, Platform, RenderedCommand, Run, Write};
 
 /// One step of a build. It prints as `root//:app (linux#…) (cxx_compile main.cpp)`.
@@ -120,13 +119,5 @@ impl Entry {
     /// Where the copy or link goes, from the project's root.
     pub fn destination(&self, output: &Artifact) -> String {
         output.project(&self.path).path()
-    }
-
-    /// What a link holds. It is relative, so that a project can be moved with its outputs.
-    pub fn link_target(&self, output: &Artifact) -> String {
-        let link = self.destination(output);
-        let folder = link.rsplit_once('/').map_or("", |(folder, _)| folder);
-        let target = relative(folder, &self.from.path());
-        if target.is_empty() { ".".to_owned() } else { target }
     }
 }

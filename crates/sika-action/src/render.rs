@@ -226,7 +226,7 @@ fn go_up(mut path: String, levels: u64) -> Result<String> {
 }
 
 /// The way from one folder to a path.
-pub(crate) fn relative(from: &str, to: &str) -> String {
+fn relative(from: &str, to: &str) -> String {
     let segments = |path| str::split(path, '/').filter(|segment| !segment.is_empty());
     let shared = segments(from).zip(segments(to)).take_while(|(a, b)| a == b).count();
     let mut way = vec![".."; segments(from).count() - shared];

@@ -111,10 +111,14 @@ impl Scan<'_> {
         }
         let behind = fs::metadata(link).ok()?;
         if behind.is_dir() {
-            // A directory outside the project, such as an SDK, is the machine's business, like a compiler.
             let directory = link.canonicalize().ok()?;
-            let is_outside = !directory.starts_with(self.scanner.root);
-            let holds_the_link = link.parent()?.canonicalize().ok()?.starts_with(&directory);
+            let parent = link.parent()?.canonicalize().ok()?;
+            // A directory outside the project, such as an SDK, is the machine's business, like a compiler. An
+            // external cell lies outside as a whole, and a relative link there stays with it.
+            let root = self.scanner.root;
+            let leaves = parent.starts_with(root) || fs::read_link(link).ok()?.is_absolute();
+            let is_outside = leaves && !directory.starts_with(root);
+            let holds_the_link = parent.starts_with(&directory);
             let is_open = disk::identity(&behind).is_some_and(|id| self.open.contains(&Some(id)));
             if is_outside || holds_the_link || is_open {
                 return None;
