@@ -48,7 +48,8 @@ enum Stale {
 pub(crate) struct Made {
     pub entries: Vec<Entry>,
     pub ran_on: RanOn,
-    pub printed: String,
+    pub stdout: Vec<u8>,
+    pub stderr: Vec<u8>,
 }
 
 pub(crate) fn step<'a>(
@@ -217,8 +218,13 @@ impl ReadyAction {
             .map_err(|error| error.map(|error| action.blame(error)))?;
         drop(activity);
         services.progress.counts.lock().add(made.ran_on);
-        let (ran_on, printed, reasons) = (made.ran_on, &made.printed, &reasons);
-        services.observer.action_finished(&FinishedAction { action, ran_on, printed, reasons });
+        services.observer.action_finished(&FinishedAction {
+            action,
+            ran_on: made.ran_on,
+            stdout: &String::from_utf8_lossy(&made.stdout),
+            stderr: &String::from_utf8_lossy(&made.stderr),
+            reasons: &reasons,
+        });
         Ok(self.value(build, outputs))
     }
 

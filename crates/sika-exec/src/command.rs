@@ -111,19 +111,22 @@ pub(crate) fn run(
             _ => problem = Some(format!("succeeded, but did not make its output `{output}`")),
         }
     }
-    let printed = printed_by(&execution);
     match problem {
-        None => Ok(Made { entries, ran_on: execution.ran_on, printed }),
+        None => {
+ let Execution { ran_on, stdout, stderr, .. } = execution;
+ Ok(Made { entries, ran_on, stdout, stderr })
+ }
         Some(problem) => {
             let error = Diagnostic::error(format_args!("`{action}` {problem}"));
             let error = add_advice(error, build, action, &execution);
+            let printed = printed_by(&execution);
             Err(TaskError::Failed(Failure { printed, error: add_command(error, request) }))
         }
     }
 }
 
 /// Its stdout, and then its stderr.
-pub(crate) fn printed_by(execution: &Execution) -> String {
+fn printed_by(execution: &Execution) -> String {
     let mut printed = String::new();
     for stream in [&execution.stdout, &execution.stderr] {
         printed.push_str(&String::from_utf8_lossy(stream));

@@ -41,7 +41,7 @@ pub(crate) fn make(build: &Build, action: &Action, inputs: &InputFiles) -> Resul
         Work::Download(download) => fetch(build, download, &scanner.root.join(output.path()))?,
         Work::CasArtifact(artifact) => {
             let entries = vec![build.services.executor.cas_artifact(artifact)?];
-            return Ok(Made { entries, ran_on: RanOn::Cache, printed: String::new() });
+            return Ok(Made { entries, ran_on: RanOn::Cache, stdout: Vec::new(), stderr: Vec::new() });
         }
         Work::Run(_) => unreachable!("a command goes to the executor"),
     }
@@ -52,7 +52,7 @@ pub(crate) fn make(build: &Build, action: &Action, inputs: &InputFiles) -> Resul
         let gone = || Diagnostic::error(format_args!("`{output}` vanished as it was written"));
         entries.push(scanner.output(&output.path())?.ok_or_else(gone)?);
     }
-    Ok(Made { entries, ran_on: RanOn::Local, printed: String::new() })
+    Ok(Made { entries, ran_on: RanOn::Local, stdout: Vec::new(), stderr: Vec::new() })
 }
 
 fn fetch(build: &Build, download: &Download, file: &Path) -> Result<()> {

@@ -26,8 +26,8 @@ pub trait Observer: Sync {
 pub struct FinishedAction<'a> {
     pub action: &'a Action,
     pub ran_on: RanOn,
-    /// Its stdout, and then its stderr.
-    pub printed: &'a str,
+    pub stdout: &'a str,
+    pub stderr: &'a str,
     /// Why it was not up to date, if [`Options::explain`](crate::Options::explain) is set.
     pub reasons: &'a [Reason],
 }

@@ -30,6 +30,8 @@ pub struct Display {
     console: &'static Console,
     is_terminal: bool,
     show_commands: bool,
+    /// Whether to print the stdout of an action that succeeded. Its stderr, with any warnings, always is.
+    pub show_stdout: bool,
     /// Whether to print what a test that passed has printed.
     pub show_test_output: bool,
     /// The lock also keeps one action's lines together.
@@ -40,7 +42,7 @@ impl Display {
     pub fn new(console: &'static Console, show_commands: bool) -> Display {
         let is_terminal = io::stderr().is_terminal();
         let progress = Mutex::default();
-        Display { console, is_terminal, show_commands, show_test_output: false, progress }
+        Display { console, is_terminal, show_commands, show_stdout: true, show_test_output: false, progress }
     }
 
     /// From now on, a terminal shows this build.
@@ -59,8 +61,9 @@ impl Observer for Display {
     }
 
     fn action_finished(&self, finished: &FinishedAction) {
-        let FinishedAction { action, ran_on, printed, reasons } = *finished;
-        if self.is_terminal && printed.is_empty() && reasons.is_empty() {
+        let FinishedAction { action, ran_on, stdout, stderr, reasons } = *finished;
+        let stdout = if self.show_stdout { stdout } else { "" };
+        if self.is_terminal && stdout.is_empty() && stderr.is_empty() && reasons.is_empty() {
             return;
         }
         let progress = self.progress.lock();
@@ -77,7 +80,7 @@ impl Observer for Display {
         if reasons.len() > MOST_REASONS_SHOWN {
             let _ = write!(text, "\n  and {} more", reasons.len() - MOST_REASONS_SHOWN);
         }
-        self.console.note(with_output(text, printed));
+        self.console.note(with_output(with_output(text, stdout), stderr));
     }
 
     fn test_finished(&self, test: &TestRun, result: &TestResult) {

@@ -17,7 +17,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use sika_action::Planner;
-use sika_core::Result;
+use sika_core::{Prelude, Result};
 use sika_exec::{Downloads, Folder, Options, Plan, Report, Services};
 use sika_remote::Router;
 
@@ -52,12 +52,15 @@ impl Builder {
             explain: flags.explain,
             cache_tests: false,
         };
+        let mut display = Display::new(console, flags.show_commands);
+        // Buck2 hides what a successful action prints, so the rules that were written for it chatter.
+        display.show_stdout = flags.show_commands || project.dialect().prelude == Prelude::Builtin;
         Ok(Builder {
             console,
             executor: flags.remote.router(project)?,
             downloads: settings::downloads(project)?,
             options,
-            display: Display::new(console, flags.show_commands),
+            display,
             folder: Folder::lock(project.root(), || console.note(WAITING))?,
             started: Instant::now(),
         })
