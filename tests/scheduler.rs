@@ -163,6 +163,27 @@ fn explain_names_the_input_the_flag_and_the_variable() {
 }
 
 #[test]
+fn explain_names_a_flag_that_changed_in_a_written_file() {
+    let project = Fixture::native(
+        r#"
+        -- rules.bzl --
+        flags = rule(
+            impl = lambda ctx: [DefaultInfo(ctx.actions.write("flags", ctx.attrs.flags))],
+            attrs = {"flags": attrs.list(attrs.string())},
+        )
+        -- BUCK --
+        load(":rules.bzl", "flags")
+        flags(name = "x", flags = ["-g", "-O1"])
+        "#,
+    );
+    project.ok("build");
+    project.edit("BUCK", "-O1", "-O2");
+    let stderr = project.run("build --explain").stderr;
+    let reasons = "\n  because the line `-O1` is gone\n  because the line `-O2` is new\nBuilt";
+    assert!(stderr.contains(reasons), "{stderr}");
+}
+
+#[test]
 fn a_failure_shows_the_programs_words_and_then_names_the_action() {
     let project = project(
         "step(name = 'bad', script = 'echo disk on $1 >&2; exit 9', flags = ['fire'])\n\

@@ -11,7 +11,7 @@ use crate::build::{Build, TaskError};
 use crate::digest::{Fingerprint, Fingerprinter};
 use crate::entry::Entry;
 use crate::executor::{ExecutionPolicy, RanOn, Request};
-use crate::history::{Details, Reason};
+use crate::history::{self, Details, Reason};
 use crate::journal::{Output, Success};
 use crate::lanes::LaneKind;
 use crate::observer::FinishedAction;
@@ -309,7 +309,9 @@ impl ReadyAction {
         };
         let scanner = build.machine.scanner;
         let mut reasons = Vec::new();
-        if let Some(success) = build.journal.success(self.id)
+        if let Work::Write(write) = &self.action.work {
+            reasons = history::changed_lines(scanner.root, &self.action, write);
+        } else if let Some(success) = build.journal.success(self.id)
             && let Some(before) = Details::load(scanner, self.id, &build.input_history)
             && before.key == success.key
         {

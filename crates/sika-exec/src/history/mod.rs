@@ -11,7 +11,7 @@ use std::{fmt, fs};
 
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
-use sika_action::{Action, RenderedCommand, Work};
+use sika_action::{Action, RenderedCommand, Work, Write};
 
 pub(crate) use self::sets::InputHistory;
 use crate::digest::Fingerprint;
@@ -22,6 +22,7 @@ use crate::scanner::Scanner;
 use crate::value::{InputFiles, InputValues};
 
 const FOLDER: &str = "buck-out/sika/history";
+const LONGEST_REASON: usize = 400;
 
 /// One reason why an action was not up to date.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -35,6 +36,9 @@ pub enum Reason {
     ArgumentAdded(String),
     ArgumentRemoved(String),
     ArgumentsReordered,
+    /// These two are about the text of a write.
+    LineAdded(String),
+    LineRemoved(String),
     Variable {
         name: String,
         before: Option<String>,
@@ -58,6 +62,8 @@ impl fmt::Display for Reason {
             Reason::ArgumentAdded(word) => write!(f, "the argument `{word}` is new"),
             Reason::ArgumentRemoved(word) => write!(f, "the argument `{word}` is gone"),
             Reason::ArgumentsReordered => write!(f, "its arguments are in another order"),
+            Reason::LineAdded(line) => write!(f, "the line `{line}` is new"),
+            Reason::LineRemoved(line) => write!(f, "the line `{line}` is gone"),
             Reason::Variable { name, before, now } => match (before, now) {
                 (Some(before), Some(now)) => {
                     write!(f, "the variable `{name}` changed from `{before}` to `{now}`")
@@ -80,6 +86,22 @@ impl Reason {
             Work::Download(_) | Work::CasArtifact(_) => "what it fetches",
         })
     }
+}
+
+/// How the text of a write differs from the file that it is about to replace. Rules pass many flags in such files.
+pub(crate) fn changed_lines(root: &Path, action: &Action, write: &Write) -> Vec<Reason> {
+    let lines = |text: &str| -> Vec<String> { text.lines().map(str::to_owned).collect() };
+    let texts = action.render_files(write, root).unwrap_or_default();
+    let mut reasons = Vec::new();
+    for (output, text) in action.outputs.iter().zip(texts) {
+        let Ok(old_text) = fs::read_to_string(root.join(output.path())) else { continue };
+        let (before, now) = (lines(&old_text), lines(&text));
+        reasons.extend(surplus(&before, &now).into_iter().map(Reason::LineRemoved));
+        reasons.extend(surplus(&now, &before).into_iter().map(Reason::LineAdded));
+    }
+    // A JSON file may be one line of any length, which would tell nobody anything.
+    reasons.retain(|reason| reason.to_string().len() <= LONGEST_REASON);
+    reasons
 }
 
 /// An action's key, spelt out.
