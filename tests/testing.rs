@@ -9,7 +9,7 @@ fn project() -> Fixture {
         r#"
         -- rules.bzl --
         def _check(ctx):
-            command = ["sh", "-c", ctx.attrs.script, ctx.attrs.data]
+            command = ["sh", "-c", ctx.attrs.script] + ctx.attrs.data
             return [DefaultInfo(), ExternalRunnerTestInfo(type = "custom", command = command)]
         check = rule(impl = _check, attrs = {"data": attrs.list(attrs.source(), default = []), "script": attrs.string()})
         -- BUCK --
