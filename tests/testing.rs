@@ -51,7 +51,8 @@ fn cached_skips_a_test_only_while_its_last_run_passed_on_the_same_inputs() {
 
 #[test]
 fn each_configuration_has_a_result_of_its_own() {
-    let run = project().run("test //:mode?prelude//settings:mode[dev] //:mode?prelude//settings:mode[opt]");
+    let run = project()
+        .run("test //:mode?prelude//settings:mode[dev] //:mode?prelude//settings:mode[opt]");
     assert_eq!(run.status, 32, "{run}");
     assert!(run.stderr.contains("2 tests: 1 passed, 1 failed\n"), "{run}");
     let failed = run.stderr.lines().find(|line| line.starts_with("FAIL")).unwrap();

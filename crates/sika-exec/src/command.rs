@@ -113,9 +113,9 @@ pub(crate) fn run(
     }
     match problem {
         None => {
- let Execution { ran_on, stdout, stderr, .. } = execution;
- Ok(Made { entries, ran_on, stdout, stderr })
- }
+            let Execution { ran_on, stdout, stderr, .. } = execution;
+            Ok(Made { entries, ran_on, stdout, stderr })
+        }
         Some(problem) => {
             let error = Diagnostic::error(format_args!("`{action}` {problem}"));
             let error = add_advice(error, build, action, &execution);

@@ -41,7 +41,12 @@ pub(crate) fn make(build: &Build, action: &Action, inputs: &InputFiles) -> Resul
         Work::Download(download) => fetch(build, download, &scanner.root.join(output.path()))?,
         Work::CasArtifact(artifact) => {
             let entries = vec![build.services.executor.cas_artifact(artifact)?];
-            return Ok(Made { entries, ran_on: RanOn::Cache, stdout: Vec::new(), stderr: Vec::new() });
+            return Ok(Made {
+                entries,
+                ran_on: RanOn::Cache,
+                stdout: Vec::new(),
+                stderr: Vec::new(),
+            });
         }
         Work::Run(_) => unreachable!("a command goes to the executor"),
     }

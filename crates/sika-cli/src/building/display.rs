@@ -42,7 +42,14 @@ impl Display {
     pub fn new(console: &'static Console, show_commands: bool) -> Display {
         let is_terminal = io::stderr().is_terminal();
         let progress = Mutex::default();
-        Display { console, is_terminal, show_commands, show_stdout: true, show_test_output: false, progress }
+        Display {
+            console,
+            is_terminal,
+            show_commands,
+            show_stdout: true,
+            show_test_output: false,
+            progress,
+        }
     }
 
     /// From now on, a terminal shows this build.
