@@ -34,6 +34,7 @@ mod init;
 mod library;
 mod limits;
 mod lsp;
+mod manual;
 mod messages;
 mod mistakes;
 mod opaque;
