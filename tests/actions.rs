@@ -45,7 +45,7 @@ fn arguments(expression: &str) -> String {
 }
 
 fn error(body: &str) -> String {
-    masked(project(body).fails("aquery //pkg:x").lines().next().unwrap())
+    masked(project(body).fails("aquery //pkg:x --json").lines().next().unwrap())
 }
 
 #[test]
@@ -108,7 +108,7 @@ fn json_holds_data_and_paths() {
 #[test]
 fn json_keeps_the_order_of_fields_and_names_what_it_cannot_hold() {
     let value = "[Row(z = 1, a = 2), WorkerRunInfo(exe = src)]";
-    assert_snapshot!(contents(&format!("actions.write_json(out, {value})")), @r#"[{"z":1,"a":2},{"worker":null,"remote_worker":null,"exe":"pkg/dir/in.txt"}]"#);
+    assert_snapshot!(contents(&format!("actions.write_json(out, {value})")), @r#"[{"z":1,"a":2},{"worker":null,"remote_worker":null,"exe":["pkg/dir/in.txt"]}]"#);
     assert_snapshot!(error("actions.write_json(out, actions.tset(Set))"), @"error: a value of type `TransitiveSet` cannot be written as JSON");
 }
 
@@ -265,7 +265,7 @@ fn mistakes_are_named() {
     ];
     assert_snapshot!(errors.map(error).join("\n"), @r"
     error: a `dynamic_output` needs at least one output
-    error: `<build artifact sub/out>` does not fit `dynattrs.output()`
+    error: `<build artifact sub/out bound to root//pkg:x>` does not fit `dynattrs.output()`
     error: `r` needs the attribute `src`
     error: a value of type `int` cannot stand in a command line
     error: the rule has no execution group `lnk`

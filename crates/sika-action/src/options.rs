@@ -53,7 +53,10 @@ impl Options {
 
 /// Uses double quotes, as Buck2 does, since compilers read those in argument files too.
 fn quote(text: String) -> String {
-    if !text.is_empty() && !text.contains(|c| "|&;<>()$`\\\"' \t\r\n*?[#~=%".contains(c)) {
+    // The `%` with which sika escapes the name of an output folder means nothing to a shell, and Buck2's paths lack it.
+    let has_percent = text.split('/').any(|segment| segment.contains('%') && !segment.ends_with("__"));
+    let is_special = |c| "|&;<>()$`\\\"' \t\r\n*?[#~=".contains(c);
+    if !text.is_empty() && !has_percent && !text.contains(is_special) {
         return text;
     }
     let mut quoted = String::from('"');
@@ -122,5 +125,16 @@ impl<'de> Deserialize<'de> for Replacement {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Replacement, D::Error> {
         let (pattern, with): (String, String) = Deserialize::deserialize(deserializer)?;
         Replacement::new(&pattern, &with).map_err(serde::de::Error::custom)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_escaped_folder_name_needs_no_quotes() {
+        assert_eq!(quote("gen/__a%2Fb__/x.h".into()), "gen/__a%2Fb__/x.h");
+        assert_eq!(quote("gen/__a__/100%".into()), "\"gen/__a__/100%\"");
     }
 }

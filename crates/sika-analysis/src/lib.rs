@@ -8,6 +8,7 @@
 
 mod actions;
 mod anonymous;
+mod attempt;
 mod attrs;
 mod configuration;
 mod configured;

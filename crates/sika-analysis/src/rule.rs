@@ -18,6 +18,7 @@ use starlark::values::{FrozenHeap, OwnedFrozenValue, Value, ValueLike, ValueType
 use crate::Interpreter;
 use crate::actions::AnalysisActions;
 use crate::anonymous::{AnonScope, AnonTargets, Promise};
+use crate::attempt::Attempt;
 use crate::attrs::Converter;
 use crate::context::{AnalysisContext, Plugins};
 use crate::declared::{Declared, Site};
@@ -50,6 +51,16 @@ pub(crate) struct RuleCall<'a> {
 impl RuleCall<'_> {
     pub(crate) fn run(&self, interpreter: &Interpreter) -> Result<Declared> {
         let rule = interpreter.loader.rule_of(self.target)?;
+        Attempt::with_retry(interpreter, |attempt| self.evaluate(interpreter, &rule, attempt))
+            .map_err(|error| self.blame(interpreter, error))
+    }
+
+    fn evaluate(
+        &self,
+        interpreter: &Interpreter,
+        rule: &OwnedFrozenValue,
+        attempt: &Attempt<'_>,
+    ) -> Result<Declared> {
         let site = Site {
             owner: Owner::target(self.label),
             rule: Some(self.target.rule.dupe()),
@@ -61,19 +72,19 @@ impl RuleCall<'_> {
             let heap = module.heap();
             let imports = FrozenHeap::new();
             let mut converter = Converter { interpreter, call: self, heap, imports: &imports };
-            let rule = converter.import(&rule).downcast_ref_err::<RuleValue>().map_err(diagnose)?;
+            let rule = converter.import(rule).downcast_ref_err::<RuleValue>().map_err(diagnose)?;
             let attrs = self.attrs(rule, &mut converter)?;
             let plugins = self.plugins(&converter)?;
 
             let anonymous = AnonScope::new(self.anonymous.dupe(), imports.into_ref());
             let actions = AnalysisActions::alloc(heap, site, Some(anonymous));
             let ctx = AnalysisContext::alloc(heap, actions, attrs, plugins);
-            let running = interpreter.start_function()?;
-            let function = rule.implementation.to_value();
-            let providers = call_implementation(function, ctx, &mut running.evaluator(&module))?;
-            AnalysisActions::finish(actions, providers, module)
+            attempt.run(|running| {
+                let function = rule.implementation.to_value();
+                let providers = call_implementation(function, ctx, &mut running.evaluator(&module))?;
+                AnalysisActions::finish(actions, providers, module)
+            })
         })
-        .map_err(|error| self.blame(interpreter, error))
     }
 
     fn attrs<'v>(&self, rule: &RuleValue, converter: &mut Converter<'_, 'v>) -> Result<Value<'v>> {

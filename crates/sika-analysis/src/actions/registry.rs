@@ -123,6 +123,10 @@ impl<'v> AnalysisActions<'v> {
         output: ArtifactValue,
         place: Option<Place>,
     ) -> ArtifactValue {
+        if !self.site.is_strict {
+            // It can be an input, and has an `owner`, before it has an action.
+            output.mark_bound();
+        }
         let mut state = self.state.borrow_mut();
         let entry = state.outputs.entry(output.artifact().dupe());
         entry.or_insert(Output { value: output, place, producer: None }).value.dupe()
@@ -175,7 +179,7 @@ impl<'v> AnalysisActions<'v> {
 
     /// As in Buck2, an action may read only what an earlier one makes, so actions cannot form a cycle.
     pub(crate) fn check_bound(&self, input: &ArtifactValue) -> Result<()> {
-        if input.is_bound() || !self.site.is_strict {
+        if input.is_bound() {
             return Ok(());
         }
         let path = input.short_path();

@@ -34,6 +34,7 @@ pub(crate) use self::values::ArtifactContent;
 use self::values::DynamicValue;
 use crate::Interpreter;
 use crate::actions::AnalysisActions;
+use crate::attempt::Attempt;
 use crate::context::AnalysisContext;
 use crate::declared::{Declared, Site};
 
@@ -145,23 +146,7 @@ impl Callback {
         providers: &FxHashMap<Owner, OwnedFrozenValue>,
     ) -> Result<Declared> {
         let DynamicAction { owner, place, .. } = self.action;
-        Module::with_temp_heap(|module| {
-            let heap = module.heap();
-            let values =
-                &items(heap.access_owned_frozen_value(parent.values()))[self.values.clone()];
-            let actions = AnalysisActions::alloc(heap, Site { owner, ..parent.site.clone() }, None);
-            let project = &interpreter.project;
-            let resolver = Resolver { actions: actions.as_ref(), place, project, providers, heap };
-
-            let running = interpreter.start_function()?;
-            let mut eval = running.evaluator(&module);
-            let returned = match self.style {
-                Style::Context => call_with_context(values, actions, &resolver, &mut eval)?,
-                Style::Named => Callable::call(values, actions.to_value(), &resolver, &mut eval)?,
-            };
-            drop(eval);
-            AnalysisActions::finish(actions, heap.alloc(Collection::of_list(returned)?), module)
-        })
+        Attempt::with_retry(interpreter, |attempt| self.evaluate(interpreter, parent, providers, attempt))
         .map_err(|error| {
             let error = interpreter.loader.blame_caller(error).at(place);
             match place {
@@ -169,6 +154,32 @@ impl Callback {
                     .note(format_args!("in a dynamic action of `{owner}`, declared at {place}")),
                 _ => error.note(format_args!("in a dynamic action of `{owner}`")),
             }
+        })
+    }
+
+    fn evaluate(
+        &self,
+        interpreter: &Interpreter,
+        parent: &Declared,
+        providers: &FxHashMap<Owner, OwnedFrozenValue>,
+        attempt: &Attempt<'_>,
+    ) -> Result<Declared> {
+        let DynamicAction { owner, place, .. } = self.action;
+        Module::with_temp_heap(|module| {
+            let heap = module.heap();
+            let values = &items(heap.access_owned_frozen_value(parent.values()))[self.values.clone()];
+            let actions = AnalysisActions::alloc(heap, Site { owner, ..parent.site.clone() }, None);
+            let project = &interpreter.project;
+            let resolver = Resolver { actions: actions.as_ref(), place, project, providers, heap };
+            attempt.run(|running| {
+                let mut eval = running.evaluator(&module);
+                let returned = match self.style {
+                    Style::Context => call_with_context(values, actions, &resolver, &mut eval)?,
+                    Style::Named => Callable::call(values, actions.to_value(), &resolver, &mut eval)?,
+                };
+                drop(eval);
+                AnalysisActions::finish(actions, heap.alloc(Collection::of_list(returned)?), module)
+            })
         })
     }
 }

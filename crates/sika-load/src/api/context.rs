@@ -106,6 +106,18 @@ impl<'i> Running<'i> {
         Running::start(outer.environment, outer.modules, outer.activity).map_err(raise)
     }
 
+    /// Has the evaluation run out of steps at a check that [`Running::abandon_if_out_of_steps`] gave.
+    pub fn stop_at(&self, check: u64) {
+        self.context.allowance.stop_at(check);
+    }
+
+    /// If the evaluation ran out of steps, gives it up, and says at which check to stop when it is done again.
+    pub fn abandon_if_out_of_steps(&self) -> Option<u64> {
+        let check = self.context.allowance.check_before_last_step()?;
+        self.context.abandon();
+        Some(check)
+    }
+
     pub(crate) fn context(&self) -> &Context<'i> {
         &self.context
     }

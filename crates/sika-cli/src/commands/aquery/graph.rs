@@ -75,14 +75,6 @@ impl<'a> ActionGraph<'a> {
         Ok(actions.iter().map(|action| self.id(action)).unique().collect())
     }
 
-    fn all_actions(&mut self, owners: Vec<Owner>) -> Result<NodeSet> {
-        let mut found = NodeSet::default();
-        for owner in owners {
-            found.extend(self.actions_of(owner)?);
-        }
-        Ok(found)
-    }
-
     fn all_outputs(&mut self, targets: Vec<TargetOutputs>) -> Result<NodeSet> {
         let outputs = targets.into_iter().map(|it| InputSet::new(it.default, vec![it.other]));
         Ok(self.producers(&InputSet::union(outputs).flatten())?.into_iter().collect())
@@ -96,19 +88,26 @@ impl<'a> ActionGraph<'a> {
     fn answer(&mut self, call: Lookup<'_>) -> Result<Option<NodeSet>> {
         Ok(Some(match call {
             Lookup::ActionsOfTargets(literals) => {
-                let goals = self.source.goals(literals)?;
-                self.all_actions(goals.iter().map(|goal| Owner::target(goal.actual)).collect())?
+                let mut found = NodeSet::default();
+                for goal in self.source.goals(literals)? {
+                    found.extend(self.actions_of(Owner::target(goal.actual))?);
+                    found.extend(self.producers(&goal.outputs.default.iter().collect_vec())?);
+                }
+                found
             }
             Lookup::OutputsOfTargets(literals) => {
                 let goals = self.source.goals(literals)?;
                 self.all_outputs(goals.into_iter().map(|goal| goal.outputs).collect())?
             }
             Lookup::AllActions(nodes) => {
-                let owners = self.base_owners(nodes).into_iter().map(|base| match base {
-                    BaseOwner::Target(label) => Owner::target(label),
-                    BaseOwner::Anonymous(target) => Owner::anonymous(target),
-                });
-                self.all_actions(owners.collect())?
+                let mut found = NodeSet::default();
+                for base in self.base_owners(nodes) {
+                    found.extend(self.actions_of(match base {
+                        BaseOwner::Target(label) => Owner::target(label),
+                        BaseOwner::Anonymous(target) => Owner::anonymous(target),
+                    })?);
+                }
+                found
             }
             Lookup::AllOutputs(nodes) => {
                 let mut outputs = Vec::new();

@@ -119,7 +119,6 @@ impl<'a> ActionSource<'a> {
         }
         Err(Diagnostic::error(
             "this needs the actions that a callback declares, and the callback could not run",
-        )
-        .hint("`all_actions()` gives a target's other actions without building anything"))
+        ))
     }
 }
