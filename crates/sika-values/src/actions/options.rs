@@ -72,7 +72,7 @@ impl fmt::Display for Location {
         match self {
             Location::Artifact(value) => value.fmt(f),
             Location::Cell(path) => path.fmt(f),
-            Location::ProjectRoot => f.write_str("<project root>"),
+            Location::ProjectRoot => f.write_str("StarlarkProjectRoot"),
         }
     }
 }

@@ -91,7 +91,7 @@ pub struct ProjectRoot;
 
 impl fmt::Display for ProjectRoot {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("<project root>")
+        f.write_str("StarlarkProjectRoot")
     }
 }
 

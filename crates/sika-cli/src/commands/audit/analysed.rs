@@ -57,7 +57,12 @@ impl AnalysedTargets {
         for (node, subtarget) in matches {
             match analysis.providers_of(node, subtarget) {
                 Ok(providers) => {
-                    print(Subject { node: engine.node(node).label(), subtarget }, providers)?
+                    let mut node = engine.node(node).label();
+                    // Buck2 names a toolchain here without its execution platform.
+                    if !session.project.dialect().full_toolchain_labels {
+                        node.execution = None;
+                    }
+                    print(Subject { node, subtarget }, providers)?
                 }
                 Err(error) => errors.push(error),
             }
