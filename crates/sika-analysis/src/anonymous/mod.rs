@@ -1,9 +1,9 @@
 //! Anonymous targets: rules that an implementation runs on attributes of its own making, and that all who ask for the
 //! same one share.
 //!
-//! Buck2 analyses one after its caller has returned. Here it is analysed at once, on the caller's thread and within
-//! the caller's limits, so a promise artifact is a real artifact from the start and an error shows the call that led
-//! to it. Rules cannot tell: promises are resolved only after the caller has returned.
+//! Buck2 analyses one after its caller has returned. Here it is analysed at once, on the caller's thread, so a promise
+//! artifact is a real artifact from the start and an error shows the call that led to it. Rules cannot tell: promises
+//! are resolved only after the caller has returned.
 
 mod attrs;
 mod promise;

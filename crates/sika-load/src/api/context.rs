@@ -100,7 +100,7 @@ impl<'i> Running<'i> {
         Ok(Running { context, extra })
     }
 
-    /// Begins an evaluation on behalf of the one that `eval` is running, whose time and memory it shares.
+    /// Begins an evaluation on behalf of the one that `eval` is running. It has limits of its own.
     pub fn inside(eval: &Evaluator<'_, '_, 'i>) -> starlark::Result<Running<'i>> {
         let outer = Context::of(eval)?;
         Running::start(outer.environment, outer.modules, outer.activity).map_err(raise)
