@@ -54,7 +54,8 @@ impl Options {
 /// Uses double quotes, as Buck2 does, since compilers read those in argument files too.
 fn quote(text: String) -> String {
     // The `%` with which sika escapes the name of an output folder means nothing to a shell, and Buck2's paths lack it.
-    let has_percent = text.split('/').any(|segment| segment.contains('%') && !segment.ends_with("__"));
+    let has_percent =
+        text.split('/').any(|segment| segment.contains('%') && !segment.ends_with("__"));
     let is_special = |c| "|&;<>()$`\\\"' \t\r\n*?[#~=".contains(c);
     if !text.is_empty() && !has_percent && !text.contains(is_special) {
         return text;

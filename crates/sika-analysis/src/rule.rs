@@ -81,7 +81,8 @@ impl RuleCall<'_> {
             let ctx = AnalysisContext::alloc(heap, actions, attrs, plugins);
             attempt.run(|running| {
                 let function = rule.implementation.to_value();
-                let providers = call_implementation(function, ctx, &mut running.evaluator(&module))?;
+                let providers =
+                    call_implementation(function, ctx, &mut running.evaluator(&module))?;
                 AnalysisActions::finish(actions, providers, module)
             })
         })

@@ -146,7 +146,9 @@ impl Callback {
         providers: &FxHashMap<Owner, OwnedFrozenValue>,
     ) -> Result<Declared> {
         let DynamicAction { owner, place, .. } = self.action;
-        Attempt::with_retry(interpreter, |attempt| self.evaluate(interpreter, parent, providers, attempt))
+        Attempt::with_retry(interpreter, |attempt| {
+            self.evaluate(interpreter, parent, providers, attempt)
+        })
         .map_err(|error| {
             let error = interpreter.loader.blame_caller(error).at(place);
             match place {
@@ -167,7 +169,8 @@ impl Callback {
         let DynamicAction { owner, place, .. } = self.action;
         Module::with_temp_heap(|module| {
             let heap = module.heap();
-            let values = &items(heap.access_owned_frozen_value(parent.values()))[self.values.clone()];
+            let values =
+                &items(heap.access_owned_frozen_value(parent.values()))[self.values.clone()];
             let actions = AnalysisActions::alloc(heap, Site { owner, ..parent.site.clone() }, None);
             let project = &interpreter.project;
             let resolver = Resolver { actions: actions.as_ref(), place, project, providers, heap };
@@ -175,7 +178,9 @@ impl Callback {
                 let mut eval = running.evaluator(&module);
                 let returned = match self.style {
                     Style::Context => call_with_context(values, actions, &resolver, &mut eval)?,
-                    Style::Named => Callable::call(values, actions.to_value(), &resolver, &mut eval)?,
+                    Style::Named => {
+                        Callable::call(values, actions.to_value(), &resolver, &mut eval)?
+                    }
                 };
                 drop(eval);
                 AnalysisActions::finish(actions, heap.alloc(Collection::of_list(returned)?), module)
