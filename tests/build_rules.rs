@@ -397,9 +397,11 @@ fn each_kind_of_test_passes_and_fails() {
         int main(void) { return fgetc(fopen("word.txt", "r")) != getenv("WORD")[0]; }
         -- t.rs --
         #[test]
-        fn word() {
+        fn word() -> Result<(), String> {
             let file = std::env::current_exe().unwrap().with_file_name("word.txt");
-            assert_eq!(std::fs::read_to_string(file).unwrap().trim(), std::env::var("WORD").unwrap());
+            // A panic here would be taken for one of sika's.
+            let word = std::fs::read_to_string(file).unwrap();
+            if word.trim() == std::env::var("WORD").unwrap() { Ok(()) } else { Err(word) }
         }
         -- t.py --
         import os, pathlib, unittest

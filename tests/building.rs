@@ -318,7 +318,10 @@ fn an_interrupted_build_is_finished_by_the_next() {
     let started = project.root().join("started");
     assert!(Command::new("mkfifo").arg(&started).status().unwrap().success());
     // As Ctrl-C does, as a timeout does to a whole group, and to sika alone.
-    for (signal, group) in [("INT", "-"), ("KILL", "-"), ("TERM", "")] {
+    // A shell starts a background job with SIGINT ignored, and its children inherit that.
+    let probe = Command::new("/bin/sh").args(["-c", "kill -s INT $$"]).status().unwrap();
+    let interrupt = if probe.success() { "TERM" } else { "INT" };
+    for (signal, group) in [(interrupt, "-"), ("KILL", "-"), ("TERM", "")] {
         fs::remove_file(project.output("//:slow")).unwrap();
         project.write("hold", r#"echo > "$OLDPWD/started"; sleep 30; touch "$OLDPWD/survived""#);
         let mut build = project.command("build //:slow");
