@@ -112,6 +112,20 @@ impl World {
         fs::read_to_string(self.path("ran.log")).unwrap().lines().map(str::to_owned).collect()
     }
 
+    /// Builds until sika has noted that there is nothing to do, and takes its shortcut.
+    fn come_to_rest(&self) {
+        let note = self.path("buck-out/sika/idle");
+        let _ = fs::remove_file(&note);
+        for _ in 0..100 {
+            let is_noted = note.exists();
+            assert_eq!(self.build(), BTreeSet::new());
+            if is_noted {
+                return;
+            }
+        }
+        panic!("no build was noted as having nothing to do");
+    }
+
     /// What a build from nothing makes. The incremental state is put aside meanwhile.
     fn clean_outputs(&self) -> BTreeMap<PathBuf, String> {
         fs::rename(self.path("buck-out"), self.path("aside")).unwrap();
@@ -225,6 +239,10 @@ fn an_incremental_build_equals_a_clean_one_and_runs_only_what_changed() {
 
         let mut story = Vec::new();
         for _ in 0..EDITS {
+            if rng.bool() {
+                world.come_to_rest();
+                story.push("come to rest".to_owned());
+            }
             let before = world.inputs();
             let (edit, spoilt) = world.edit(&mut rng);
             story.push(edit);

@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use fastrand::Rng;
 
-use super::{let_files_settle, segments};
+use super::{assert_same_with_cache, let_files_settle, segments};
 use crate::fixture::Fixture;
 
 /// Each output holds all that its rule or callback could see, so a stale plan shows in the outputs.
@@ -259,15 +259,59 @@ fn after_random_edits_a_build_is_that_of_a_run_without_the_cache_or_a_watcher() 
 }
 
 /// How many files were evaluated and how many rules and callbacks ran, as a profile says.
-fn work_of_a_build(project: &Fixture) -> (usize, usize) {
+fn work_of(project: &Fixture, command: &str) -> (usize, usize) {
     let_files_settle();
-    let run = project.run("build //... --profile");
+    let run = project.run(&format!("{command} --profile"));
     assert_eq!(run.status, 0, "{run}");
     let count = |heading: &str| {
         let line = run.stderr.lines().find_map(|line| line.strip_prefix(heading));
         line.map_or(0, |rest| rest.split(',').next().unwrap().parse().unwrap())
     };
     (count("files evaluated: "), count("rules and callbacks run: "))
+}
+
+fn work_of_a_build(project: &Fixture) -> (usize, usize) {
+    work_of(project, "build //...")
+}
+
+#[test]
+fn audit_providers_runs_only_the_rules_that_an_edit_reaches_and_those_that_they_need() {
+    let project = Fixture::native(PROJECT);
+    let rules_run = || work_of(&project, "audit providers //...").1;
+    assert_eq!(rules_run(), 4);
+
+    project.edit("left/BUCK", "node(", "# This changes no attribute.\nnode(");
+    assert_eq!(rules_run(), 0);
+
+    project.edit("left/BUCK", "w0", "w1");
+    assert_eq!(rules_run(), 2, "its own, and that of its dependency");
+
+    project.edit("rules.bzl", "default = []", "default = [\"//alone:alone\"][:0]");
+    assert_eq!(rules_run(), 4);
+}
+
+#[test]
+fn after_random_edits_providers_are_those_of_a_run_without_the_cache() {
+    let project = Fixture::native(PROJECT);
+    let (mut random, mut story) = (Rng::with_seed(7), String::new());
+    for _ in 0..30 {
+        for command in ["audit providers //...", "audit providers //... -p Info -p Absent"] {
+            assert_same_with_cache(&project, command, &story);
+        }
+        story += &format!(", then {}", edit(&[&project], &mut random));
+    }
+}
+
+#[test]
+fn a_new_default_of_an_attribute_is_seen() {
+    let project = Fixture::native(PROJECT);
+    project.edit("rules.bzl", "attrs.string()", "attrs.string(default = \"w1\")");
+    project.edit("alone/BUCK", "word = \"w0\", ", "");
+    let before = build(&project, "");
+    project.edit("rules.bzl", "default = \"w1\"", "default = \"w2\"");
+    let after = build(&project, "");
+    assert_ne!(after, before);
+    assert_eq!(after, build(&project, "--no-cache"));
 }
 
 #[test]

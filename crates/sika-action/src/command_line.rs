@@ -60,9 +60,18 @@ struct Node {
 pub struct Group(Arc<Node>);
 
 impl Group {
-    pub fn new(kind: GroupKind, mut items: Vec<Arg>) -> Group {
-        items.shrink_to_fit();
+    pub fn new(kind: GroupKind, items: Vec<Arg>) -> Group {
         let fingerprint = Fingerprint::of_group(&kind, &items);
+        Group::with_fingerprint(kind, items, fingerprint)
+    }
+
+    /// For a group that was stored with its fingerprint.
+    pub(crate) fn with_fingerprint(
+        kind: GroupKind,
+        mut items: Vec<Arg>,
+        fingerprint: Fingerprint,
+    ) -> Group {
+        items.shrink_to_fit();
         Group(Arc::new(Node { kind, items, fingerprint }))
     }
 

@@ -89,8 +89,14 @@ impl Action {
 }
 
 /// Gathers bytes, so that they are hashed in one call.
-#[derive(Default)]
 struct Encoder(Vec<u8>);
+
+impl Default for Encoder {
+    /// With room for most actions, so that it seldom grows.
+    fn default() -> Encoder {
+        Encoder(Vec::with_capacity(512))
+    }
+}
 
 impl Encoder {
     fn finish(&self) -> Fingerprint {

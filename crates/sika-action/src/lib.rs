@@ -37,7 +37,9 @@ pub use inputs::InputSet;
 pub use options::{Options, Replacement};
 pub use order::Order;
 pub use owner::{AnonTarget, BaseOwner, Owner};
-pub use planner::{ActionFailure, Actions, DynamicAction, Planner, Producer, SubError};
+pub use planner::{
+    ActionFailure, Actions, DynamicAction, Planner, Producer, ProducerRef, SubError,
+};
 pub use platform::{ExecutorConfig, OutputPaths, Platform};
 pub use render::PathStyle;
 pub use run::{DepFile, ExecutorPreference, Metadata, Run, Weight};

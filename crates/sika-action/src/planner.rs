@@ -1,7 +1,7 @@
 //! How an executor asks for the actions that it needs.
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use dupe::Dupe;
 use rustc_hash::FxHashMap;
@@ -42,32 +42,41 @@ pub enum Producer {
     Dynamic(Arc<DynamicAction>),
 }
 
+/// A [`Producer`] that is borrowed from its owner's [`Actions`].
+#[derive(Clone, Copy, Dupe, Debug)]
+pub enum ProducerRef<'a> {
+    Action(&'a Arc<Action>),
+    Dynamic(&'a Arc<DynamicAction>),
+}
+
+impl ProducerRef<'_> {
+    pub fn owned(self) -> Producer {
+        match self {
+            ProducerRef::Action(action) => Producer::Action(action.dupe()),
+            ProducerRef::Dynamic(action) => Producer::Dynamic(action.dupe()),
+        }
+    }
+}
+
+/// Up to this many outputs are searched one by one, which is quicker than making an index of them.
+const MOST_WITHOUT_INDEX: usize = 8;
+
 /// All that one owner declared.
 #[derive(Debug)]
 pub struct Actions {
     owner: Owner,
     actions: Vec<Arc<Action>>,
     dynamic: Vec<Arc<DynamicAction>>,
-    producers: FxHashMap<Artifact, Producer>,
+    /// For each output, the position of its producer in the two lists, taken as one.
+    index: OnceLock<FxHashMap<Artifact, usize>>,
 }
 
 impl Actions {
     /// Both lists are in the order of declaration.
     pub fn new(owner: Owner, actions: Vec<Action>, dynamic: Vec<DynamicAction>) -> Actions {
-        let actions: Vec<_> = actions.into_iter().map(Arc::new).collect();
-        let dynamic: Vec<_> = dynamic.into_iter().map(Arc::new).collect();
-        let mut producers = FxHashMap::default();
-        for action in &actions {
-            for output in &action.outputs {
-                producers.insert(output.dupe(), Producer::Action(action.dupe()));
-            }
-        }
-        for action in &dynamic {
-            for output in &action.outputs {
-                producers.insert(output.dupe(), Producer::Dynamic(action.dupe()));
-            }
-        }
-        Actions { owner, actions, dynamic, producers }
+        let actions = actions.into_iter().map(Arc::new).collect();
+        let dynamic = dynamic.into_iter().map(Arc::new).collect();
+        Actions { owner, actions, dynamic, index: OnceLock::new() }
     }
 
     pub fn owner(&self) -> Owner {
@@ -82,11 +91,40 @@ impl Actions {
         &self.dynamic
     }
 
+    /// The one among them that `owner` is.
+    pub fn dynamic_action(&self, owner: Owner) -> Result<&Arc<DynamicAction>> {
+        let found = owner.parent().and_then(|(_, index)| self.dynamic.get(index as usize));
+        found.ok_or_else(|| no_dynamic_action(owner))
+    }
+
     /// What makes `artifact`, or the output that it is a projection of.
-    pub fn producer(&self, artifact: &Artifact) -> Result<&Producer> {
-        self.producers.get(&artifact.base()).ok_or_else(|| {
-            Diagnostic::error(format_args!("no action of `{}` makes `{artifact}`", self.owner))
+    pub fn producer(&self, artifact: &Artifact) -> Result<ProducerRef<'_>> {
+        let Some(position) = self.position_of_producer(&artifact.base()) else {
+            let message = format_args!("no action of `{}` makes `{artifact}`", self.owner);
+            return Err(Diagnostic::error(message));
+        };
+        Ok(match self.actions.get(position) {
+            Some(action) => ProducerRef::Action(action),
+            None => ProducerRef::Dynamic(&self.dynamic[position - self.actions.len()]),
         })
+    }
+
+    fn position_of_producer(&self, output: &Artifact) -> Option<usize> {
+        let of_actions = self.actions.iter().map(|action| &action.outputs);
+        let mut lists = of_actions.chain(self.dynamic.iter().map(|action| &action.outputs));
+        if self.actions.len() + self.dynamic.len() <= MOST_WITHOUT_INDEX
+            && lists.clone().map(Vec::len).sum::<usize>() <= MOST_WITHOUT_INDEX
+        {
+            return lists.position(|outputs| outputs.contains(output));
+        }
+        let index = self.index.get_or_init(|| {
+            let mut index = FxHashMap::default();
+            for (position, outputs) in lists.enumerate() {
+                index.extend(outputs.iter().map(|output| (output.dupe(), position)));
+            }
+            index
+        });
+        index.get(output).copied()
     }
 }
 
@@ -99,7 +137,7 @@ impl Serialize for Actions {
 impl<'de> Deserialize<'de> for Actions {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Actions, D::Error> {
         let (owner, actions, dynamic) = Deserialize::deserialize(deserializer)?;
-        Ok(Actions::new(owner, actions, dynamic))
+        Ok(Actions { owner, actions, dynamic, index: OnceLock::new() })
     }
 }
 
@@ -146,21 +184,26 @@ pub trait Planner: Sync {
     fn explain_failure(&self, action: &Action, failure: ActionFailure<'_>)
     -> Result<Vec<SubError>>;
 
+    /// The digest of a stored plan, for as long as every answer has come from that.
+    fn digest(&self) -> Option<[u8; 16]> {
+        None
+    }
+
     /// What makes `artifact`, or `None` for a source.
     fn producer(&self, artifact: &Artifact) -> Result<Option<Producer>> {
         match artifact.owner() {
-            Some(owner) => Ok(Some(self.actions(owner)?.producer(artifact)?.dupe())),
+            Some(owner) => Ok(Some(self.actions(owner)?.producer(artifact)?.owned())),
             None => Ok(None),
         }
     }
 
     /// The dynamic action that `owner` is.
     fn dynamic_action(&self, owner: Owner) -> Result<Arc<DynamicAction>> {
-        if let Some((parent, index)) = owner.parent()
-            && let Some(action) = self.actions(parent)?.dynamic.get(index as usize)
-        {
-            return Ok(action.dupe());
-        }
-        Err(Diagnostic::error(format_args!("`{owner}` has no such dynamic action")))
+        let (parent, _) = owner.parent().ok_or_else(|| no_dynamic_action(owner))?;
+        Ok(self.actions(parent)?.dynamic_action(owner)?.dupe())
     }
+}
+
+fn no_dynamic_action(owner: Owner) -> Diagnostic {
+    Diagnostic::error(format_args!("`{owner}` has no such dynamic action"))
 }

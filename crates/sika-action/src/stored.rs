@@ -7,16 +7,19 @@
 //! [`load`] runs. That lets every other type derive its impls. Outside those two functions, the shared types refuse.
 
 use std::cell::RefCell;
+use std::hash::BuildHasher;
 
 use dupe::Dupe;
-use rustc_hash::FxHashMap;
+use hashbrown::HashTable;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 use serde::de::{DeserializeOwned, Error as _};
 use serde::ser::Error as _;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use sika_core::{Configuration, ConfiguredLabel, TargetLabel};
 
 use crate::{
-    AnonTarget, Arg, Artifact, BaseOwner, Group, GroupKind, InputSet, OutputKind, Owner, Platform,
+    AnonTarget, Arg, Artifact, BaseOwner, Fingerprint, Group, GroupKind, InputSet, OutputKind,
+    Owner, Platform,
 };
 
 thread_local! {
@@ -28,9 +31,9 @@ thread_local! {
 pub fn store(value: &impl Serialize) -> postcard::Result<Vec<u8>> {
     WRITING.set(Some(Table::default()));
     let body = postcard::to_stdvec(value);
-    let Table { mut bytes, by_definition, .. } = WRITING.take().unwrap_or_default();
+    let Table { mut bytes, entries, .. } = WRITING.take().unwrap_or_default();
     bytes.extend(body?);
-    bytes.extend((by_definition.len() as u32).to_le_bytes());
+    bytes.extend((entries.len() as u32).to_le_bytes());
     Ok(bytes)
 }
 
@@ -54,15 +57,15 @@ fn load_with_table<T: DeserializeOwned>(bytes: &[u8]) -> Option<T> {
 
 /// What an entry of the table holds. The shared values inside it are written as numbers.
 #[derive(Serialize, Deserialize)]
-enum Definition {
+enum Definition<'a> {
     Configuration(Configuration),
     Platform(Platform),
     Target(#[serde(with = "label")] ConfiguredLabel),
     Anonymous(AnonTarget),
     Dynamic { parent: Owner, index: u32 },
-    Artifact { owner: Option<Owner>, path: String, kind: OutputKind },
-    Projection { base: Artifact, path: String },
-    Group(GroupKind, Vec<Arg>),
+    Artifact { owner: Option<Owner>, path: &'a str, kind: OutputKind },
+    Projection { base: Artifact, path: &'a str },
+    Group(GroupKind, Vec<Arg>, Fingerprint),
     InputSet(Vec<Artifact>, Vec<InputSet>),
 }
 
@@ -76,7 +79,7 @@ enum Shared {
     InputSet(InputSet),
 }
 
-impl Definition {
+impl Definition<'_> {
     fn build(self) -> Shared {
         match self {
             Definition::Configuration(configuration) => Shared::Configuration(configuration),
@@ -85,13 +88,15 @@ impl Definition {
             Definition::Anonymous(target) => Shared::Owner(Owner::anonymous(target)),
             Definition::Dynamic { parent, index } => Shared::Owner(parent.dynamic(index)),
             Definition::Artifact { owner: None, path, .. } => {
-                Shared::Artifact(Artifact::source(&path))
+                Shared::Artifact(Artifact::source(path))
             }
             Definition::Artifact { owner: Some(owner), path, kind } => {
-                Shared::Artifact(Artifact::output(owner, &path, kind))
+                Shared::Artifact(Artifact::output(owner, path, kind))
             }
-            Definition::Projection { base, path } => Shared::Artifact(base.project(&path)),
-            Definition::Group(kind, items) => Shared::Group(Group::new(kind, items)),
+            Definition::Projection { base, path } => Shared::Artifact(base.project(path)),
+            Definition::Group(kind, items, fingerprint) => {
+                Shared::Group(Group::with_fingerprint(kind, items, fingerprint))
+            }
             Definition::InputSet(artifacts, children) => {
                 Shared::InputSet(InputSet::new(artifacts, children))
             }
@@ -115,7 +120,30 @@ struct Table {
     bytes: Vec<u8>,
     by_identity: FxHashMap<Identity, u32>,
     /// A plan mixes nodes that were read with equal ones that were made anew. Each is written once all the same.
-    by_definition: FxHashMap<Box<[u8]>, u32>,
+    /// This holds the numbers of the entries, under the hashes of their bytes.
+    by_definition: HashTable<u32>,
+    /// Where each entry ends in `bytes`, with its hash.
+    entries: Vec<(usize, u64)>,
+}
+
+impl Table {
+    /// The number of the entry with these bytes, which is added if it is new.
+    fn number_of(&mut self, definition: &[u8]) -> u32 {
+        let Table { bytes, by_definition, entries, .. } = self;
+        let hash = FxBuildHasher.hash_one(definition);
+        let bytes_of = |number: usize| {
+            let start = if number == 0 { 0 } else { entries[number - 1].0 };
+            &bytes[start..entries[number].0]
+        };
+        if let Some(&number) = by_definition.find(hash, |&it| bytes_of(it as usize) == definition) {
+            return number;
+        }
+        let number = entries.len() as u32;
+        bytes.extend_from_slice(definition);
+        entries.push((bytes.len(), hash));
+        by_definition.insert_unique(hash, number, |&other| entries[other as usize].1);
+        number
+    }
 }
 
 fn number_of(identity: &Identity) -> Option<u32> {
@@ -123,19 +151,15 @@ fn number_of(identity: &Identity) -> Option<u32> {
 }
 
 /// The number of a value, which `define` describes if it is new.
-fn define(identity: Identity, define: impl FnOnce() -> Definition) -> Option<u32> {
+fn define<'a>(identity: Identity, define: impl FnOnce() -> Definition<'a>) -> Option<u32> {
     if let Some(number) = number_of(&identity) {
         return Some(number);
     }
     // This adds the entries that the definition names, so the table must not be borrowed yet.
-    let bytes = postcard::to_stdvec(&define()).ok()?;
+    let bytes = postcard::to_extend(&define(), Vec::with_capacity(128)).ok()?;
     WRITING.with_borrow_mut(|table| {
         let table = table.as_mut()?;
-        let next = table.by_definition.len() as u32;
-        let number = *table.by_definition.entry(bytes.into()).or_insert_with_key(|bytes| {
-            table.bytes.extend_from_slice(bytes);
-            next
-        });
+        let number = table.number_of(&bytes);
         table.by_identity.insert(identity, number);
         Some(number)
     })
@@ -146,16 +170,18 @@ fn define_graph<'a, N, I: Iterator<Item = &'a N>>(
     root: &'a N,
     id: impl Fn(&N) -> usize,
     children: impl Fn(&'a N) -> I,
-    definition: impl Fn(&N) -> Definition,
+    definition: impl Fn(&N) -> Definition<'static>,
 ) -> Option<u32> {
     let known = |node: &N| number_of(&Identity::Node(id(node)));
-    let mut stack = vec![root];
-    while let Some(&node) = stack.last() {
-        let depth = stack.len();
-        if known(node).is_none() {
-            stack.extend(children(node).filter(|child| known(child).is_none()));
-        }
-        if stack.len() == depth {
+    if let Some(number) = known(root) {
+        return Some(number);
+    }
+    // Each node on the way down, with the children that are still to be looked at.
+    let mut stack = vec![(root, children(root))];
+    while let Some((node, rest)) = stack.last_mut() {
+        if let Some(child) = rest.find(|child| known(child).is_none()) {
+            stack.push((child, children(child)));
+        } else {
             define(Identity::Node(id(node)), || definition(node))?;
             stack.pop();
         }
@@ -208,10 +234,10 @@ impl Serialize for Artifact {
         let projection = self.projection();
         let number = define(Identity::Artifact(self.dupe(), projection.len()), || {
             if projection.is_empty() {
-                let path = self.path_in_owner().to_owned();
+                let path = self.path_in_owner();
                 Definition::Artifact { owner: self.owner(), path, kind: self.kind() }
             } else {
-                Definition::Projection { base: self.base(), path: projection.to_owned() }
+                Definition::Projection { base: self.base(), path: projection }
             }
         });
         write(number, serializer)
@@ -224,7 +250,9 @@ impl Serialize for Group {
             self,
             Group::id,
             |group| group.items().iter().filter_map(Arg::as_group),
-            |group| Definition::Group(group.kind().clone(), group.items().to_vec()),
+            |group| {
+                Definition::Group(group.kind().clone(), group.items().to_vec(), group.fingerprint())
+            },
         );
         write(number, serializer)
     }

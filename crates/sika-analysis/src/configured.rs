@@ -22,7 +22,7 @@ use starlark::values::OwnedFrozenValue;
 
 use crate::actions::error_handler;
 use crate::anonymous::AnonTargets;
-use crate::declared::Declared;
+use crate::declared::{Declared, Wanted};
 use crate::heaps::Heaps;
 use crate::rule::{DepProviders, RuleCall, needed_by};
 use crate::{Interpreter, Providers, schedule};
@@ -113,6 +113,7 @@ pub struct Analysis<'a> {
     interpreter: &'a Interpreter,
     engine: &'a Engine,
     results: Arc<AnalysisResults>,
+    wanted: Wanted,
 }
 
 impl<'a> Analysis<'a> {
@@ -126,7 +127,12 @@ impl<'a> Analysis<'a> {
         engine: &'a Engine,
         results: Arc<AnalysisResults>,
     ) -> Analysis<'a> {
-        Analysis { interpreter, engine, results }
+        Analysis { interpreter, engine, results, wanted: Wanted::ProvidersAndActions }
+    }
+
+    /// Keeps no action. Neither this analysis, nor one that goes on from its results, may be asked for any.
+    pub fn without_actions(self) -> Analysis<'a> {
+        Analysis { wanted: Wanted::Providers, ..self }
     }
 
     /// Runs the rules of `roots` and of all that they depend on, in parallel. Every question about a node does this
@@ -238,6 +244,7 @@ impl<'a> Analysis<'a> {
             platforms: platforms.collect(),
             execution: node.exec_platform_resolution().configuration(),
             anonymous: self.results.anonymous.dupe(),
+            wanted: self.wanted,
         };
         call.run(self.interpreter)
     }

@@ -14,6 +14,14 @@ use starlark::values::OwnedFrozenValue;
 use crate::actions::recipe::Heading;
 use crate::dynamic::Callback;
 
+/// What an analysis will be asked for.
+#[derive(Clone, Copy, Dupe, Debug, PartialEq, Eq)]
+pub(crate) enum Wanted {
+    /// Actions are checked as they are declared, and then dropped. They would take most of the memory.
+    Providers,
+    ProvidersAndActions,
+}
+
 /// Who declares actions, and where they will run.
 #[derive(Clone)]
 pub(crate) struct Site {
@@ -27,6 +35,7 @@ pub(crate) struct Site {
     /// Whether all of Buck2's checks on actions hold. Rules on the built-in prelude are spared some: they may read an
     /// output before declaring its action, and name their actions as they like.
     pub(crate) is_strict: bool,
+    pub(crate) wanted: Wanted,
 }
 
 impl Site {
@@ -77,6 +86,7 @@ impl Declared {
 
     /// The actions as plain data. Most owners in a graph are never asked, since a build needs few of their outputs.
     pub(crate) fn actions(&self, project: &Project) -> Result<Arc<Actions>> {
+        assert_eq!(self.site.wanted, Wanted::ProvidersAndActions, "the actions were dropped");
         let lower = || {
             let values = items(self.values.value());
             let mut actions = Vec::with_capacity(self.headings.len());

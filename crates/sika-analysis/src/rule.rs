@@ -21,7 +21,7 @@ use crate::anonymous::{AnonScope, AnonTargets, Promise};
 use crate::attempt::Attempt;
 use crate::attrs::Converter;
 use crate::context::{AnalysisContext, Plugins};
-use crate::declared::{Declared, Site};
+use crate::declared::{Declared, Site, Wanted};
 
 /// How many notes an error may have before the chain of its dependents is cut short.
 const LONGEST_CHAIN: usize = 12;
@@ -46,6 +46,7 @@ pub(crate) struct RuleCall<'a> {
     pub(crate) platforms: Arc<[(Option<Name>, Platform)]>,
     pub(crate) execution: Configuration,
     pub(crate) anonymous: Arc<AnonTargets>,
+    pub(crate) wanted: Wanted,
 }
 
 impl RuleCall<'_> {
@@ -67,6 +68,7 @@ impl RuleCall<'_> {
             platforms: self.platforms.dupe(),
             execution: self.execution,
             is_strict: interpreter.dialect.prelude != Prelude::Builtin,
+            wanted: self.wanted,
         };
         Module::with_temp_heap(|module| {
             let heap = module.heap();

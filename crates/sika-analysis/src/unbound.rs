@@ -18,6 +18,7 @@ use starlark::values::OwnedFrozenValue;
 
 use crate::Interpreter;
 use crate::configuration::summarise;
+use crate::declared::Wanted;
 use crate::heaps::Heaps;
 use crate::rule::{DepProviders, RuleCall, needed_by};
 use sika_load::memo::Memo;
@@ -269,6 +270,7 @@ impl Analyser<'_> {
             platforms: Arc::default(),
             execution: Configuration::unspecified_exec(),
             // No action runs here, so nothing is gained by sharing anonymous targets.
+            wanted: Wanted::ProvidersAndActions,
             anonymous: Arc::default(),
         };
         RUNNING_RULES.set(RUNNING_RULES.get() + 1);

@@ -29,6 +29,8 @@ pub struct StoredResult {
     pub observations: Vec<Observation>,
     /// Give these to the project if the result is used.
     pub config_reads: ConfigReads,
+    /// Stands for the command, the result and the observations.
+    pub digest: Digest,
     file: File,
     body: Part,
 }
@@ -85,7 +87,8 @@ impl<'a> ResultFile<'a> {
         let reads = Part { start: body.length, length: number(2), check: number(3), seed };
 
         let (observations, config_reads) = postcard::from_bytes(&reads.read(&mut file)?).ok()?;
-        Some(StoredResult { observations, config_reads, file, body })
+        let digest = Digest::of(&(self.key, trailer));
+        Some(StoredResult { observations, config_reads, digest, file, body })
     }
 
     /// Begins a result that is written piece by piece, so that a long one need not be held in memory.

@@ -1,5 +1,6 @@
 //! The command line: reads the arguments, runs one command, and turns its outcome into an exit status.
 
+mod allocator;
 mod argfile;
 mod building;
 mod call_stacks;
@@ -24,20 +25,15 @@ mod watch;
 use clap::Parser;
 use clap::builder::Styles;
 use clap::builder::styling::AnsiColor;
-use mimalloc::MiMalloc;
-use sika_analysis::Metered;
 use sika_core::Diagnostic;
 
+pub use self::allocator::{ALLOCATOR, Allocator};
 use self::commands::Command;
 use self::console::Console;
 use self::flags::{ConfigurationFlags, GlobalFlags, ProjectFlags};
 use self::outcome::{Failure, Outcome, Status};
 use self::session::Session;
 use self::watch::WatchFlag;
-
-/// The allocator that [`main`] expects. It counts what each evaluation holds.
-pub type Allocator = Metered<MiMalloc>;
-pub const ALLOCATOR: Allocator = Metered(MiMalloc);
 
 const STYLES: Styles = Styles::styled()
     .header(AnsiColor::Green.on_default().bold())

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use dupe::Dupe;
 use itertools::Itertools;
+use sika_analysis::Analysis;
 use sika_configure::{Engine, NodeId, Selection, Skip};
 use sika_core::{Diagnostic, Modifiers, Pattern, Request, Result, Workspace};
 use sika_graph::RuleKind;
@@ -145,6 +146,12 @@ impl Session {
         if !self.is_watching() {
             std::mem::forget(value);
         }
+    }
+
+    /// Counts the rules that it ran, and [releases](Session::release) it.
+    pub fn release_analysis(&self, analysis: Analysis) {
+        self.console.count_rules(analysis.results().evaluations());
+        self.release(analysis);
     }
 
     /// Configures what the requests match, and reports the warnings and the targets that were skipped.

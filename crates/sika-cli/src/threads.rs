@@ -1,7 +1,9 @@
 //! Threads with stacks that are large enough for Starlark.
 
+use std::sync::mpsc::{self, Receiver};
 use std::{fs, thread};
 
+use parking_lot::Mutex;
 use sika_analysis::STACK_BYTES;
 use sika_core::{Diagnostic, Result};
 
@@ -26,6 +28,26 @@ pub fn on_other_workers<T: Send>(work: impl FnOnce() -> T + Send) -> Result<T> {
     // A worker that waits for another pool takes on its own pool's tasks meanwhile, and one of those might wait for
     // this very work. A plain thread in between only waits.
     on_large_stack(|| pool.install(work))
+}
+
+/// A value that a worker makes, if it can, while the command goes on with something else.
+pub struct Ahead<T>(Mutex<Receiver<T>>);
+
+impl<T: Send + 'static> Ahead<T> {
+    pub fn start(make: impl FnOnce() -> Option<T> + Send + 'static) -> Ahead<T> {
+        let (sender, receiver) = mpsc::channel();
+        rayon::spawn(move || {
+            if let Some(value) = make() {
+                let _ = sender.send(value);
+            }
+        });
+        Ahead(Mutex::new(receiver))
+    }
+
+    /// Waits for the value, and gives it once. A worker must not call this, since it may be the only one.
+    pub fn take(&self) -> Option<T> {
+        self.0.lock().recv().ok()
+    }
 }
 
 /// 0 stands for one for each core.

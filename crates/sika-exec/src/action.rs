@@ -17,7 +17,7 @@ use crate::lanes::LaneKind;
 use crate::observer::FinishedAction;
 use crate::progress::Phase;
 use crate::reads::NamedFiles;
-use crate::task::{self, Step, Task, Value};
+use crate::task::{self, Step, Task, Tasks, Value};
 use crate::value::{ArtifactValue, InputValues, LazyInputs};
 use crate::{command, in_process, links, paths, reads};
 
@@ -54,7 +54,7 @@ pub(crate) struct Made {
 
 pub(crate) fn step<'a>(
     build: &'a Build<'a>,
-    action: &Arc<Action>,
+    action: &'a Arc<Action>,
     values: &[&Value],
 ) -> Result<Step<'a>, TaskError> {
     if values.is_empty() {
@@ -76,12 +76,13 @@ pub(crate) fn step<'a>(
 }
 
 /// The input sets come in the order of [`ReadyAction`]'s fields.
-fn needs_of(action: &Action) -> Vec<Task> {
-    let mut needs = vec![Task::Inputs(action.inputs.dupe())];
+fn needs_of(action: &Action) -> Tasks<'_> {
+    let mut needs = Tasks::new();
+    needs.push(Task::Inputs(&action.inputs));
     if let Work::Run(run) = &action.work {
-        needs.push(Task::Inputs(run.untagged_inputs.dupe()));
+        needs.push(Task::Inputs(&run.untagged_inputs));
         if let Some(metadata) = &run.metadata {
-            needs.push(Task::Inputs(metadata.inputs.dupe()));
+            needs.push(Task::Inputs(&metadata.inputs));
         }
     }
     // A callback's action may make an output that was declared further up.
@@ -286,6 +287,7 @@ impl ReadyAction {
         let named = reads::named_files(build.machine.scanner.root, request, inputs)?;
         let target = self.action.owner.label().target;
         for path in named.undeclared.iter().filter(|path| reads::is_in_project(path)) {
+            build.services.observer.reading_source(path);
             let message = format!("`{target}` read `{path}`, which no attribute declares");
             build.machine.warn(Diagnostic::warning(message).hint(
                 "list it in `headers` or `srcs`: `diff --base` and remote execution do not see it",

@@ -8,11 +8,13 @@ use rustc_hash::FxBuildHasher;
 use sika_action::{DynamicAction, InputSet, Planner, Validation};
 use sika_core::{Diagnostic, Name, Result};
 
+use crate::declarations::Declarations;
 use crate::digest::Fingerprint;
 use crate::download::Downloads;
 use crate::executor::{ExecError, Executor};
-use crate::folder::{Folder, JOURNAL};
+use crate::folder::Folder;
 use crate::history::InputHistory;
+use crate::idle::{IdleBuild, Looks};
 use crate::journal::Journal;
 use crate::local::Machine;
 use crate::observer::{Failure, Observer};
@@ -65,6 +67,16 @@ pub struct Report {
     /// One for each of the plan's tests, or `None` if it never ran.
     pub tests: Vec<Option<TestResult>>,
     pub counts: Counts,
+    /// Set if there was nothing to do. Saving it makes the next such build quicker.
+    pub idle: Option<IdleBuild>,
+}
+
+impl Report {
+    /// Of a build whose actions are known to be up to date.
+    pub fn up_to_date(actions: usize) -> Report {
+        let counts = Counts { needed: actions, up_to_date: actions, ..Counts::default() };
+        Report { built: true, tests: Vec::new(), counts, idle: None }
+    }
 }
 
 /// What all the tasks of one attempt share.
@@ -72,6 +84,7 @@ pub(crate) struct Build<'a> {
     pub plan: &'a Plan,
     pub options: Options,
     pub services: Services<'a>,
+    pub declarations: Declarations<'a>,
     pub journal: &'a Journal,
     pub input_history: InputHistory,
     pub machine: Machine<'a>,
@@ -98,14 +111,20 @@ pub fn build(plan: &Plan, options: Options, services: Services) -> Result<Report
     let test_results = Mutex::new(vec![None; plan.tests.len()]);
     for attempt in 0..ATTEMPTS {
         *services.progress.counts.lock() = Counts::default();
-        let journal = Journal::open(&root.join(JOURNAL))?;
+        let journal = services.folder.open_journal()?;
+        let looks = Looks::default();
+        if attempt > 0 || !plan.tests.is_empty() {
+            looks.give_up();
+        }
+        let scanner = Scanner { root, journal: &journal, looks: &looks };
         let build = Build {
             plan,
             options,
             services,
+            declarations: Declarations::new(services.planner),
             journal: &journal,
             input_history: InputHistory::new(root),
-            machine: Machine::new(Scanner { root, journal: &journal }, options.jobs, services),
+            machine: Machine::new(scanner, options.jobs, services),
             after_eviction: attempt > 0,
             undeclared_contents: DashMap::default(),
             test_results: &test_results,
@@ -114,15 +133,18 @@ pub fn build(plan: &Plan, options: Options, services: Services) -> Result<Report
         goals.extend((0..plan.outputs.len()).map(Task::Outputs));
         goals.extend((0..plan.validations.len()).map(Task::Validation));
         goals.extend((0..plan.tests.len()).map(Task::Test));
-        goals.extend(plan.expansions.iter().cloned().map(Task::Dynamic));
+        goals.extend(plan.expansions.iter().map(|action| Task::Dynamic(action)));
         let ending = scheduler::run(&build, goals);
         if let Err(error) = journal.finish() {
             let warning = Diagnostic::warning(&error.message);
             services.observer.warned(&warning.note("the next build will repeat some of this one"));
         }
+        drop(build);
+        rayon::spawn(move || drop(journal));
         if ending != Ending::Evicted {
             let (built, counts) = (ending == Ending::Built, services.progress.counts());
-            return Ok(Report { built, tests: std::mem::take(&mut test_results.lock()), counts });
+            let idle = if built { looks.into_idle_build(counts.needed) } else { None };
+            return Ok(Report { built, tests: test_results.into_inner(), counts, idle });
         }
     }
     Err(Diagnostic::error(format_args!(

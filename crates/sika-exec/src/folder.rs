@@ -3,9 +3,11 @@
 use std::fs::{self, File, TryLockError};
 use std::path::{Path, PathBuf};
 
+use parking_lot::Mutex;
 use sika_core::Result;
 
 use crate::disk::{self, IoContext};
+use crate::journal::{Journal, JournalReadAhead};
 
 const FOLDER: &str = "buck-out/sika";
 const LOCK: &str = "lock";
@@ -18,6 +20,7 @@ const OBSOLETE: &[&str] = &["state", "build.ninja", "action.sh", ".ninja_log"];
 pub struct Folder {
     root: PathBuf,
     lock: File,
+    read_ahead: Mutex<Option<JournalReadAhead>>,
 }
 
 impl Folder {
@@ -41,7 +44,8 @@ impl Folder {
                 for name in OBSOLETE {
                     disk::remove(&folder.join(name))?;
                 }
-                return Ok(Folder { root: project_root.to_owned(), lock });
+                let root = project_root.to_owned();
+                return Ok(Folder { root, lock, read_ahead: Mutex::new(None) });
             }
         }
     }
@@ -49,6 +53,20 @@ impl Folder {
     /// The project's root.
     pub fn root(&self) -> &Path {
         &self.root
+    }
+
+    /// Lets the next build start from this, if no other has written to the journal since it was read.
+    pub fn offer(&mut self, journal: JournalReadAhead) {
+        *self.read_ahead.get_mut() = Some(journal);
+    }
+
+    pub(crate) fn open_journal(&self) -> Result<Journal> {
+        let path = self.root.join(JOURNAL);
+        let read_ahead = self.read_ahead.lock().take();
+        match read_ahead.and_then(|journal| journal.if_current(&path)) {
+            Some(contents) => Journal::append_to(contents, &path),
+            None => Journal::open(&path),
+        }
     }
 
     /// A process that is given this keeps the folder locked for as long as it lives.
@@ -81,7 +99,7 @@ impl Folder {
 }
 
 /// Whether `path` still names an open file.
-fn is_at(file: &File, path: &Path) -> bool {
+pub(crate) fn is_at(file: &File, path: &Path) -> bool {
     match (file.metadata(), path.metadata()) {
         (Ok(open), Ok(named)) => disk::identity(&open) == disk::identity(&named),
         _ => false,

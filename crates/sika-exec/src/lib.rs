@@ -6,11 +6,12 @@
 //! | module | job |
 //! |---|---|
 //! | `scheduler`, `lanes` | the graph of tasks, the loop that owns it, and the threads that wait for commands |
-//! | `task` | what each kind of task needs, and what it then does |
+//! | `task`, `declarations` | what each kind of task needs and then does, and the actions that tasks borrow |
 //! | `action`, `reads`, `history` | whether an action is up to date, what its dep files said, and why it ran |
 //! | `command`, `in_process`, `download`, `test_run`, `validation` | the kinds of work |
 //! | `executor`, `local`, `process` | the interface that remote execution plugs into, and this machine behind it |
 //! | `journal`, `scanner`, `value`, `links` | what earlier builds did, what is on disk, and what each artifact turned out to be |
+//! | `idle` | the list of files by which a build with nothing to do is known again |
 //!
 //! An action is up to date if the journal has a success with its present key, and its outputs still have the
 //! contents that were recorded. Nothing else is trusted, so a build may be killed at any moment.
@@ -18,6 +19,7 @@
 mod action;
 mod build;
 mod command;
+mod declarations;
 mod dep_file;
 mod digest;
 mod disk;
@@ -26,6 +28,7 @@ mod entry;
 mod executor;
 mod folder;
 mod history;
+mod idle;
 mod in_process;
 mod journal;
 mod lanes;
@@ -55,6 +58,8 @@ pub use executor::{
 };
 pub use folder::Folder;
 pub use history::Reason;
+pub use idle::IdleBuild;
+pub use journal::JournalReadAhead;
 pub use observer::{Failure, FinishedAction, Observer};
 pub use progress::{Counts, Phase, Progress, Running};
 pub use test_run::{TestResult, TestRun, TestStatus};

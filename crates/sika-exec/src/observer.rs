@@ -9,6 +9,9 @@ use crate::test_run::{TestResult, TestRun};
 
 /// Any thread may call it. Nothing is said of an action that is up to date.
 pub trait Observer: Sync {
+    /// A source, which may be a directory, is about to be looked at. Its path is from the project's root.
+    fn reading_source(&self, path: &str);
+
     /// The command of an action or a test is about to be executed.
     fn command_started(&self, command: &RenderedCommand);
 

@@ -142,6 +142,9 @@ pub(crate) fn are_undeclared_files_unchanged(build: &Build, reads: &Reads) -> bo
     let mut all = Fingerprinter::new();
     for path in &reads.undeclared {
         let known = build.undeclared_contents.get(path).map(|contents| *contents);
+        if known.is_none() && is_in_project(path) {
+            build.services.observer.reading_source(path);
+        }
         let contents = known.unwrap_or_else(|| contents_on_disk(scanner, path));
         // Another action's output may still change in this build.
         if known.is_none() && !path.starts_with("buck-out/sika/gen") {

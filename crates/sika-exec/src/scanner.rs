@@ -10,6 +10,7 @@ use sika_project::Stamp;
 use crate::digest::{Digest, Fingerprint, Fingerprinter};
 use crate::disk::{self, IoContext};
 use crate::entry::Entry;
+use crate::idle::Looks;
 use crate::journal::Journal;
 use crate::value::ArtifactValue;
 
@@ -20,6 +21,7 @@ const DEEPEST: usize = 256;
 pub(crate) struct Scanner<'a> {
     pub root: &'a Path,
     pub journal: &'a Journal,
+    pub looks: &'a Looks,
 }
 
 /// One look at a source or an output.
@@ -78,14 +80,16 @@ impl Scanner<'_> {
 impl Scan<'_> {
     /// Sockets, pipes and devices count as absent.
     fn entry(&mut self, path: &str, absolute: &Path) -> Result<Option<Entry>> {
-        let mut metadata = match fs::symlink_metadata(absolute) {
+        let found = fs::symlink_metadata(absolute);
+        self.scanner.looks.note(path, false, &found);
+        let mut metadata = match found {
             Err(error) if disk::is_absent(&error) => return Ok(None),
             found => found.reading(Path::new(path))?,
         };
         if metadata.is_symlink() {
             let target = fs::read_link(absolute).reading(Path::new(path))?;
             let target = target.to_string_lossy();
-            match self.behind(absolute) {
+            match self.behind(path, absolute) {
                 Some(behind) => metadata = behind,
                 None => return Ok(Some(Entry::Symlink { target: target.into() })),
             }
@@ -105,11 +109,13 @@ impl Scan<'_> {
     }
 
     /// What a symlink leads to, if it is to be followed.
-    fn behind(&self, link: &Path) -> Option<Metadata> {
+    fn behind(&self, path: &str, link: &Path) -> Option<Metadata> {
         if !self.follow_symlinks {
             return None;
         }
-        let behind = fs::metadata(link).ok()?;
+        let found = fs::metadata(link);
+        self.scanner.looks.note(path, true, &found);
+        let behind = found.ok()?;
         if behind.is_dir() {
             let directory = link.canonicalize().ok()?;
             let parent = link.parent()?.canonicalize().ok()?;

@@ -10,11 +10,12 @@ use std::thread;
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 use sika_core::Diagnostic;
+use smallvec::SmallVec;
 
 use crate::build::{Build, TaskError};
 use crate::lanes::Lanes;
 use crate::observer::Failure;
-use crate::task::{Step, Task, TaskKey, Value};
+use crate::task::{Step, Task, TaskKey, Tasks, Value};
 
 /// Fewer steps than this are not worth waking other threads for.
 const SMALLEST_PARALLEL_BATCH: usize = 8;
@@ -32,14 +33,17 @@ pub(crate) enum Ending {
 /// An index into [`Scheduler::nodes`].
 pub(crate) type NodeId = usize;
 
-struct Node {
-    task: Task,
+/// Most tasks have few neighbours.
+type NodeIds = SmallVec<[NodeId; 3]>;
+
+struct Node<'a> {
+    task: Task<'a>,
     state: State,
     /// What its last step asked for.
-    needs: Vec<NodeId>,
+    needs: NodeIds,
     /// How many of those are unfinished.
     waits_for: usize,
-    dependents: Vec<NodeId>,
+    dependents: NodeIds,
 }
 
 enum State {
@@ -50,8 +54,8 @@ enum State {
 
 struct Scheduler<'a> {
     build: &'a Build<'a>,
-    nodes: Vec<Node>,
-    ids: FxHashMap<TaskKey, NodeId>,
+    nodes: Vec<Node<'a>>,
+    ids: FxHashMap<TaskKey<'a>, NodeId>,
     /// Tasks that have taken no step. They go first, so that a build knows its size, and meets an action that can
     /// run nowhere, before anything runs.
     new: VecDeque<NodeId>,
@@ -61,7 +65,7 @@ struct Scheduler<'a> {
     evicted: bool,
 }
 
-pub(crate) fn run<'a>(build: &'a Build<'a>, goals: Vec<Task>) -> Ending {
+pub(crate) fn run<'a>(build: &'a Build<'a>, goals: Vec<Task<'a>>) -> Ending {
     let mut scheduler = Scheduler {
         build,
         nodes: Vec::new(),
@@ -84,7 +88,10 @@ pub(crate) fn run<'a>(build: &'a Build<'a>, goals: Vec<Task>) -> Ending {
             for (id, step) in scheduler.take_steps(batch) {
                 match step {
                     Ok(Step::Needs(tasks)) => scheduler.add_needs(id, tasks),
-                    Ok(Step::Work(lane, work)) => lanes.start(lane, id, work),
+                    Ok(Step::Work(lane, work)) => {
+                        build.machine.scanner.looks.give_up();
+                        lanes.start(lane, id, work);
+                    }
                     Ok(Step::Done(value)) => scheduler.finish(id, Ok(value)),
                     Err(error) => scheduler.finish(id, Err(error)),
                 }
@@ -101,6 +108,10 @@ pub(crate) fn run<'a>(build: &'a Build<'a>, goals: Vec<Task>) -> Ending {
     {
         scheduler.finish(stuck, Err(scheduler.cycle_below(stuck).into()));
     }
+    // Freeing the values takes a tenth of a build with nothing to do, and nobody need wait for it.
+    let states: Vec<State> = scheduler.nodes.into_iter().map(|node| node.state).collect();
+    rayon::spawn(move || drop(states));
+
     if !scheduler.reported.is_empty() {
         Ending::Failed
     } else if scheduler.evicted {
@@ -111,13 +122,13 @@ pub(crate) fn run<'a>(build: &'a Build<'a>, goals: Vec<Task>) -> Ending {
 }
 
 impl<'a> Scheduler<'a> {
-    fn node_for(&mut self, task: Task) -> NodeId {
+    fn node_for(&mut self, task: Task<'a>) -> NodeId {
         *self.ids.entry(task.key()).or_insert_with(|| {
             if matches!(task, Task::Action(_)) {
                 self.build.services.progress.counts.lock().needed += 1;
             }
             let id = self.nodes.len();
-            let (needs, dependents) = (Vec::new(), Vec::new());
+            let (needs, dependents) = (NodeIds::new(), NodeIds::new());
             self.nodes.push(Node {
                 task,
                 state: State::Unfinished,
@@ -141,7 +152,8 @@ impl<'a> Scheduler<'a> {
     fn take_steps(&self, batch: Vec<NodeId>) -> Vec<(NodeId, Result<Step<'a>, TaskError>)> {
         let step = |id: NodeId| {
             let node = &self.nodes[id];
-            let values: Vec<&Value> = node.needs.iter().map(|&need| self.value(need)).collect();
+            let values: SmallVec<[&Value; 8]> =
+                node.needs.iter().map(|&need| self.value(need)).collect();
             (id, node.task.step(self.build, &values))
         };
         if batch.len() < SMALLEST_PARALLEL_BATCH {
@@ -162,8 +174,8 @@ impl<'a> Scheduler<'a> {
         matches!(self.nodes[id].state, State::Unfinished)
     }
 
-    fn add_needs(&mut self, id: NodeId, tasks: Vec<Task>) {
-        let needs: Vec<NodeId> = tasks.into_iter().map(|task| self.node_for(task)).collect();
+    fn add_needs(&mut self, id: NodeId, tasks: Tasks<'a>) {
+        let needs: NodeIds = tasks.into_iter().map(|task| self.node_for(task)).collect();
         let mut needs_a_failure = false;
         for &need in &needs {
             match self.nodes[need].state {
@@ -231,7 +243,7 @@ impl<'a> Scheduler<'a> {
         let mut failing = vec![id];
         while let Some(id) = failing.pop() {
             self.nodes[id].state = State::Failed;
-            failing.append(&mut self.nodes[id].dependents);
+            failing.extend(self.nodes[id].dependents.drain(..));
         }
     }
 
@@ -245,7 +257,7 @@ impl<'a> Scheduler<'a> {
         }
         let mut error = Diagnostic::error("these actions need each other's outputs, in a cycle");
         for &member in path.iter().skip_while(|&&member| member != id) {
-            match &self.nodes[member].task {
+            match self.nodes[member].task {
                 Task::Action(action) => error = error.at(action.place).note(action),
                 Task::Dynamic(action) => error = error.at(action.place).note(action),
                 _ => {}

@@ -17,7 +17,7 @@ const DYNAMIC_FOLDER: &str = "__action__";
 
 /// Leaves only the outputs that the owner declares now. It looks at the folder only if those have changed.
 pub(crate) fn sweep(build: &Build, owner: Owner) -> Result<()> {
-    let declared = build.services.planner.actions(owner)?;
+    let declared = build.declarations.of(owner)?;
     let of_actions = declared.actions().iter().flat_map(|action| &action.outputs);
     let of_callbacks = declared.dynamic_actions().iter().flat_map(|action| &action.outputs);
     let own = of_actions.chain(of_callbacks).filter(|output| output.owner() == Some(owner));

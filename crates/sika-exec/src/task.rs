@@ -3,21 +3,23 @@
 use std::sync::Arc;
 
 use dupe::Dupe;
-use sika_action::{Action, Actions, Artifact, DynamicAction, InputSet, Owner, Producer};
+use sika_action::{Action, Artifact, DynamicAction, InputSet, Owner, ProducerRef};
 use sika_core::Diagnostic;
+use smallvec::{SmallVec, smallvec};
 
 use crate::build::{Build, TaskError};
 use crate::lanes::{LaneKind, Work};
 use crate::value::{ArtifactValue, InputFiles, InputValues};
 use crate::{action, sweep, test_run, validation};
 
-pub(crate) enum Task {
+#[derive(Clone, Copy)]
+pub(crate) enum Task<'a> {
     /// Reads a source, or waits for the action that makes an output.
-    Artifact(Artifact),
-    Inputs(InputSet),
-    Action(Arc<Action>),
+    Artifact(&'a Artifact),
+    Inputs(&'a InputSet),
+    Action(&'a Arc<Action>),
     /// Runs a callback, which declares more actions.
-    Dynamic(Arc<DynamicAction>),
+    Dynamic(&'a DynamicAction),
     /// Removes what an owner no longer declares from its folder.
     Sweep(Owner),
     /// These three are indices into the plan.
@@ -26,10 +28,13 @@ pub(crate) enum Task {
     Test(usize),
 }
 
+/// Most steps ask for few.
+pub(crate) type Tasks<'a> = SmallVec<[Task<'a>; 3]>;
+
 /// What makes two tasks the same one.
 #[derive(PartialEq, Eq, Hash)]
-pub(crate) enum TaskKey {
-    Artifact(Artifact),
+pub(crate) enum TaskKey<'a> {
+    Artifact(&'a Artifact),
     Inputs(usize),
     Action(Owner, u32),
     Dynamic(Owner),
@@ -44,74 +49,82 @@ pub(crate) enum Value {
     Inputs(Arc<InputValues>),
     /// An action, with a value for each of its outputs.
     Action(Arc<Action>, Vec<Arc<ArtifactValue>>),
-    Dynamic(Arc<Actions>),
+    /// A dynamic action has been expanded, and this owner stands for what it declared.
+    Dynamic(Owner),
     Nothing,
 }
 
 pub(crate) enum Step<'a> {
     /// At least one task. The next step gets their values, in this order.
-    Needs(Vec<Task>),
+    Needs(Tasks<'a>),
     Work(LaneKind, Work<'a>),
     Done(Value),
 }
 
-impl Task {
-    pub fn key(&self) -> TaskKey {
+impl<'a> Step<'a> {
+    pub fn needs(task: Task<'a>) -> Step<'a> {
+        Step::Needs(smallvec![task])
+    }
+}
+
+impl<'a> Task<'a> {
+    pub fn key(self) -> TaskKey<'a> {
         match self {
-            Task::Artifact(artifact) => TaskKey::Artifact(artifact.dupe()),
+            Task::Artifact(artifact) => TaskKey::Artifact(artifact),
             Task::Inputs(set) => TaskKey::Inputs(set.id()),
             Task::Action(action) => TaskKey::Action(action.owner, action.index),
             Task::Dynamic(action) => TaskKey::Dynamic(action.owner),
-            Task::Sweep(owner) => TaskKey::Sweep(*owner),
-            Task::Outputs(index) => TaskKey::Outputs(*index),
-            Task::Validation(index) => TaskKey::Validation(*index),
-            Task::Test(index) => TaskKey::Test(*index),
+            Task::Sweep(owner) => TaskKey::Sweep(owner),
+            Task::Outputs(index) => TaskKey::Outputs(index),
+            Task::Validation(index) => TaskKey::Validation(index),
+            Task::Test(index) => TaskKey::Test(index),
         }
     }
 
     /// `values` are those of what the last step asked for, so the first step gets none.
-    pub fn step<'a>(&self, build: &'a Build<'a>, values: &[&Value]) -> Result<Step<'a>, TaskError> {
+    pub fn step(self, build: &'a Build<'a>, values: &[&Value]) -> Result<Step<'a>, TaskError> {
         match self {
             Task::Artifact(artifact) => artifact_step(build, artifact, values),
             Task::Inputs(set) => Ok(inputs_step(set, values)),
             Task::Action(action) => action::step(build, action, values),
             Task::Dynamic(action) => dynamic_step(build, action, values),
             Task::Sweep(owner) => {
-                sweep::sweep(build, *owner)?;
+                sweep::sweep(build, owner)?;
                 Ok(Step::Done(Value::Nothing))
             }
-            Task::Outputs(index) => Ok(outputs_step(build, &build.plan.outputs[*index], values)),
+            Task::Outputs(index) => Ok(outputs_step(build, &build.plan.outputs[index], values)),
             Task::Validation(index) => {
-                validation::step(build, &build.plan.validations[*index], values)
+                validation::step(build, &build.plan.validations[index], values)
             }
-            Task::Test(index) => test_run::step(build, *index, values),
+            Task::Test(index) => test_run::step(build, index, values),
         }
     }
 }
 
 fn artifact_step<'a>(
-    build: &Build,
+    build: &'a Build<'a>,
     artifact: &Artifact,
     values: &[&Value],
 ) -> Result<Step<'a>, TaskError> {
-    let producer = match values {
-        [Value::Action(action, outputs)] => return pick_output(artifact, action, outputs),
+    let declarer = match (values, artifact.owner()) {
+        ([Value::Action(action, outputs)], _) => return pick_output(artifact, action, outputs),
         // The callback has given the output to an action, or handed it on to another callback.
-        [Value::Dynamic(declared)] => Some(declared.producer(artifact)?.dupe()),
-        _ => build.services.planner.producer(artifact)?,
+        ([Value::Dynamic(callback)], _) => *callback,
+        (_, Some(owner)) => owner,
+        (_, None) => return read_source(build, artifact.path()),
     };
-    match producer {
-        Some(Producer::Action(action)) => Ok(Step::Needs(vec![Task::Action(action)])),
-        Some(Producer::Dynamic(action)) => Ok(Step::Needs(vec![Task::Dynamic(action)])),
-        None => {
-            let path = artifact.path();
-            let Some((entry, contents)) = build.machine.scanner.source(&path)? else {
-                let message = format!("the source `{path}` does not exist");
-                return Err(Diagnostic::error(message).into());
-            };
-            Ok(Step::Done(Value::Artifact(ArtifactValue::source(path, entry, contents))))
-        }
-    }
+    Ok(Step::needs(match build.declarations.of(declarer)?.producer(artifact)? {
+        ProducerRef::Action(action) => Task::Action(action),
+        ProducerRef::Dynamic(action) => Task::Dynamic(action),
+    }))
+}
+
+fn read_source<'a>(build: &Build, path: String) -> Result<Step<'a>, TaskError> {
+    build.services.observer.reading_source(&path);
+    let Some((entry, contents)) = build.machine.scanner.source(&path)? else {
+        return Err(Diagnostic::error(format_args!("the source `{path}` does not exist")).into());
+    };
+    Ok(Step::Done(Value::Artifact(ArtifactValue::source(path, entry, contents))))
 }
 
 fn pick_output<'a>(
@@ -134,39 +147,38 @@ fn pick_output<'a>(
     }
 }
 
-fn inputs_step<'a>(set: &InputSet, values: &[&Value]) -> Step<'a> {
+fn inputs_step<'a>(set: &'a InputSet, values: &[&Value]) -> Step<'a> {
     if values.is_empty() && !set.is_empty() {
-        let artifacts = set.artifacts().iter().map(|artifact| Task::Artifact(artifact.dupe()));
-        let children = set.children().iter().map(|child| Task::Inputs(child.dupe()));
+        let artifacts = set.artifacts().iter().map(Task::Artifact);
+        let children = set.children().iter().map(Task::Inputs);
         return Step::Needs(artifacts.chain(children).collect());
     }
     Step::Done(Value::Inputs(Arc::new(InputValues::new(artifacts_in(values), inputs_in(values)))))
 }
 
 fn dynamic_step<'a>(
-    build: &Build,
-    action: &DynamicAction,
+    build: &'a Build<'a>,
+    action: &'a DynamicAction,
     values: &[&Value],
 ) -> Result<Step<'a>, TaskError> {
-    let planner = build.services.planner;
     if values.is_empty() {
-        let mut needs: Vec<Task> =
-            action.reads.iter().map(Dupe::dupe).map(Task::Artifact).collect();
+        let mut needs: Tasks = action.reads.iter().map(Task::Artifact).collect();
         for &owner in &action.values {
-            needs.push(Task::Dynamic(planner.dynamic_action(owner)?));
+            needs.push(Task::Dynamic(build.declarations.dynamic_action(owner)?));
         }
         if !needs.is_empty() {
             return Ok(Step::Needs(needs));
         }
     }
     build.machine.materialize(InputFiles::new(artifacts_in(values)).values())?;
-    Ok(Step::Done(Value::Dynamic(planner.expand(action)?)))
+    build.declarations.expand(action)?;
+    Ok(Step::Done(Value::Dynamic(action.owner)))
 }
 
 /// What the user asked for has to be on disk, wherever it was made.
-fn outputs_step<'a>(build: &'a Build<'a>, set: &InputSet, values: &[&Value]) -> Step<'a> {
+fn outputs_step<'a>(build: &'a Build<'a>, set: &'a InputSet, values: &[&Value]) -> Step<'a> {
     let [Value::Inputs(outputs)] = values else {
-        return Step::Needs(vec![Task::Inputs(set.dupe())]);
+        return Step::needs(Task::Inputs(set));
     };
     if outputs.all_local {
         return Step::Done(Value::Nothing);

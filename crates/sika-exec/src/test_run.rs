@@ -63,7 +63,7 @@ pub(crate) fn step<'a>(
     }
     let lane = command::route(build, &run.policy()).map_err(blame)?;
     let [Value::Inputs(inputs)] = values else {
-        return Ok(Step::Needs(vec![Task::Inputs(run.test.program.inputs.dupe())]));
+        return Ok(Step::needs(Task::Inputs(&run.test.program.inputs)));
     };
     let inputs = inputs.dupe();
     let work = move || {

@@ -36,11 +36,11 @@ enum Status {
 
 pub(crate) fn step<'a>(
     build: &Build,
-    validation: &Validation,
+    validation: &'a Validation,
     values: &[&Value],
 ) -> Result<Step<'a>, TaskError> {
     let [Value::Artifact(result)] = values else {
-        return Ok(Step::Needs(vec![Task::Artifact(validation.result.dupe())]));
+        return Ok(Step::needs(Task::Artifact(&validation.result)));
     };
     build.machine.materialize(InputFiles::new(vec![result.dupe()]).values())?;
     let path = validation.result.path();

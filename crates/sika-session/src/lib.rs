@@ -6,13 +6,16 @@
 
 #![warn(clippy::clone_on_ref_ptr)]
 
+mod answers;
 mod check;
 mod evaluated;
 mod node_keys;
 mod options;
 mod plan;
+mod rule_code;
 mod session;
 
+pub use answers::StoredAnswers;
 pub use check::{CheckRequest, Checked};
 pub use evaluated::Evaluated;
 pub use node_keys::NodeKeys;

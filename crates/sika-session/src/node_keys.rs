@@ -37,7 +37,7 @@ impl NodeKeys {
         NodeKeys(labelled.into())
     }
 
-    pub(crate) fn iter(&self) -> impl Iterator<Item = (ConfiguredLabel, Digest)> {
+    pub fn iter(&self) -> impl Iterator<Item = (ConfiguredLabel, Digest)> {
         self.0.iter().copied()
     }
 }
@@ -70,9 +70,13 @@ fn own_key(node: Node) -> Digest {
     let target = node.target();
     // A query in a dependent's attribute can ask for the build file.
     bytes.plain(&(target.rule.symbol, target.rule.loaded_for, target.package.build_file));
-    for (_, value) in node.attrs() {
+    // The defaults that no configuration can change are part of the rule's code.
+    for (name, value) in node.values(target.live_attrs().map(|(id, _)| id)) {
+        bytes.plain(&name);
         value.walk(&mut |value| bytes.value(value));
     }
+    // No attribute has this name, so it ends them.
+    bytes.plain(&"");
     for execution in node.executions() {
         bytes.plain(&execution.group);
         match &execution.resolution {

@@ -24,7 +24,7 @@ use starlark::values::{
 
 use super::recipe::Heading;
 use crate::anonymous::AnonScope;
-use crate::declared::{Declared, Site};
+use crate::declared::{Declared, Site, Wanted};
 use crate::dynamic::Callback;
 
 /// `ctx.actions`
@@ -80,7 +80,7 @@ impl<'v> AnalysisActions<'v> {
         providers: Value<'v>,
         module: Module<'v>,
     ) -> Result<Declared> {
-        let State { outputs, headings, callbacks, .. } = this.state.take();
+        let State { outputs, mut headings, mut callbacks, .. } = this.state.take();
         if let Some(output) = outputs.values().find(|output| output.producer.is_none()) {
             let path = output.value.short_path();
             return Err(Diagnostic::error(format_args!("no action makes the output `{path}`"))
@@ -89,6 +89,9 @@ impl<'v> AnalysisActions<'v> {
         }
         let site = this.site.clone();
         let mut values = this.values.take();
+        if site.wanted == Wanted::Providers {
+            (values, headings, callbacks) = Default::default();
+        }
         values.push(providers);
         module.set_extra_value(module.heap().alloc(AllocTuple(values)));
         let values = module.freeze().map_err(diagnose)?.owned_extra_value();

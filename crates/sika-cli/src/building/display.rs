@@ -18,6 +18,7 @@ use sika_exec::{
 };
 
 use crate::Console;
+use crate::watch::SourceWatcher;
 
 const GOOD: Style = AnsiColor::Green.on_default().bold();
 const BAD: Style = AnsiColor::Red.on_default().bold();
@@ -34,6 +35,8 @@ pub struct Display {
     pub show_stdout: bool,
     /// Whether to print what a test that passed has printed.
     pub show_test_output: bool,
+    /// Under `--watch`.
+    pub sources: Option<SourceWatcher>,
     /// The lock also keeps one action's lines together.
     progress: Mutex<Arc<Progress>>,
 }
@@ -48,6 +51,7 @@ impl Display {
             show_commands,
             show_stdout: true,
             show_test_output: false,
+            sources: None,
             progress,
         }
     }
@@ -61,6 +65,12 @@ impl Display {
 }
 
 impl Observer for Display {
+    fn reading_source(&self, path: &str) {
+        if let Some(sources) = &self.sources {
+            sources.observe(path);
+        }
+    }
+
     fn command_started(&self, command: &RenderedCommand) {
         if self.show_commands {
             self.console.note(command.shell_line());

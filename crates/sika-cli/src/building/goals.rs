@@ -2,17 +2,18 @@
 
 use itertools::Itertools;
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 use sika_action::{InputSet, Owner, Planner, TargetOutputs, Validation};
 use sika_configure::Engine;
 use sika_core::{ConfiguredLabel, Diagnostic, Label, Result};
+use sika_exec::{IdleBuild, JournalReadAhead, Plan, Report};
 use sika_graph::RuleKind;
-
-use serde::{Deserialize, Serialize};
 use sika_session::CachedPlanner;
 
 use super::selection::{Match, Selection, at_or_below};
 use super::{BuildFlags, Builder};
 use crate::Session;
+use crate::threads::Ahead;
 
 /// A target or subtarget that was asked for.
 #[derive(Serialize, Deserialize)]
@@ -42,6 +43,7 @@ pub struct Goals<'a> {
     pub(super) closure: &'a [Owner],
     /// About the targets that did not become goals.
     errors: Vec<Diagnostic>,
+    journal: Ahead<JournalReadAhead>,
 }
 
 impl GoalList {
@@ -108,8 +110,9 @@ impl<'a> Goals<'a> {
         planner: &'a dyn Planner,
         list: &'a GoalList,
         errors: Vec<Diagnostic>,
+        journal: Ahead<JournalReadAhead>,
     ) -> Goals<'a> {
-        Goals { planner, list: &list.goals, closure: &list.closure, errors }
+        Goals { planner, list: &list.goals, closure: &list.closure, errors, journal }
     }
 
     pub fn planner(&self) -> &dyn Planner {
@@ -118,9 +121,26 @@ impl<'a> Goals<'a> {
 
     /// Waits for the build lock, and puts the external cells where actions expect them.
     pub fn builder(&self, session: &Session, flags: &BuildFlags) -> Result<Builder> {
-        let builder = Builder::new(session, flags)?;
+        let mut builder = Builder::new(session, flags)?;
+        if let Some(journal) = self.journal.take() {
+            builder.folder.offer(journal);
+        }
         session.project.place_external_cells()?;
         Ok(builder)
+    }
+
+    /// Runs the command's own plan, which must follow from its arguments and its goals alone.
+    pub fn build(&self, builder: &Builder, plan: &Plan) -> Result<Report> {
+        if let Some(digest) = self.planner.digest()
+            && let Some(actions) = IdleBuild::recall(&builder.folder, digest)
+        {
+            return Ok(Report::up_to_date(actions));
+        }
+        let mut report = builder.run(self.planner, plan)?;
+        if let (Some(idle), Some(digest)) = (report.idle.take(), self.planner.digest()) {
+            idle.save(&builder.folder, digest);
+        }
+        Ok(report)
     }
 
     pub fn errors(&self) -> &[Diagnostic] {

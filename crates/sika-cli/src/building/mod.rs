@@ -8,6 +8,7 @@ mod display;
 mod flags;
 mod goals;
 mod labels;
+mod plan_cache;
 mod planning;
 pub mod remote;
 mod selection;
@@ -16,6 +17,7 @@ mod settings;
 use std::sync::Arc;
 use std::time::Instant;
 
+use dupe::Dupe;
 use sika_action::Planner;
 use sika_core::{Prelude, Result};
 use sika_exec::{Downloads, Folder, Options, Plan, Report, Services};
@@ -26,8 +28,10 @@ pub use self::display::plural;
 pub use self::flags::BuildFlags;
 pub use self::goals::{Goal, Goals};
 pub use self::labels::LabelFlags;
+pub use self::plan_cache::LastRound;
 pub use self::planning::Planning;
 pub use self::selection::{Selection, at_or_below};
+use crate::watch::SourceWatcher;
 use crate::{Console, Session};
 
 pub const WAITING: &str = "waiting for another build in this project to end";
@@ -55,6 +59,9 @@ impl Builder {
         let mut display = Display::new(console, flags.show_commands);
         // Buck2 hides what a successful action prints, so the rules that were written for it chatter.
         display.show_stdout = flags.show_commands || project.dialect().prelude == Prelude::Builtin;
+        if let Some(sources) = &session.sources {
+            display.sources = Some(SourceWatcher::new(sources.dupe(), project.root()));
+        }
         Ok(Builder {
             console,
             executor: flags.remote.router(project)?,

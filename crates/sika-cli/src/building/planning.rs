@@ -3,19 +3,17 @@
 use std::sync::OnceLock;
 
 use dupe::Dupe;
-use serde::{Deserialize, Serialize};
-use sika_action::{Planner, stored};
 use sika_analysis::Analysis;
-use sika_cache::ResultFile;
-use sika_core::{Cell, Diagnostic, Result};
-use sika_project::Observation;
-use sika_session::{CachedPlanner, NodeKeys, StoredPlan};
+use sika_core::{Diagnostic, Result};
+use sika_exec::JournalReadAhead;
+use sika_session::{CachedPlanner, NodeKeys};
 
 use super::goals::{GoalList, Goals};
+use super::plan_cache::{Current, Found, LastRound, PlanCache, Start, StoredBuild};
 use super::selection::Selection;
-use crate::transcript::{Recorder, Transcript};
-use crate::watch::SourceWatcher;
-use crate::{Failure, Session, threads};
+use crate::threads::{self, Ahead};
+use crate::transcript::Recorder;
+use crate::{Failure, Session};
 
 /// What `build`, `run` or `test` is asked for.
 pub struct Planning<'a> {
@@ -25,22 +23,8 @@ pub struct Planning<'a> {
     pub keep_going: bool,
     /// Configures what the patterns name. It may be called late, on another thread, or not at all.
     pub select: &'a (dyn Fn() -> Result<Selection<'a>, Failure> + Sync),
-}
-
-#[derive(Default, Serialize, Deserialize)]
-struct StoredBuild {
-    /// `None` if a target failed, since errors are always found afresh.
-    start: Option<Start>,
-    plan: StoredPlan,
-}
-
-/// All that a command has done by the time that it knows its goals.
-#[derive(Serialize, Deserialize)]
-struct Start {
-    transcript: Transcript,
-    goals: GoalList,
-    /// The external cells that were read, whose files actions may need.
-    external_cells: Vec<Cell>,
+    /// Under `--watch`, the same one in each round.
+    pub last_round: &'a LastRound,
 }
 
 impl<'a> Planning<'a> {
@@ -50,50 +34,25 @@ impl<'a> Planning<'a> {
             // Made during the build, it would be a change to the top folder, and start another round.
             let _ = std::fs::create_dir(self.session.project.root().join("buck-out"));
         }
-        // The patterns need not stand in the arguments: they may come from a comparison with a revision.
-        let file = self.session.result_file(&self.patterns);
-        let (stored, observations) =
-            file.as_ref().and_then(|file| self.read(file)).unwrap_or_default();
-        let (outcome, learnt) = match (stored.start, observations) {
-            (Some(start), Some(observations)) => {
-                self.recall(start, stored.plan, observations, build)?
-            }
-            _ => self.plan_anew(stored.plan, build)?,
-        };
-        if let (Some(file), Some(learnt)) = (file, learnt) {
-            if let Ok(bytes) = stored::store(&learnt) {
-                // Without it the next build is only slower.
-                let _ = file.write(&self.session.files, &bytes);
-            }
-            self.session.release(learnt);
+        let cache = PlanCache::open(self.session, self.patterns, self.last_round);
+        let root = self.session.project.root().to_owned();
+        let journal = Ahead::start(move || JournalReadAhead::new(&root));
+        match cache.find() {
+            Found::Current(current) => self.recall(*current, &cache, journal, build),
+            Found::Outdated(earlier) => self.plan_anew(earlier, &cache, journal, build),
         }
-        outcome
-    }
-
-    /// The stored build, with its observations if they all hold.
-    fn read(&self, file: &ResultFile) -> Option<(StoredBuild, Option<Vec<Observation>>)> {
-        let mut result = file.read()?;
-        let bytes = result.body()?;
-        let (stored, holds) = rayon::join(
-            || stored::load::<StoredBuild>(&bytes),
-            || self.session.files.all_hold(&result.observations),
-        );
-        let stored = stored?;
-        if holds {
-            self.session.project.adopt_config_reads(&result.config_reads);
-        }
-        Some((stored, holds.then_some(result.observations)))
     }
 
     /// No file that loading looked at has changed, so the goals are the stored ones.
     fn recall<T>(
         &self,
-        start: Start,
-        plan: StoredPlan,
-        observations: Vec<Observation>,
+        current: Current,
+        cache: &PlanCache,
+        journal: Ahead<JournalReadAhead>,
         build: impl FnOnce(&Goals) -> Result<T, Failure>,
-    ) -> Result<(Result<T, Failure>, Option<StoredBuild>), Failure> {
+    ) -> Result<T, Failure> {
         let session = self.session;
+        let Current { start, plan, observations, digest } = current;
         start.transcript.replay(session.console)?;
         for cell in &start.external_cells {
             session.project.disk_path(cell.root())?;
@@ -110,8 +69,8 @@ impl<'a> Planning<'a> {
             let (selection, keys) = selection.get_or_init(select).as_ref().map_err(Dupe::dupe)?;
             Ok(analysis.get_or_init(|| session.resume_analysis(&selection.engine, keys.dupe())))
         };
-        let planner = CachedPlanner::new(session, plan, &start_analysis);
-        let outcome = self.build_with(&planner, &start.goals, Vec::new(), build);
+        let planner = CachedPlanner::new(session, plan, digest, &start_analysis);
+        let outcome = build(&Goals::new(&planner, &start.goals, Vec::new(), journal));
 
         let has_grown = planner.has_grown();
         let plan = planner.into_plan();
@@ -120,12 +79,8 @@ impl<'a> Planning<'a> {
         }
         self.release(analysis);
         session.release(selection);
-        let stored = StoredBuild { start: Some(start), plan };
-        if !has_grown {
-            session.release(stored);
-            return Ok((outcome, None));
-        }
-        Ok((outcome, Some(stored)))
+        cache.keep(StoredBuild { start: Some(start), plan }, has_grown);
+        outcome
     }
 
     /// The workers may all be waiting for this, so it brings threads of its own.
@@ -146,9 +101,11 @@ impl<'a> Planning<'a> {
     /// Configures the graph, and keeps of the stored plan what the edits do not reach.
     fn plan_anew<T>(
         &self,
-        mut plan: StoredPlan,
+        earlier: Option<Ahead<StoredBuild>>,
+        cache: &PlanCache,
+        journal: Ahead<JournalReadAhead>,
         build: impl FnOnce(&Goals) -> Result<T, Failure>,
-    ) -> Result<(Result<T, Failure>, Option<StoredBuild>), Failure> {
+    ) -> Result<T, Failure> {
         let session = self.session;
         session.console.start_transcript(Recorder::new(None));
         let selection = (self.select)()?;
@@ -156,12 +113,14 @@ impl<'a> Planning<'a> {
             Failure::if_any(selection.errors.clone())?;
         }
         let keys = NodeKeys::new(&selection.engine, &selection.roots());
+        let earlier = earlier.and_then(|build| build.take());
+        let mut plan = earlier.map(|build| build.plan).unwrap_or_default();
         plan.update(&session.project, &keys);
 
         let analysis: OnceLock<Analysis> = OnceLock::new();
         let start_analysis =
             || Ok(analysis.get_or_init(|| session.resume_analysis(&selection.engine, keys.dupe())));
-        let planner = CachedPlanner::new(session, plan, &start_analysis);
+        let planner = CachedPlanner::new(session, plan, None, &start_analysis);
         let (goals, errors) = GoalList::new(&selection, &planner)?;
         let transcript = session
             .console
@@ -171,39 +130,20 @@ impl<'a> Planning<'a> {
         if !self.keep_going {
             Failure::if_any(errors.clone())?;
         }
-        let outcome = self.build_with(&planner, &goals, errors, build);
+        let outcome = build(&Goals::new(&planner, &goals, errors, journal));
 
         let plan = planner.into_plan();
         self.release(analysis);
         session.release(selection);
         let external_cells = session.project.external_cells_in_use();
         let start = transcript.map(|transcript| Start { transcript, goals, external_cells });
-        Ok((outcome, Some(StoredBuild { start, plan })))
+        cache.keep(StoredBuild { start, plan }, true);
+        outcome
     }
 
     fn release(&self, analysis: OnceLock<Analysis>) {
-        if let Some(analysis) = analysis.get() {
-            self.session.console.count_rules(analysis.results().evaluations());
+        if let Some(analysis) = analysis.into_inner() {
+            self.session.release_analysis(analysis);
         }
-        self.session.release(analysis);
-    }
-
-    fn build_with<T>(
-        &self,
-        planner: &dyn Planner,
-        goals: &GoalList,
-        errors: Vec<Diagnostic>,
-        build: impl FnOnce(&Goals) -> Result<T, Failure>,
-    ) -> Result<T, Failure> {
-        let Some(sources) = &self.session.sources else {
-            return build(&Goals::new(planner, goals, errors));
-        };
-        let watcher = SourceWatcher::new(planner, sources, self.session.project.root());
-        for goal in &goals.goals {
-            for files in [goal.default_files(), goal.run_files(), goal.test_files()] {
-                watcher.observe(&files);
-            }
-        }
-        build(&Goals::new(&watcher, goals, errors))
     }
 }

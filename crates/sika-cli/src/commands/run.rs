@@ -10,7 +10,7 @@ use sika_action::{PathStyle, Program, RenderedCommand};
 use sika_core::{Diagnostic, Prelude, Result};
 use sika_exec::Plan;
 
-use crate::building::{BuildFlags, Goal, Goals, Planning, Selection};
+use crate::building::{BuildFlags, Goal, Goals, LastRound, Planning, Selection};
 use crate::{
     ConfigurationFlags, Console, Failure, Outcome, ProjectFlags, Session, Status, WatchFlag,
 };
@@ -58,12 +58,14 @@ impl Args {
         };
         // Under `--watch`, the program that the last round started.
         let mut running: Option<Running> = None;
+        let last_round = &LastRound::default();
         self.watch.run(&self.project, console, |session| {
             // A program cannot be replaced while it runs, and it should not serve code that is out of date.
             running = None;
             let patterns = std::slice::from_ref(&target);
             let select = || Selection::new(session, &self.configuration, patterns, &self.build);
-            let planning = Planning { session, patterns, keep_going: false, select: &select };
+            let planning =
+                Planning { session, patterns, keep_going: false, select: &select, last_round };
             let Some(line) = planning.run(|goals| self.build(session, goals, &target))? else {
                 return Ok(Status::Failed);
             };
@@ -94,7 +96,7 @@ impl Args {
         if self.build.compile_commands {
             builder.write_compile_commands(goals)?;
         }
-        let report = builder.run(goals.planner(), &plan)?;
+        let report = goals.build(&builder, &plan)?;
         if !report.built {
             builder.summarise(&report);
             return Ok(None);

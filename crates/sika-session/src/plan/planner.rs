@@ -30,6 +30,7 @@ pub struct CachedPlanner<'a> {
     start: &'a Start<'a>,
     analysis: OnceLock<&'a Analysis<'a>>,
     plan: Mutex<StoredPlan>,
+    digest: Option<Digest>,
     /// The anonymous targets and the expansions that this run has answered with. The others in the
     /// plan have not been checked.
     answered: Mutex<Map<Owner, Keyed>>,
@@ -38,13 +39,19 @@ pub struct CachedPlanner<'a> {
 }
 
 impl<'a> CachedPlanner<'a> {
-    /// `plan` must hold for the graph that `start` analyses.
-    pub fn new(session: &'a Session, plan: StoredPlan, start: &'a Start<'a>) -> CachedPlanner<'a> {
+    /// `plan` must hold for the graph that `start` analyses. `digest` stands for it, if it is just as it was stored.
+    pub fn new(
+        session: &'a Session,
+        plan: StoredPlan,
+        digest: Option<Digest>,
+        start: &'a Start<'a>,
+    ) -> CachedPlanner<'a> {
         CachedPlanner {
             session,
             start,
             analysis: OnceLock::new(),
             plan: Mutex::new(plan),
+            digest,
             answered: Mutex::default(),
             has_grown: AtomicBool::new(false),
         }
@@ -269,6 +276,10 @@ impl Planner for CachedPlanner<'_> {
             self.grow(|plan| drop(plan.others.insert(owner, keyed.clone())));
         }
         Ok(self.answer(owner, keyed))
+    }
+
+    fn digest(&self) -> Option<[u8; 16]> {
+        if self.analysis.get().is_some() { None } else { Some(self.digest?.0) }
     }
 
     fn explain_failure(

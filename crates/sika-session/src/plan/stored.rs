@@ -3,21 +3,21 @@
 use std::sync::Arc;
 
 use indexmap::IndexMap;
-use rustc_hash::{FxBuildHasher, FxHashSet};
+use rustc_hash::FxBuildHasher;
 use serde::{Deserialize, Serialize};
 use sika_action::{Actions, Owner, TargetOutputs, Validation};
 use sika_core::Name;
-use sika_project::trace::{Reading, Trace};
-use sika_project::{Digest, Input, Project};
+use sika_project::{Digest, Project};
 
 use crate::NodeKeys;
+use crate::rule_code::RuleCode;
 
 pub(super) type Map<K, V> = IndexMap<K, V, FxBuildHasher>;
 
 /// The answers that a planner gave. Write it with [`sika_action::stored::store`].
 #[derive(Default, Serialize, Deserialize)]
 pub struct StoredPlan {
-    pub(super) rules: Rules,
+    pub(super) rules: RuleCode,
     /// Every node at or below the goals.
     pub(super) targets: Map<Owner, TargetPlan>,
     /// Anonymous targets and dynamic actions.
@@ -43,42 +43,10 @@ pub(super) struct Keyed {
     pub actions: Arc<Actions>,
 }
 
-/// All that running the rules read: their files, and the buckconfig keys that those asked for.
-#[derive(Default, Serialize, Deserialize)]
-pub(super) struct Rules {
-    reads: Map<Input, Reading>,
-    /// Set if a rule printed, or read one input twice with different results. Then every rule runs again after an
-    /// edit, which is how it comes to print again.
-    must_run_again: bool,
-}
-
-impl Rules {
-    pub fn add(&mut self, traces: &[Arc<Trace>]) {
-        let mut seen = FxHashSet::default();
-        let mut stack: Vec<&Arc<Trace>> = traces.iter().collect();
-        while let Some(trace) = stack.pop() {
-            if !seen.insert(Arc::as_ptr(trace)) {
-                continue;
-            }
-            self.must_run_again |= !trace.messages.is_empty();
-            for &(input, reading) in &trace.reads {
-                let before = self.reads.insert(input, reading);
-                self.must_run_again |= before.is_some_and(|before| before.digest != reading.digest);
-            }
-            stack.extend(&trace.uses);
-        }
-    }
-
-    fn hold_in(&self, project: &Project) -> bool {
-        !self.must_run_again
-            && self.reads.iter().all(|(&input, &reading)| project.still_reads(input, reading))
-    }
-}
-
 impl StoredPlan {
     /// Fits the plan to a graph that has been configured anew, and keeps of it what still holds there.
     pub fn update(&mut self, project: &Project, keys: &NodeKeys) {
-        if !self.rules.hold_in(project) {
+        if !self.rules.holds_in(project) {
             *self = StoredPlan::default();
         }
         self.validations.clear();

@@ -5,6 +5,8 @@ use std::collections::HashMap;
 use starlark::environment::GlobalsBuilder;
 use starlark::starlark_module;
 use starlark::syntax::AstModule;
+use starlark::values::list::ListRef;
+use starlark::values::tuple::TupleRef;
 use starlark::values::{Heap, Value};
 
 use super::{Limit, Limits};
@@ -16,11 +18,14 @@ pub fn check_products(ast: &mut AstModule) {
 }
 
 fn bytes(value: Value<'_>) -> usize {
-    match value.unpack_str() {
-        Some(text) => text.len(),
-        None => {
-            value.length().map_or(0, |items| items.unsigned_abs() as usize * size_of::<Value>())
-        }
+    if let Some(text) = value.unpack_str() {
+        text.len()
+    } else if let Some(list) = ListRef::from_value(value) {
+        size_of_val(list.content())
+    } else if let Some(tuple) = TupleRef::from_value(value) {
+        size_of_val(tuple.content())
+    } else {
+        0
     }
 }
 

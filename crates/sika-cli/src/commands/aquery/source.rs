@@ -99,7 +99,7 @@ impl<'a> ActionSource<'a> {
             self.prepare(dynamic)?;
             for (artifact, producer) in &mut found {
                 if let Producer::Dynamic(action) = producer {
-                    *producer = analysis.expand(action)?.producer(artifact)?.dupe();
+                    *producer = analysis.expand(action)?.producer(artifact)?.owned();
                 }
             }
         }

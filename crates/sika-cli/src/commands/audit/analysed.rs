@@ -1,13 +1,9 @@
-//! What `audit providers` and `audit subtargets` share: from patterns to the providers of each target.
-
-use std::io;
+//! What `audit providers` and `audit subtargets` share: from patterns to the nodes to analyse.
 
 use indexmap::IndexMap;
 use itertools::Itertools;
-use sika_analysis::{Analysis, Providers};
 use sika_configure::{Engine, NodeId, Skip, Status as NodeStatus};
-use sika_core::{CellPath, ConfiguredLabel, Name, Pattern, Request};
-use sika_session::NodeKeys;
+use sika_core::{CellPath, ConfiguredLabel, Diagnostic, Name, Pattern, Request};
 
 use crate::building::at_or_below;
 use crate::{ConfigurationFlags, Failure, Outcome, Session, Status};
@@ -31,59 +27,61 @@ pub struct AnalysedTargets {
 }
 
 /// A target or subtarget that was asked for.
-pub struct Subject<'a> {
-    pub node: ConfiguredLabel,
-    pub subtarget: &'a [Name],
+pub struct Subject {
+    pub node: NodeId,
+    /// The node's label as it is printed.
+    pub label: ConfiguredLabel,
+    pub subtarget: Vec<Name>,
+}
+
+/// What the patterns name, configured.
+pub struct Subjects {
+    pub engine: Engine,
+    pub list: Vec<Subject>,
+    /// About the targets that could not be configured. Add those whose analysis fails.
+    pub errors: Vec<Diagnostic>,
+}
+
+impl Subjects {
+    pub fn nodes(&self) -> Vec<NodeId> {
+        self.list.iter().map(|subject| subject.node).collect()
+    }
+
+    /// Ends the command, with the errors if there are any.
+    pub fn finish(self, session: &Session) -> Outcome {
+        session.release(self.engine);
+        // One bad rule fails all its dependents in the same words.
+        let errors =
+            self.errors.into_iter().unique_by(|error| (error.message.clone(), error.place));
+        Failure::if_any(errors.collect())?;
+        Ok(Status::Success)
+    }
 }
 
 impl AnalysedTargets {
-    /// Calls `print` for each target whose analysis succeeds, and then reports the others.
-    pub fn for_each(
-        &self,
-        session: &Session,
-        mut print: impl FnMut(Subject, Providers) -> io::Result<()>,
-    ) -> Outcome {
+    pub fn configure(&self, session: &Session) -> Result<Subjects, Failure> {
         let mut engine = session.owned_engine(&self.configuration)?;
         let requests = session.requests(&self.patterns)?;
-        let (matches, mut errors) = self.configure(session, &mut engine, &requests)?;
-
-        let roots = matches.iter().map(|&(node, _)| node).collect_vec();
-        let analysis = if session.is_watching() {
-            session.resume_analysis(&engine, NodeKeys::new(&engine, &roots))
-        } else {
-            Analysis::new(session.interpreter(), &engine)
-        };
-        analysis.analyse(&roots);
+        let (matches, errors) = self.find(session, &mut engine, &requests)?;
+        let mut list = Vec::new();
         for (node, subtarget) in matches {
-            match analysis.providers_of(node, subtarget) {
-                Ok(providers) => {
-                    let mut node = engine.node(node).label();
-                    // Buck2 names a toolchain here without its execution platform.
-                    if !session.project.dialect().full_toolchain_labels {
-                        node.execution = None;
-                    }
-                    print(Subject { node, subtarget }, providers)?
-                }
-                Err(error) => errors.push(error),
+            let mut label = engine.node(node).label();
+            // Buck2 names a toolchain here without its execution platform.
+            if !session.project.dialect().full_toolchain_labels {
+                label.execution = None;
             }
+            list.push(Subject { node, label, subtarget: subtarget.to_vec() });
         }
-        session.console.count_rules(analysis.results().evaluations());
-        session.release(analysis);
-        session.release(engine);
-        // One bad rule fails all its dependents in the same words.
-        Failure::if_any(
-            errors.into_iter().unique_by(|error| (error.message.clone(), error.place)).collect(),
-        )?;
-        Ok(Status::Success)
+        Ok(Subjects { engine, list, errors })
     }
 
     /// The nodes that the requests name, with their subtargets, and the errors of those that cannot be analysed.
-    fn configure<'r>(
+    fn find<'r>(
         &self,
         session: &Session,
         engine: &mut Engine,
         requests: &'r [Request],
-    ) -> Result<(Vec<Match<'r>>, Vec<sika_core::Diagnostic>), Failure> {
+    ) -> Result<(Vec<Match<'r>>, Vec<Diagnostic>), Failure> {
         let mut matches = Vec::new();
         let mut errors = Vec::new();
         if self.target_universe.is_empty() {

@@ -3,10 +3,10 @@
 use std::io::Write;
 
 use serde_json::{Map, Value};
-use sika_analysis::Providers;
+use sika_analysis::{Analysis, Providers};
 use sika_core::Name;
 
-use super::analysed::AnalysedTargets;
+use super::analysed::{AnalysedTargets, Subject};
 use crate::{Console, Outcome, ProjectFlags, Session};
 
 /// Run the rules of some targets, and list their subtargets
@@ -33,14 +33,24 @@ impl Args {
         let session = Session::open(&self.project, console)?;
         let mut tree = Map::new();
         let mut lines = Vec::new();
-        let outcome = self.targets.for_each(session, |subject, providers| {
-            let below = self.tree_of(&providers);
-            list(&below, &mut subject.subtarget.to_vec(), &mut |path| {
-                lines.push(subject.node.with_subtarget(path).to_string());
+        let mut subjects = self.targets.configure(session)?;
+        let analysis = Analysis::new(session.interpreter(), &subjects.engine).without_actions();
+        analysis.analyse(&subjects.nodes());
+        for Subject { node, label, subtarget } in &subjects.list {
+            let below = match analysis.providers_of(*node, subtarget) {
+                Ok(providers) => self.tree_of(&providers),
+                Err(error) => {
+                    subjects.errors.push(error);
+                    continue;
+                }
+            };
+            list(&below, &mut subtarget.clone(), &mut |path| {
+                lines.push(label.with_subtarget(path).to_string());
             });
-            tree.insert(subject.node.with_subtarget(subject.subtarget).to_string(), below.into());
-            Ok(())
-        });
+            tree.insert(label.with_subtarget(subtarget).to_string(), below.into());
+        }
+        session.release_analysis(analysis);
+
         let mut out = console.out();
         if self.json {
             out.json(&tree)?;
@@ -49,7 +59,7 @@ impl Args {
                 writeln!(out, "{line}")?;
             }
         }
-        outcome
+        subjects.finish(session)
     }
 
     fn tree_of(&self, providers: &Providers) -> Map<String, Value> {

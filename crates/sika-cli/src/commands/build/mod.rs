@@ -11,7 +11,7 @@ use sika_action::{Artifact, InputSet};
 use sika_exec::Plan;
 use sika_project::Project;
 
-use crate::building::{BuildFlags, Goal, Goals, LabelFlags, Planning, Selection};
+use crate::building::{BuildFlags, Goal, Goals, LabelFlags, LastRound, Planning, Selection};
 use crate::{ConfigurationFlags, Console, Outcome, ProjectFlags, Session, Status, WatchFlag};
 
 /// Build targets
@@ -81,6 +81,7 @@ pub struct Show {
 impl Args {
     pub fn run(self, console: &'static Console) -> Outcome {
         let patterns = self.labels.patterns_or_all(&self.patterns, console)?;
+        let last_round = &LastRound::default();
         self.watch.run(&self.project, console, |session| {
             let select = || {
                 let mut selection =
@@ -89,7 +90,8 @@ impl Args {
                 Ok(selection)
             };
             let keep_going = self.build.keep_going;
-            let planning = Planning { session, patterns: &patterns, keep_going, select: &select };
+            let planning =
+                Planning { session, patterns: &patterns, keep_going, select: &select, last_round };
             planning.run(|goals| self.build(session, goals))
         })
     }
@@ -115,7 +117,7 @@ impl Args {
                 return Ok(Status::failed_if(has_errors));
             }
         }
-        let mut report = builder.run(goals.planner(), &plan)?;
+        let mut report = goals.build(&builder, &plan)?;
         report.built &= !has_errors;
         builder.summarise(&report);
         if !report.built {
@@ -153,6 +155,9 @@ impl Show {
     }
 
     pub fn print(&self, goals: &[Goal], project: &Project, console: &'static Console) -> Outcome {
+        if !self.is_wanted() {
+            return Ok(Status::Success);
+        }
         let full =
             self.show_full_output || self.show_full_simple_output || self.show_full_json_output;
         let path = |file: &Artifact| match full {
@@ -177,7 +182,7 @@ impl Show {
             out.json(&first.collect::<IndexMap<_, _>>())?;
         } else if self.show_simple_output || self.show_full_simple_output {
             shown.values().flatten().unique().try_for_each(|path| writeln!(out, "{path}"))?;
-        } else if self.show_output || self.show_full_output {
+        } else {
             for (name, paths) in &shown {
                 paths.iter().try_for_each(|path| writeln!(out, "{name} {path}"))?;
             }

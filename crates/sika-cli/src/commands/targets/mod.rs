@@ -19,7 +19,7 @@ use self::hash::{HashFlags, Hashes};
 use self::imports::Imports;
 use self::packages::Loaded;
 use super::build::Show;
-use crate::building::{BuildFlags, Planning, Selection};
+use crate::building::{BuildFlags, LastRound, Planning, Selection};
 use crate::call_stacks::StackFlag;
 use crate::flags::AttributeFlags;
 use crate::records::{Layout, RecordWriter, Records};
@@ -136,7 +136,9 @@ impl Args {
         let patterns = &self.patterns;
         let select =
             || Selection::new(session, &self.configuration, patterns, &BuildFlags::default());
-        let planning = Planning { session, patterns, keep_going: false, select: &select };
+        let last_round = &LastRound::default();
+        let planning =
+            Planning { session, patterns, keep_going: false, select: &select, last_round };
         planning.run(|goals| self.show.print(goals.list, &session.project, session.console))
     }
 

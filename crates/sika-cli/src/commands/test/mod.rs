@@ -12,7 +12,9 @@ use sika_core::{Diagnostic, Result};
 use sika_exec::{Plan, TestResult, TestRun, TestStatus};
 use sika_project::Project;
 
-use crate::building::{BuildFlags, Goal, Goals, LabelFlags, Planning, Selection, plural};
+use crate::building::{
+    BuildFlags, Goal, Goals, LabelFlags, LastRound, Planning, Selection, plural,
+};
 use crate::changes::{self, Question};
 use crate::{ConfigurationFlags, Console, Outcome, ProjectFlags, Session, Status, WatchFlag};
 
@@ -98,6 +100,7 @@ impl Args {
     pub fn run(self, console: &'static Console) -> Outcome {
         let runner = RunnerArgs::read(&self.runner)?;
         let patterns = self.labels.patterns_or_all(&self.patterns, console)?;
+        let last_round = &LastRound::default();
         self.watch.run(&self.project, console, |session| {
             let mut patterns = patterns.clone();
             if let Some(revision) = &self.changed_since
@@ -116,8 +119,13 @@ impl Args {
                 Ok(selection)
             };
             // As in Buck2, one broken target does not keep the other tests from running.
-            let planning =
-                Planning { session, patterns: &patterns, keep_going: true, select: &select };
+            let planning = Planning {
+                session,
+                patterns: &patterns,
+                keep_going: true,
+                select: &select,
+                last_round,
+            };
             planning.run(|goals| self.test(session, goals, &runner))
         })
     }
@@ -152,7 +160,7 @@ impl Args {
         builder.options.keep_going = true;
         builder.options.cache_tests = self.cached;
         builder.display.show_test_output = self.show_test_output;
-        let report = builder.run(goals.planner(), &plan)?;
+        let report = goals.build(&builder, &plan)?;
         console.progress.finish();
         if !report.built || report.counts.needed > report.counts.up_to_date {
             builder.summarise(&report);

@@ -149,7 +149,7 @@ fn variable_names(top_level: &FrozenModule) -> impl Iterator<Item = &str> {
 /// Whether the deferred part can be built on this top level. `own_types` are those of [`Split::own_types`].
 pub(super) fn can_be_shared(top_level: &FrozenModule, own_types: &[Box<str>]) -> bool {
     // A variable that only a branch not taken assigns has no value to share, and yet hides a global of its name.
-    if variable_names(top_level).any(|name| matches!(top_level.get_option(name), Ok(None))) {
+    if variable_names(top_level).any(|name| variable(top_level, name).is_err()) {
         return false;
     }
     // A list of types is a type too, and may have grown since the `def` that names it.

@@ -7,6 +7,8 @@
 //! *a file with this stamp holds these bytes*, or *these inputs gave these outputs*. A build checks the outputs on
 //! disk against the record, so nothing has to be written before an action starts, and nothing is synced.
 
+mod read_ahead;
+
 use std::fs::{self, File};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -19,6 +21,7 @@ use sika_core::{Name, Result};
 use sika_project::Stamp;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_128};
 
+pub use self::read_ahead::JournalReadAhead;
 use crate::digest::{Digest, Fingerprint};
 use crate::disk::{self, IoContext};
 use crate::entry::Entry;
@@ -88,6 +91,7 @@ enum Record<'a> {
     Swept(Fingerprint, Fingerprint),
 }
 
+#[derive(Default)]
 pub(crate) struct Journal {
     files: DashMap<FileId, (Stamp, Digest), FxBuildHasher>,
     /// These two stay as they were read, since a build asks about each action once.
@@ -106,63 +110,81 @@ struct Writer {
     path_numbers: FxHashMap<Name, u32>,
 }
 
-impl Journal {
-    pub fn open(path: &Path) -> Result<Journal> {
-        let bytes = match fs::read(path) {
-            Err(error) if disk::is_absent(&error) => Vec::new(),
-            read => read.reading(path)?,
-        };
-        let mut journal = Journal {
-            files: DashMap::default(),
-            successes: FxHashMap::default(),
-            swept: FxHashMap::default(),
-            writer: Mutex::new(Writer { path: path.to_owned(), ..Writer::default() }),
-        };
-        let Some(frames) = bytes.strip_prefix(HEADER.as_bytes()) else {
-            journal.rewrite(path).writing(path)?;
-            return Ok(journal);
-        };
-        let (records, unreadable) = journal.read(frames);
-        let live = journal.files.len() + journal.successes.len() + journal.swept.len();
-        // Without room for a second copy the old file will do.
-        if records - live <= live.max(TOLERATED_WASTE) || journal.rewrite(path).is_err() {
-            let file = File::options().append(true).open(path).writing(path)?;
-            if unreadable > 0 {
-                file.set_len((bytes.len() - unreadable) as u64).writing(path)?;
-            }
-            journal.writer.get_mut().file = Some(file);
-        }
-        Ok(journal)
-    }
+/// A file that has been read, and is not yet open for writing.
+pub(crate) struct Contents {
+    journal: Journal,
+    /// How many records it has besides paths, with those that later ones replaced.
+    records: usize,
+    length: usize,
+    /// What follows these is damaged.
+    readable_bytes: usize,
+}
 
-    /// Returns how many records there were besides paths, and how many bytes at the end are of no use.
-    fn read(&mut self, mut frames: &[u8]) -> (usize, usize) {
+impl Contents {
+    /// `None` unless this version of sika wrote it.
+    fn parse(bytes: &[u8]) -> Option<Contents> {
+        let mut frames = bytes.strip_prefix(HEADER.as_bytes())?;
+        let mut journal = Journal::default();
         let mut paths = Vec::new();
         let mut records = 0;
         while let Some((record, rest)) = read_frame(frames) {
             match record {
                 Record::File(id, stamp, digest) => {
-                    self.files.insert(id, (stamp, digest));
+                    journal.files.insert(id, (stamp, digest));
                 }
                 Record::Path(path) => paths.push(Name::new(path)),
                 Record::Success(id, success) => {
                     let success = success.map_paths(|number| paths.get(number as usize).copied());
                     let Some(success) = success else { break };
-                    self.successes.insert(id, success);
+                    journal.successes.insert(id, success);
                 }
                 Record::Forget(id) => {
-                    self.successes.remove(&id);
+                    journal.successes.remove(&id);
                 }
                 Record::Swept(folder, outputs) => {
-                    self.swept.insert(folder, outputs);
+                    journal.swept.insert(folder, outputs);
                 }
             }
             records += 1;
             frames = rest;
         }
         records -= paths.len();
-        self.writer.get_mut().path_numbers = paths.into_iter().zip(0..).collect();
-        (records, frames.len())
+        journal.writer.get_mut().path_numbers = paths.into_iter().zip(0..).collect();
+        let length = bytes.len();
+        Some(Contents { journal, records, length, readable_bytes: length - frames.len() })
+    }
+}
+
+impl Journal {
+    pub fn open(path: &Path) -> Result<Journal> {
+        let bytes = match fs::read(path) {
+            Err(error) if disk::is_absent(&error) => Vec::new(),
+            read => read.reading(path)?,
+        };
+        if let Some(contents) = Contents::parse(&bytes) {
+            return Journal::append_to(contents, path);
+        }
+        let mut journal = Journal::default();
+        journal.rewrite(path).writing(path)?;
+        Ok(journal)
+    }
+
+    /// `contents` are those of the file at `path`.
+    pub fn append_to(contents: Contents, path: &Path) -> Result<Journal> {
+        let Contents { mut journal, records, length, readable_bytes } = contents;
+        let live = journal.files.len() + journal.successes.len() + journal.swept.len();
+        // Without room for a second copy the old file will do.
+        if records - live > live.max(TOLERATED_WASTE) && journal.rewrite(path).is_ok() {
+            return Ok(journal);
+        }
+        let file = File::options().append(true).open(path).writing(path)?;
+        if readable_bytes < length {
+            file.set_len(readable_bytes as u64).writing(path)?;
+        }
+        let writer = journal.writer.get_mut();
+        writer.path = path.to_owned();
+        writer.file = Some(file);
+        Ok(journal)
     }
 
     /// Replaces the file with one that holds only the current records.
