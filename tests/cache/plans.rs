@@ -391,15 +391,16 @@ fn a_watcher_starts_a_program_again_and_stops_the_old_one() {
         sh_binary(name = "server", main = "server.sh")
         -- server.sh --
         #!/bin/sh
-        echo $$ > "first.pid"; echo "waiting for a change"; exec sleep 600
+        echo $$ > ../first.pid; echo "waiting for a change"; exec sleep 600
         "#,
     );
     let watcher = Watcher::start(&project, "run //:server --watch");
-    // The program says those words too, so that the test knows when it has started.
+    // The program says those words too, so that the test knows when it has started. It writes outside the project,
+    // since a new file in a package would start another round.
     watcher.next();
     watcher.next();
     let is_alive = |name: &str| {
-        let pid = fs::read_to_string(project.root().join(name)).unwrap();
+        let pid = fs::read_to_string(project.root().with_file_name(name)).unwrap();
         let mut kill = std::process::Command::new("sh");
         kill.args(["-c", "kill -0 $0 2>/dev/null", pid.trim()]).status().unwrap().success()
     };
