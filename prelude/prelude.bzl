@@ -49,5 +49,5 @@ native = struct(
     system_python_toolchain = system_python_toolchain,
     system_rust_toolchain = system_rust_toolchain,
     test_suite = test_suite,
-    **{name: getattr(__buck2_builtins__, name) for name in dir(__buck2_builtins__)}
+    **{name: getattr(__buck2_builtins__, name) for name in dir(__buck2_builtins__)},
 )

@@ -33,14 +33,22 @@ execution_platform = rule(
     attrs = {
         "allow_cache_uploads": attrs.bool(default = False, doc = "Whether results that were made on this machine go to the server's cache."),
         "allow_hybrid_fallbacks_on_failure": attrs.bool(default = False, doc = "Whether a command that ran and failed in one place is run again in the other."),
-        "allow_limited_hybrid_fallbacks": attrs.bool(default = False, doc = "With `use_limited_hybrid`: whether to run an action here after all, if the server cannot."),
+        "allow_limited_hybrid_fallbacks": attrs.bool(
+            default = False, doc = "With `use_limited_hybrid`: whether to run an action here after all, if the server cannot."
+        ),
         "local_enabled": attrs.bool(default = True, doc = "Whether its actions may run on this machine."),
         "max_cache_upload_mebibytes": attrs.option(attrs.int(), default = None, doc = "The size of the largest result to upload."),
         "platform": attrs.dep(doc = "The values of the machine, and of the tools that are built for it."),
-        "remote_cache_enabled": attrs.option(attrs.bool(), default = None, doc = "Whether to look in the server's cache before an action runs. `None` follows `remote_enabled`."),
+        "remote_cache_enabled": attrs.option(
+            attrs.bool(), default = None, doc = "Whether to look in the server's cache before an action runs. `None` follows `remote_enabled`."
+        ),
         "remote_enabled": attrs.bool(default = False, doc = "Whether its actions may run on the server's workers."),
-        "remote_execution_properties": attrs.dict(attrs.string(), attrs.string(), default = {}, doc = "What the server chooses a worker by. They are part of each action's key in the cache."),
-        "remote_execution_queue_time_threshold_s": attrs.option(attrs.int(), default = None, doc = "How many seconds an action may wait for a worker, if not for ever."),
+        "remote_execution_properties": attrs.dict(
+            attrs.string(), attrs.string(), default = {}, doc = "What the server chooses a worker by. They are part of each action's key in the cache."
+        ),
+        "remote_execution_queue_time_threshold_s": attrs.option(
+            attrs.int(), default = None, doc = "How many seconds an action may wait for a worker, if not for ever."
+        ),
         "remote_execution_use_case": attrs.option(attrs.string(), default = None, doc = "Accepted for Buck2's sake. It is not sent to the server."),
         "use_limited_hybrid": attrs.bool(default = False, doc = "Whether an action that the server cannot run is an error, and is not run here."),
     },

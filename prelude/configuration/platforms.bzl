@@ -36,7 +36,9 @@ cfg_override = rule(
     impl = _cfg_override,
     attrs = {
         "impl": attrs.function(doc = "Given `cfg` and `refs`, it returns the `Configuration` that it was given."),
-        "refs": attrs.dict(attrs.string(), attrs.dep(), default = {}, doc = "The settings, values, `config_setting`s, platforms and overrides that `impl` uses, by name."),
+        "refs": attrs.dict(
+            attrs.string(), attrs.dep(), default = {}, doc = "The settings, values, `config_setting`s, platforms and overrides that `impl` uses, by name."
+        ),
     },
     is_configuration_rule = True,
 )

@@ -6,7 +6,9 @@ LABELS = attrs.list(attrs.string(), default = [], doc = "Words for queries to fi
 
 def files_attr(doc: str) -> Attr:
     """Files that are put into one folder: a list, or a dict from the path in that folder to the file."""
-    return attrs.one_of(attrs.list(attrs.source(allow_directory = True)), attrs.dict(attrs.string(), attrs.source(allow_directory = True)), default = [], doc = doc)
+    return attrs.one_of(
+        attrs.list(attrs.source(allow_directory = True)), attrs.dict(attrs.string(), attrs.source(allow_directory = True)), default = [], doc = doc
+    )
 
 def by_path(files: list[Artifact] | dict[str, Artifact]) -> dict[str, Artifact]:
     """The value of a `files_attr` as a dict."""

@@ -3,7 +3,18 @@
 load("//toolchains:common.bzl", "toolchain_attr")
 load("//toolchains:cxx.bzl", "CxxToolchainInfo")
 load(":common.bzl", "LABELS", "program_info")
-load(":linking.bzl", "IncludeSet", "Includes", "Library", "LibrarySet", "library_flags", "library_info", "link_program", "rpath", _CxxLibraryInfo = "CxxLibraryInfo")
+load(
+    ":linking.bzl",
+    "IncludeSet",
+    "Includes",
+    "Library",
+    "LibrarySet",
+    "library_flags",
+    "library_info",
+    "link_program",
+    "rpath",
+    _CxxLibraryInfo = "CxxLibraryInfo",
+)
 load(":resources.bzl", "link_resources", "resources_attr")
 load(":test.bzl", "TEST_ATTRS", "as_test")
 

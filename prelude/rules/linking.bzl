@@ -8,10 +8,12 @@ Includes = record(
     headers = field(list[Artifact]),
 )
 
-IncludeSet = transitive_set(args_projections = {
-    "flags": lambda includes: includes.flags,
-    "headers": lambda includes: includes.headers,
-})
+IncludeSet = transitive_set(
+    args_projections = {
+        "flags": lambda includes: includes.flags,
+        "headers": lambda includes: includes.headers,
+    }
+)
 
 Library = record(
     # For the linker: the library's file, if it has one, and its exported flags.

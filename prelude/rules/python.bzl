@@ -35,7 +35,7 @@ def _assemble(ctx: AnalysisContext, main: str, srcs: dict[str, Artifact]) -> (Ar
     own = _with_deps(ctx, "", srcs)
 
     # Python looks for modules in the folder of the script.
-    top = main[:main.rfind("/") + 1]
+    top = main[: main.rfind("/") + 1]
     files, entries, needs, packages = {}, {}, [], set()
     for index, modules in enumerate(list(own.traverse())):
         folder = "" if index == 0 else top + modules.folder
@@ -70,13 +70,18 @@ def _program(ctx: AnalysisContext, main: str, srcs: dict[str, Artifact]) -> list
     # As a resource it may be sent to another machine, so this one has relative paths. Both name this target's own
     # interpreter, whatever that of the program which holds the resource.
     words = cmd_args(command, relative_to = (folder, 1), absolute_prefix = "@TARGET@/", quote = "shell")
-    launcher = ctx.actions.write("launch.dir/run", [
-        "#!/usr/bin/env bash",
-        'target=$(dirname "$(readlink -f "$0")")/..',
-        cmd_args("words=(", words, ")", delimiter = " "),
-        'exec "${words[@]/@TARGET@/"$target"}" "$@"',
-        "",
-    ], is_executable = True, with_inputs = True)
+    launcher = ctx.actions.write(
+        "launch.dir/run",
+        [
+            "#!/usr/bin/env bash",
+            'target=$(dirname "$(readlink -f "$0")")/..',
+            cmd_args("words=(", words, ")", delimiter = " "),
+            'exec "${words[@]/@TARGET@/"$target"}" "$@"',
+            "",
+        ],
+        is_executable = True,
+        with_inputs = True,
+    )
     return [DefaultInfo(default_output = script), RunInfo(args = command), ResourceInfo(file = launcher)]
 
 def _python_binary(ctx: AnalysisContext) -> list[Provider]:
@@ -115,7 +120,9 @@ python_library = rule(
     doc = "Python modules. They are imported by their path in the cell: `tools/text/wrap.py` is `tools.text.wrap`.",
     impl = _python_library,
     attrs = _ATTRS | {
-        "base_module": attrs.option(attrs.string(), default = None, doc = "The Python package that they are in, if not the one of their folder. `\"\"` is the top."),
+        "base_module": attrs.option(
+            attrs.string(), default = None, doc = "The Python package that they are in, if not the one of their folder. `\"\"` is the top."
+        ),
     },
 )
 

@@ -95,8 +95,16 @@ system_cxx_toolchain = rule(
         "compiler": tool_attr("cc", "Compiles C and assembly."),
         "cxx_compiler": tool_attr("c++", "Compiles C++, and links."),
         "archiver": tool_attr("ar", "Makes static libraries."),
-        "compiler_type": attrs.option(attrs.enum(["clang", "gcc"]), default = None, doc = "Which kind the compilers are, if their names do not say. Clang is given `--target` for a foreign system."),
-        "target": attrs.option(attrs.string(), default = None, doc = "The target's triple, such as `aarch64-unknown-linux-musl`, if not the usual one for its system and processor."),
+        "compiler_type": attrs.option(
+            attrs.enum(["clang", "gcc"]),
+            default = None,
+            doc = "Which kind the compilers are, if their names do not say. Clang is given `--target` for a foreign system.",
+        ),
+        "target": attrs.option(
+            attrs.string(),
+            default = None,
+            doc = "The target's triple, such as `aarch64-unknown-linux-musl`, if not the usual one for its system and processor.",
+        ),
         "c_flags": attrs.list(attrs.arg(), default = [], doc = "For each C file."),
         "cxx_flags": attrs.list(attrs.arg(), default = [], doc = "For each C++ file."),
         "link_flags": attrs.list(attrs.arg(), default = [], doc = "For each link."),

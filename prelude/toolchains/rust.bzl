@@ -83,7 +83,11 @@ system_rust_toolchain = rule(
         "default_edition": attrs.string(default = "2021", doc = "For a crate that names none."),
         "linker": tool_attr("", "The C compiler that links, such as `aarch64-linux-gnu-gcc`. A foreign system needs one."),
         "rustc_flags": attrs.list(attrs.arg(), default = [], doc = "For each crate."),
-        "target": attrs.option(attrs.string(), default = None, doc = "The target's triple, such as `aarch64-unknown-linux-musl`, if not the usual one for its system and processor."),
+        "target": attrs.option(
+            attrs.string(),
+            default = None,
+            doc = "The target's triple, such as `aarch64-unknown-linux-musl`, if not the usual one for its system and processor.",
+        ),
         "_mode": MODE,
         "_opt_level": OPT_LEVEL,
     },
