@@ -63,7 +63,9 @@ impl Fixture {
                 None => found.last_mut().expect("a line `-- path --` first").1.extend([line, "\n"]),
             }
         }
-        found.into_iter().for_each(|(path, text)| self.write(path, text));
+        for (path, text) in found.into_iter() {
+            self.write(path, text);
+        }
         self
     }
 

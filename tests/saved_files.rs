@@ -33,7 +33,9 @@ fn marks_line_ends_and_trailing_spaces_change_nothing() {
     ];
     let fixture = Fixture::buck2("");
     for (index, save) in savers.into_iter().enumerate() {
-        FILES.into_iter().for_each(|(path, text)| fixture.write(path, save(text)));
+        for (path, text) in FILES.into_iter() {
+            fixture.write(path, save(text));
+        }
         assert_eq!(
             fixture.json("targets @flags -a labels")[0]["labels"],
             serde_json::json!(["3", "Zoë Müller", "crème brûlée", "José"]),
@@ -46,7 +48,9 @@ fn marks_line_ends_and_trailing_spaces_change_nothing() {
 fn a_legacy_code_page_is_named_with_its_line() {
     let fixture = Fixture::buck2("");
     for (path, text) in FILES {
-        FILES.into_iter().for_each(|(path, text)| fixture.write(path, text));
+        for (path, text) in FILES.into_iter() {
+            fixture.write(path, text);
+        }
         fixture.write(path, [b"\n# caf\xE9\n", text.as_bytes()].concat());
         let error = fixture.fails("targets @flags");
         assert!(error.contains(path) && error.contains("line 2 is not UTF-8"), "{error}");

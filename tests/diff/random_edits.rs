@@ -251,7 +251,9 @@ fn names_exactly_what_changed(native: bool, seed: u64) {
     for kinds in (0..KINDS_OF_EDIT).map(|kind| vec![kind]).chain(mixed) {
         commit(fixture.root());
         let old = repository.files();
-        kinds.iter().for_each(|&kind| repository.edit(kind, &mut random));
+        for &kind in kinds.iter() {
+            repository.edit(kind, &mut random);
+        }
         let after = repository.write(&fixture, &old);
         let changed = after.iter().filter(|(target, digest)| before.get(*target) != Some(digest));
         let expected: BTreeSet<&str> = changed.map(|(target, _)| target.as_str()).collect();

@@ -180,7 +180,9 @@ mod tests {
 
     fn samples(figures: &[f64]) -> Samples {
         let mut samples = Samples::default();
-        figures.iter().for_each(|&figure| samples.push(figure));
+        for &figure in figures.iter() {
+            samples.push(figure);
+        }
         samples
     }
 

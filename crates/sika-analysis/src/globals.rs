@@ -54,7 +54,9 @@ fn register(globals: &mut GlobalsBuilder, dialect: &'static Dialect) {
         StructType,
         Typing,
     ];
-    extensions.into_iter().for_each(|extension| extension.add(globals));
+    for extension in extensions.into_iter() {
+        extension.add(globals);
+    }
     sika_values::register(globals, dialect);
     sika_load::api::register(globals, dialect);
     context::register(globals);

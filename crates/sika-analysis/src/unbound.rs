@@ -383,7 +383,9 @@ impl Resolver for Resolved {
             _ => Configuration::unbound(),
         };
         let node = ConfiguredLabel::new(dep.label.target(), configuration);
-        self.deps.extend((*dep.edge() != Edge::Label).then_some(node));
+        if *dep.edge() != Edge::Label {
+            self.deps.push(node);
+        }
         Ok(Value::Configured(Box::new(ConfiguredDep { dep, node, show_execution: false })))
     }
 }

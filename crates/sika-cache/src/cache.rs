@@ -5,6 +5,7 @@ use std::path::Path;
 use std::sync::{Arc, LazyLock};
 
 use dashmap::DashMap;
+use dupe::Dupe;
 use rustc_hash::FxBuildHasher;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -45,7 +46,7 @@ impl Cache {
         inner: impl FnOnce() -> Arc<dyn Frontend> + Send + 'static,
     ) -> Cache {
         let store = Arc::new(Store::open(folder::of(&project), folder::identity(&project)));
-        project.remember_folders_in(store.clone());
+        project.remember_folders_in(store.dupe());
         Cache {
             uses_summaries: project.shortcuts().select_summaries,
             freshness: Freshness::new(project, store),
@@ -90,7 +91,7 @@ impl Cache {
                 trace.uses.len() == 1 && trace.reads.is_empty() && trace.messages.is_empty();
             store.add(
                 key,
-                Record::Answer(if is_bare { trace.uses[0].clone() } else { trace }, stored),
+                Record::Answer(if is_bare { trace.uses[0].dupe() } else { trace }, stored),
             );
         }
         answer
@@ -158,7 +159,7 @@ impl Frontend for Cache {
             Answer::Package(package) => Some(package),
             Answer::Plain(_) => None,
         };
-        let wrap = |package: &Arc<Package>| Some(Answer::Package(package.clone()));
+        let wrap = |package: &Arc<Package>| Some(Answer::Package(package.dupe()));
         remembered(&self.packages, package, || {
             let question = Question::Package(package);
             let loaded = self.ask(question, unwrap, wrap, |inner| inner.package(package))?;
@@ -198,7 +199,8 @@ impl Frontend for Cache {
         input: Configuration,
         attrs: &[Value],
     ) -> Result<Transitioned> {
-        let wrap = |result: &Transitioned| to_plain(result).filter(|_| result.outputs.is_ok());
+        let wrap =
+            |result: &Transitioned| if result.outputs.is_ok() { to_plain(result) } else { None };
         self.ask(Question::Transition(id, input, attrs), from_plain, wrap, |inner| {
             inner.apply_transition(id, input, attrs)
         })

@@ -60,7 +60,9 @@ impl Freshness {
                 };
                 verdict = verdict.max(*so_far);
                 *so_far = verdict;
-                if let Some(part) = parts.next().filter(|_| verdict != Verdict::Stale) {
+                if verdict != Verdict::Stale
+                    && let Some(part) = parts.next()
+                {
                     break part;
                 }
                 self.verdicts.insert(address(trace), verdict);
@@ -115,7 +117,10 @@ impl Freshness {
     /// Says what the computation behind a fresh trace said, that of its parts first.
     pub fn replay(&self, root: &Trace, printer: &Printer) {
         let is_unsaid = |trace: &Trace| self.verdict(trace) == Some(Verdict::Unsaid);
-        let mut open = Vec::from_iter(is_unsaid(root).then(|| (root, root.uses.iter())));
+        if !is_unsaid(root) {
+            return;
+        }
+        let mut open = vec![(root, root.uses.iter())];
         while let Some((trace, parts)) = open.last_mut() {
             if let Some(part) = parts.find(|part| is_unsaid(part)) {
                 open.push((part, part.uses.iter()));

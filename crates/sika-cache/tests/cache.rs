@@ -4,6 +4,7 @@ use std::fs;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use dupe::Dupe;
 use parking_lot::Mutex;
 use sika_cache::{Cache, Printer};
 use sika_configure::{
@@ -32,7 +33,9 @@ impl Echo {
     fn load(&self) -> Result<()> {
         let (text, mut chain) = trace::record(Some(Digest::of(&"defs")), || {
             self.project.read_source(Cell::new("root").root().join("defs")).inspect(|text| {
-                text.iter().for_each(|text| self.printer.print(text));
+                for text in text.iter() {
+                    self.printer.print(text);
+                }
             })
         });
         let length = text?.and_then(|text| text.parse().ok()).unwrap_or(1);
@@ -79,8 +82,7 @@ impl Frontend for Echo {
         let rule = Arc::new(Rule::new(symbol, RuleKind::Normal, Incoming::None, Vec::new()));
         let info = Arc::new(PackageInfo::new(listing.build_file()));
         let written = (0..).map(AttrId).zip(values).collect();
-        let target =
-            Target { label, rule, package: info.clone(), line: 7, explicit_attrs: written };
+        let target = Target { label, rule, package: info.dupe(), line: 7, explicit_attrs: written };
         Ok(Arc::new(Package::new(info, vec![Arc::new(target)])))
     }
 
@@ -161,12 +163,11 @@ impl World {
         };
         let project = Arc::new(Project::open(&options).unwrap());
         let (asked, printed) = (Arc::<Mutex<Vec<_>>>::default(), Arc::<Mutex<Vec<_>>>::default());
-        let lines = printed.clone();
+        let lines = printed.dupe();
         let printer = Arc::new(Printer::new(move |line| lines.lock().push(line.to_owned())));
-        let inner =
-            Echo { project: project.clone(), printer: printer.clone(), asked: asked.clone() };
+        let inner = Echo { project: project.dupe(), printer: printer.dupe(), asked: asked.dupe() };
         let uncached = Echo {
-            project: project.clone(),
+            project: project.dupe(),
             printer: Arc::new(Printer::new(|_| {})),
             asked: Arc::default(),
         };

@@ -1,5 +1,6 @@
 //! `check --analyse`: runs the rules' implementations in a few configurations.
 
+use dupe::Dupe;
 use indexmap::IndexMap;
 use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -36,7 +37,7 @@ pub(crate) fn find_failures(pass: &Pass, points: &[Point]) -> Vec<Finding> {
 fn analyse(search: &mut Search, point: &Point, positions: &[usize]) -> Vec<Error> {
     let pass = search.pass;
     search.make_room();
-    let targets = positions.iter().map(|&position| pass.targets[position].clone()).collect_vec();
+    let targets = positions.iter().map(|&position| pass.targets[position].dupe()).collect_vec();
     let nodes = search.configure(point, &targets);
     let engine = &search.engine;
     let mut roots: Vec<(NodeId, usize)> = Vec::new();

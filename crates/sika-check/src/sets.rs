@@ -105,7 +105,8 @@ impl Sets {
             let is_setting = position > 0;
             let numbered = if is_setting { size - 1 } else { size };
             // A setting without values has a variable that nothing uses.
-            let mentioned = if is_setting { unused.next().filter(|_| numbered > 0) } else { None };
+            let own_variable = if is_setting { unused.next() } else { None };
+            let mentioned = if numbered > 0 { own_variable } else { None };
             let bits: Vec<BddVariable> = unused.by_ref().take(bits_for(numbered)).collect();
 
             let mut rest =

@@ -8,6 +8,7 @@ use std::sync::{Arc, Once, OnceLock};
 use std::time::Duration;
 
 use anstream::{AutoStream, ColorChoice};
+use dupe::Dupe;
 use itertools::Itertools;
 use parking_lot::Mutex;
 use rustc_hash::FxHashMap;
@@ -74,7 +75,7 @@ impl Console {
 
     /// From now on, diagnostics show lines of this project's files.
     pub fn show_sources_of(&self, project: &Arc<Project>) {
-        *self.project.lock() = Some(project.clone());
+        *self.project.lock() = Some(project.dupe());
     }
 
     pub fn set_arguments(&self, arguments: Vec<String>) {

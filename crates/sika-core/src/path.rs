@@ -87,8 +87,10 @@ impl CellPath {
 
     /// The way down from `folder` to this path, if it is that folder or lies below it.
     pub fn relative_to(self, folder: CellPath) -> Option<&'static str> {
-        let rest =
-            self.path().strip_prefix(folder.path()).filter(|_| self.cell() == folder.cell())?;
+        if self.cell() != folder.cell() {
+            return None;
+        }
+        let rest = self.path().strip_prefix(folder.path())?;
         if rest.is_empty() || folder.path().is_empty() {
             Some(rest)
         } else {

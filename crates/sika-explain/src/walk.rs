@@ -57,12 +57,17 @@ impl Edge<'_> {
 
     /// The transitions that it goes through: the attribute's, and then that of the rule at its end.
     pub fn transitions(&self) -> (Option<TransitionId>, Option<TransitionId>) {
-        let outgoing = match (self.kind == LinkKind::Transition).then(|| self.written()).flatten() {
+        let written = if self.kind == LinkKind::Transition { self.written() } else { None };
+        let outgoing = match written {
             Some(&(ExplicitAttrs::Transition { id, .. } | ExplicitAttrs::Split(id))) => Some(id),
             _ => None,
         };
-        let incoming = self.to.target().incoming_transition();
-        (outgoing, incoming.filter(|_| self.changes_configuration()))
+        let incoming = if self.changes_configuration() {
+            self.to.target().incoming_transition()
+        } else {
+            None
+        };
+        (outgoing, incoming)
     }
 
     /// The execution platform of an exec dep, or the platform that a dependency is pinned to.
@@ -143,7 +148,9 @@ impl<'e> Reach<'e> {
     ) -> Reach<'e> {
         let positions = vec![None; engine.node_count()];
         let mut reach = Reach { nodes: Vec::new(), entries: Vec::new(), positions };
-        roots.iter().for_each(|&root| reach.add(engine.node(root).actual(), None));
+        for &root in roots.iter() {
+            reach.add(engine.node(root).actual(), None);
+        }
         let (mut next, mut deferred) = (0, VecDeque::new());
         while next < reach.nodes.len() {
             for edge in edges(reach.nodes[next]) {

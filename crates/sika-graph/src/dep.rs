@@ -144,7 +144,7 @@ pub struct ConfiguredDep {
 
 impl fmt::Display for ConfiguredDep {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let execution = self.node.execution.filter(|_| self.show_execution);
+        let execution = if self.show_execution { self.node.execution } else { None };
         ConfiguredLabel { execution, ..self.node }.with_subtarget(self.dep.label.subtarget()).fmt(f)
     }
 }

@@ -132,6 +132,6 @@ impl Value {
     }
 
     fn all_children(&self, test: impl Fn(&Value) -> bool) -> bool {
-        self.try_for_each_child(|child| test(child).then_some(()).ok_or(())).is_ok()
+        self.try_for_each_child(|child| if test(child) { Ok(()) } else { Err(()) }).is_ok()
     }
 }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use allocative::Allocative;
+use dupe::Dupe;
 use serde::{Deserialize, Serialize};
 use sika_core::{CellPath, Diagnostic, Interned, Label, Name, Place, Result, TargetLabel};
 
@@ -66,7 +67,7 @@ impl Package {
     /// `targets` have distinct names.
     pub fn new(info: Arc<PackageInfo>, targets: Vec<Arc<Target>>) -> Package {
         let mut by_name: Box<[_]> =
-            targets.iter().map(|target| (target.label.name(), target.clone())).collect();
+            targets.iter().map(|target| (target.label.name(), target.dupe())).collect();
         by_name.sort_unstable_by_key(|&(name, _)| name);
         Package { info, targets: targets.into(), by_name }
     }

@@ -63,16 +63,15 @@ impl Attribute {
                 },
             ),
         ];
-        defaults.extend(layered.then(|| (Attribute::DEFAULT_CFG, list())));
-        defaults.extend(
-            dialect
-                .exec_groups
-                .then(|| (Attribute::EXEC_GROUP_COMPATIBLE_WITH, Value::Dict([].into()))),
-        );
-        defaults.extend(
-            (incoming == Incoming::FromAttribute)
-                .then_some((Attribute::INCOMING_TRANSITION, Value::None)),
-        );
+        if layered {
+            defaults.push((Attribute::DEFAULT_CFG, list()));
+        }
+        if dialect.exec_groups {
+            defaults.push((Attribute::EXEC_GROUP_COMPATIBLE_WITH, Value::Dict([].into())));
+        }
+        if incoming == Incoming::FromAttribute {
+            defaults.push((Attribute::INCOMING_TRANSITION, Value::None));
+        }
         let optional = defaults
             .into_iter()
             .map(|(name, value)| Attribute { name: name.into(), default: Some(value) });

@@ -3,7 +3,6 @@
 //! [`api`] is what those files call: `attrs`, `rule`, `select` and the other builtins. The [`Loader`] runs them. It
 //! reads only through its project, and is handed the globals that files see, since some of those belong to analysis.
 
-#![warn(clippy::clone_on_ref_ptr)]
 #![allow(unsafe_code, reason = "for the derives that Starlark values need")]
 #![allow(unexpected_cfgs, reason = "Starlark's macros test for systems that Rust does not know")]
 

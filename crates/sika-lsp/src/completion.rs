@@ -128,13 +128,14 @@ impl View {
             .map(|(setting, _)| *setting)
             .unique()
             .flat_map(|setting| self.values_of(setting));
-        let lacking = values
+        let mut lacking = values
             .filter(|value| tested.iter().all(|(_, key)| key != value))
-            .map(|value| self.spell(value));
-        lacking
-            .chain((!keys.contains(&"DEFAULT")).then(|| "DEFAULT".into()))
-            .map(|key| item(key, ItemKind::ENUM_MEMBER))
-            .collect()
+            .map(|value| self.spell(value))
+            .collect_vec();
+        if !keys.contains(&"DEFAULT") {
+            lacking.push("DEFAULT".into());
+        }
+        lacking.into_iter().map(|key| item(key, ItemKind::ENUM_MEMBER)).collect()
     }
 
     /// A label as this file would write it.
@@ -190,7 +191,10 @@ impl View {
             );
         }
         let Some((before, _)) = word.rsplit_once(':') else {
-            let before = &word[..=word.rfind('/').filter(|_| word.contains("//"))?];
+            if !word.contains("//") {
+                return None;
+            }
+            let before = &word[..=word.rfind('/')?];
             let folder = self.folder(if before.ends_with("//") {
                 before
             } else {

@@ -179,12 +179,10 @@ impl View {
         let semantics = self.snapshot.semantics();
         let keys: Vec<_> =
             held.select.keys().map(|key| plain_key(semantics, key)).collect::<Option<_>>()?;
-        let setting = keys
-            .iter()
-            .map(|(setting, _)| *setting)
-            .all_equal_value()
-            .ok()
-            .filter(|_| held.select.default.is_none())?;
+        if held.select.default.is_some() {
+            return None;
+        }
+        let setting = keys.iter().map(|(setting, _)| *setting).all_equal_value().ok()?;
         let mut entries = held.target.rule.target_compatible_with.clone();
         for attr in [AttrId::TARGET_COMPATIBLE_WITH, AttrId::COMPATIBLE_WITH] {
             held.target.value(attr).walk(&mut |value| entries.extend(value.keys()));

@@ -170,13 +170,13 @@ impl View {
             before == bracket
                 || document.is_mark(before, ",") && document.tokens[before].parent == Some(bracket)
         });
-        let active =
-            match items.last().and_then(|item| document.keyword(item)).filter(|_| !after_comma) {
-                Some(name) => {
-                    all.iter().position(|(_, param)| param.name == name).unwrap_or(all.len())
-                }
-                None => items.len().saturating_sub(usize::from(!after_comma)),
-            };
+        let active = if after_comma {
+            items.len()
+        } else if let Some(name) = items.last().and_then(|item| document.keyword(item)) {
+            all.iter().position(|(_, param)| param.name == name).unwrap_or(all.len())
+        } else {
+            items.len().saturating_sub(1)
+        };
         let information = all.iter().map(|(text, param)| ParameterInformation {
             label: ParameterLabel::Simple(text.clone()),
             documentation: Some(Documentation::MarkupContent(markdown(prose(param.docs.as_ref())))),

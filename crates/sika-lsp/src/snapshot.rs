@@ -110,7 +110,10 @@ impl Snapshot {
 
     /// Reads a word of a file as a label, if it looks like one.
     pub fn label(&self, file: CellPath, word: &str) -> Option<Label> {
-        let folder = file.parent().filter(|_| word.contains(':') || word.contains("//"))?;
+        if !word.contains(':') && !word.contains("//") {
+            return None;
+        }
+        let folder = file.parent()?;
         self.project().scope(folder).ok()?.label(word).ok()
     }
 

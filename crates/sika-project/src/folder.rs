@@ -99,8 +99,11 @@ impl Project {
         let mount = self.mount(path.cell())?;
         let place = mount.path(path.path());
         // Windows does not promise to change a folder's times. Those of a top folder change when `buck-out` is made.
-        let memory = self.folder_memory.get().filter(|_| cfg!(unix) && !path.path().is_empty());
-        let memory = memory.and_then(|memory| Some((memory, mount.files.stamp(&place)?)));
+        let times_tell = cfg!(unix) && !path.path().is_empty();
+        let memory = match self.folder_memory.get() {
+            Some(memory) if times_tell => mount.files.stamp(&place).map(|stamp| (memory, stamp)),
+            _ => None,
+        };
         if let Some(entries) = memory.and_then(|(memory, stamp)| memory.recall(path, stamp)) {
             return Ok(Some(entries));
         }
@@ -109,7 +112,9 @@ impl Project {
         })?;
         if let Some(entries) = &mut listed {
             entries.sort_unstable();
-            memory.inspect(|(memory, stamp)| memory.keep(path, *stamp, entries));
+            if let Some((memory, stamp)) = memory {
+                memory.keep(path, stamp, entries);
+            }
         }
         Ok(listed)
     }

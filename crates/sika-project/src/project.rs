@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
 use dashmap::DashMap;
+use dupe::Dupe;
 use rustc_hash::FxBuildHasher;
 use sika_core::{
     Cell, CellPath, Diagnostic, Dialect, Label, Pattern, Place, Request, Result, TargetLabel,
@@ -299,7 +300,7 @@ impl Project {
             |info| match &info.origin {
                 Some(origin) => origin.mount(cell, &self.root, &self.options),
                 None => Ok(Mount {
-                    files: self.options.files.clone(),
+                    files: self.options.files.dupe(),
                     folder: self.root.join(&info.folder).components().collect(),
                 }),
             },

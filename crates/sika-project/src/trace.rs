@@ -6,6 +6,7 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
+use dupe::Dupe;
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 use serde::{Deserialize, Serialize};
@@ -114,7 +115,7 @@ impl Trace {
         let mut all = Recording::default();
         for trace in traces {
             all.reads.extend(trace.reads.iter().copied());
-            all.uses.extend(trace.uses.iter().map(|used| (Arc::as_ptr(used), used.clone())));
+            all.uses.extend(trace.uses.iter().map(|used| (Arc::as_ptr(used), used.dupe())));
             all.messages.extend(trace.messages.iter().cloned());
         }
         let (reads, uses) = (all.reads.into_iter().collect(), all.uses.into_values().collect());
@@ -125,7 +126,7 @@ impl Trace {
     pub fn reuse(self: &Arc<Trace>) {
         CURRENT.with_borrow_mut(|current| {
             if let Some(recording) = current {
-                recording.uses.entry(Arc::as_ptr(self)).or_insert_with(|| self.clone());
+                recording.uses.entry(Arc::as_ptr(self)).or_insert_with(|| self.dupe());
             }
         });
     }

@@ -224,7 +224,9 @@ impl<G: OverEngine> Nodes for G {
     fn prefetch_labels(&self, nodes: &[Id]) {
         // In two short loops, so that the processor waits for many nodes at once.
         let targets: Vec<_> = nodes.iter().map(|&node| self.node(node).label().target).collect();
-        targets.iter().for_each(|target| prefetch(target.package().path().as_bytes(), 0));
+        for target in targets.iter() {
+            prefetch(target.package().path().as_bytes(), 0);
+        }
     }
 
     fn name(&self, node: Id) -> impl Display {
@@ -271,11 +273,14 @@ impl Edges {
             Edges::Configuration => Some(RuleKind::Configuration),
             Edges::Toolchain => Some(RuleKind::Toolchain),
         };
-        let kept = node.links().zip(node.deps()).filter(|(link, dep)| {
-            let rule = || dep.target().rule.kind;
-            (link.kind != LinkKind::Exec).then(rule) == of_rules
-        });
-        deps.extend(kept.map(|(link, _)| id(link.node)));
+        for (link, dep) in node.links().zip(node.deps()) {
+            // An exec dep is only that, whatever the kind of its rule.
+            let kind =
+                if link.kind == LinkKind::Exec { None } else { Some(dep.target().rule.kind) };
+            if kind == of_rules {
+                deps.push(id(link.node));
+            }
+        }
     }
 }
 

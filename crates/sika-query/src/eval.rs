@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::rc::Rc;
 
+use dupe::Dupe;
 use rustc_hash::FxHashMap;
 use sika_core::{Diagnostic, Result};
 
@@ -167,10 +168,10 @@ impl<'q, G: Graph> Evaluator<'q, G> {
 
     fn literal(&mut self, text: &'q str) -> Result<Rc<NodeSet>> {
         if let Some(nodes) = self.literals.get(text) {
-            return Ok(nodes.clone());
+            return Ok(nodes.dupe());
         }
         let nodes = Rc::new(self.graph.literal(text)?);
-        self.literals.insert(text, nodes.clone());
+        self.literals.insert(text, nodes.dupe());
         Ok(nodes)
     }
 

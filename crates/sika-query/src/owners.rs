@@ -18,7 +18,9 @@ impl Owners {
     pub fn learn(&mut self, package: CellPath, nodes: Vec<(Id, Vec<CellPath>)>) {
         let files = self.0.entry(package).or_default();
         for (node, inputs) in nodes {
-            inputs.into_iter().for_each(|file| files.entry(file).or_default().push(node));
+            for file in inputs.into_iter() {
+                files.entry(file).or_default().push(node);
+            }
         }
     }
 

@@ -92,7 +92,9 @@ impl<'a> Expr<'a> {
             }
             Kind::Chain(first, rest) => {
                 first.collect_literals(true, words);
-                rest.iter().for_each(|(_, operand)| operand.collect_literals(true, words));
+                for (_, operand) in rest.iter() {
+                    operand.collect_literals(true, words);
+                }
             }
             _ => {}
         }

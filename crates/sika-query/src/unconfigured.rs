@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::fmt::Display;
 use std::sync::Arc;
 
+use dupe::Dupe;
 use itertools::Itertools;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
@@ -54,7 +55,7 @@ impl Unconfigured {
 
     fn add(&mut self, target: &Arc<Target>) -> Id {
         let node = self.id(target.label);
-        self.nodes[node as usize].target.get_or_insert_with(|| target.clone());
+        self.nodes[node as usize].target.get_or_insert_with(|| target.dupe());
         node
     }
 

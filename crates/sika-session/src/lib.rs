@@ -4,8 +4,6 @@
 //! and hands out engines, query graphs and checks that share them. The command line, the language server and the
 //! library each open one, so they cannot come to differ. A session never prints: it calls what its [`Options`] name.
 
-#![warn(clippy::clone_on_ref_ptr)]
-
 mod answers;
 mod check;
 mod evaluated;

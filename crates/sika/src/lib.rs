@@ -37,7 +37,6 @@
 //! [`Options::cache`] says so.
 
 #![deny(missing_docs)]
-#![warn(clippy::clone_on_ref_ptr)]
 
 mod analysis;
 mod check;

@@ -8,6 +8,7 @@ mod plain;
 use std::fmt::Write;
 use std::sync::{Arc, Mutex};
 
+use dupe::Dupe;
 use sika_analysis::{Interpreter, Options};
 use sika_configure::Frontend;
 use sika_core::{Cell, CellPath, Result};
@@ -37,7 +38,7 @@ fn project(files: &[(&str, &str)], shortcuts: bool) -> Loaded {
     let project =
         Project::open(&OpenOptions::in_memory(base.iter().chain(files).copied())).unwrap();
     let printed = Arc::new(Mutex::new(Vec::new()));
-    let lines = printed.clone();
+    let lines = printed.dupe();
     let print = Arc::new(move |line: &str| lines.lock().unwrap().push(line.to_owned()));
     let options = Options { print, shortcuts, ..Options::default() };
     Loaded { interpreter: Interpreter::new(Arc::new(project), options), printed }

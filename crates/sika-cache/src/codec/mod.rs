@@ -38,7 +38,9 @@ impl Encoder<'_> {
 
     fn list<T>(&mut self, items: &[T], mut item: impl FnMut(&mut Self, &T)) {
         self.number(items.len());
-        items.iter().for_each(|each| item(self, each));
+        for each in items.iter() {
+            item(self, each);
+        }
     }
 
     fn optional<T>(&mut self, value: &Option<T>, write: impl FnMut(&mut Self, &T)) {

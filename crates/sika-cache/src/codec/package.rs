@@ -5,6 +5,7 @@
 
 use std::sync::{Arc, OnceLock};
 
+use dupe::Dupe;
 use sika_graph::{
     Attr, AttrId, Chooser, Dep, ExplicitAttrs, Package, PackageInfo, Packed, RuleKind, Select,
     Target, Value,
@@ -95,12 +96,15 @@ impl Decoder<'_> {
     pub fn package(&mut self) -> Option<Package> {
         let whole = self.bytes;
         let place = |decoder: &Decoder| (whole.len() - decoder.bytes.len()) as u32;
-        let outlines =
-            self.list(|decoder| Some(place(decoder)).filter(|_| decoder.sized().is_some()))?;
+        let outlines = self.list(|decoder| {
+            let start = place(decoder);
+            decoder.sized()?;
+            Some(start)
+        })?;
         let (count, values) = (outlines.len() as u32, place(self));
         self.sized()?;
         let packed: Arc<dyn Packed> = Arc::new(PackedAttrs {
-            table: self.table.clone(),
+            table: self.table.dupe(),
             bytes: whole[..place(self) as usize].into(),
             outlines,
             values,
@@ -115,14 +119,14 @@ impl Decoder<'_> {
             let ready = self.attrs(selects)?;
             let written = match self.optional(Decoder::narrow)? {
                 Some(first) => {
-                    ExplicitAttrs::with_packed(ready, AttrId(first), packed.clone(), position)
+                    ExplicitAttrs::with_packed(ready, AttrId(first), packed.dupe(), position)
                 }
                 None => ready.into(),
             };
             targets.push(Arc::new(Target {
                 label,
                 rule,
-                package: info.clone(),
+                package: info.dupe(),
                 line,
                 explicit_attrs: written,
             }));

@@ -6,6 +6,7 @@
 use std::hash::{Hash, Hasher};
 use std::sync::{Arc, OnceLock};
 
+use dupe::Dupe;
 use rustc_hash::FxHashMap;
 use sika_core::{Cell, CellPath, Interned, Label, Name, TargetLabel, TargetMap};
 use sika_graph::{DepKind, Rule, Visibility};
@@ -30,7 +31,7 @@ pub(super) struct ByAddress<T>(pub Arc<T>);
 
 impl<T> Clone for ByAddress<T> {
     fn clone(&self) -> Self {
-        ByAddress(self.0.clone())
+        ByAddress(self.0.dupe())
     }
 }
 
@@ -202,7 +203,7 @@ impl Encoder<'_> {
     }
 
     pub(super) fn rule(&mut self, rule: &Arc<Rule>) {
-        self.shared(Entry::Rule(ByAddress(rule.clone())), |entry| entry.plain(rule));
+        self.shared(Entry::Rule(ByAddress(rule.dupe())), |entry| entry.plain(rule));
     }
 
     fn text(&mut self, text: &str) {

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use dupe::Dupe;
 use sika_project::trace::{Reading, Trace};
 use sika_project::{Digest, Input};
 
@@ -9,7 +10,7 @@ use super::table::{ByAddress, Entry};
 use super::{Decoder, Encoder, Table};
 
 fn entry(trace: &Arc<Trace>) -> Entry {
-    Entry::Trace(ByAddress(trace.clone()))
+    Entry::Trace(ByAddress(trace.dupe()))
 }
 
 impl Encoder<'_> {
@@ -97,7 +98,7 @@ impl Decoder<'_> {
 
 fn decoded_trace(table: &Table, number: usize) -> Option<Arc<Trace>> {
     match table.decoded(number)? {
-        Entry::Trace(trace) => Some(trace.0.clone()),
+        Entry::Trace(trace) => Some(trace.0.dupe()),
         _ => None,
     }
 }

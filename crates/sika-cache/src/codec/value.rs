@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use dupe::Dupe;
 use rustc_hash::FxHashMap;
 use sika_core::Place;
 use sika_graph::{Dep, Select, Source, Value};
@@ -93,10 +94,10 @@ impl Decoder<'_> {
             ),
             SELECT => {
                 let select = Arc::new(self.select(selects)?);
-                selects.push(select.clone());
+                selects.push(select.dupe());
                 Value::Select(select)
             }
-            SAME_SELECT => Value::Select(selects.get(self.number()?)?.clone()),
+            SAME_SELECT => Value::Select(selects.get(self.number()?)?.dupe()),
             PLAIN => self.plain()?,
             _ => return None,
         })

@@ -1,5 +1,6 @@
 //! Links a vertex as the engine links a node, at the points where all that it needs is decided.
 
+use dupe::Dupe;
 use itertools::Itertools;
 use sika_core::{Configuration, Label, TargetLabel};
 use sika_graph::{PluginKind, RuleKind};
@@ -11,7 +12,7 @@ impl<'s> Graph<'s> {
     pub fn link(&mut self, id: VertexId, plan: &Plan<'s>) -> Linked<'s> {
         let sets = self.sets;
         let vertex = &self.vertices[id];
-        let (role, label, rule) = (vertex.role, vertex.target.label, vertex.target.rule.clone());
+        let (role, label, rule) = (vertex.role, vertex.target.label, vertex.target.rule.dupe());
         let on_cycles = sets.union(vertex.cycles.iter().copied());
         let waiting = sets.union(
             plan.needs()

@@ -39,9 +39,9 @@ impl<'s> Graph<'s> {
             entries: Vec::new(),
         };
         planning.validate_keys();
-        match target.incoming_transition().filter(|_| role == Role::Arriving) {
-            Some(transition) => planning.forward(transition),
-            None => planning.resolve(),
+        match target.incoming_transition() {
+            Some(transition) if role == Role::Arriving => planning.forward(transition),
+            _ => planning.resolve(),
         }
         planning.plan.open = domain - planning.faulty - planning.plan.refused;
         planning.plan

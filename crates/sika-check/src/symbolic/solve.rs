@@ -64,12 +64,17 @@ fn bottom_up(plans: &[Plan]) -> Vec<VertexId> {
     let mut seen = vec![false; plans.len()];
     let mut order = Vec::with_capacity(plans.len());
     for root in 0..plans.len() {
-        let mut stack = Vec::from_iter(
-            (!std::mem::replace(&mut seen[root], true)).then(|| (root, plans[root].needs())),
-        );
+        if seen[root] {
+            continue;
+        }
+        seen[root] = true;
+        let mut stack = vec![(root, plans[root].needs())];
         while let Some((id, needs)) = stack.last_mut() {
-            match needs.find(|&(_, needed)| !std::mem::replace(&mut seen[needed], true)) {
-                Some((_, needed)) => stack.push((needed, plans[needed].needs())),
+            match needs.find(|&(_, needed)| !seen[needed]) {
+                Some((_, needed)) => {
+                    seen[needed] = true;
+                    stack.push((needed, plans[needed].needs()));
+                }
                 None => {
                     order.push(*id);
                     stack.pop();

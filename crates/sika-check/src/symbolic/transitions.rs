@@ -173,7 +173,9 @@ impl<'s> Call<'s> {
             for (region, result) in
                 (*points & from.domain).explore(|probe| self.run_at(worlds, from, attrs, probe))
             {
-                failed.extend(result.is_none().then_some(region));
+                if result.is_none() {
+                    failed.push(region);
+                }
                 for TransitionOutput { key, platform, writes } in result.into_iter().flatten() {
                     let to = outputs.entry(key).or_insert_with(|| World::new(region));
                     to.domain |= region;

@@ -122,11 +122,10 @@ impl<'a> Planning<'a> {
             || Ok(analysis.get_or_init(|| session.resume_analysis(&selection.engine, keys.dupe())));
         let planner = CachedPlanner::new(session, plan, None, &start_analysis);
         let (goals, errors) = GoalList::new(&selection, &planner)?;
-        let transcript = session
-            .console
-            .take_transcript()
-            .filter(|_| errors.is_empty())
-            .map(|recorder| recorder.transcript);
+        let transcript = match session.console.take_transcript() {
+            Some(recorder) if errors.is_empty() => Some(recorder.transcript),
+            _ => None,
+        };
         if !self.keep_going {
             Failure::if_any(errors.clone())?;
         }

@@ -65,7 +65,9 @@ impl Args {
         if !self.keep_going {
             Failure::if_any(errors.iter().map(|(_, error)| error.clone()).collect())?;
         }
-        errors.iter().for_each(|(_, error)| console.report(error));
+        for (_, error) in errors.iter() {
+            console.report(error);
+        }
 
         let tops = selection.nodes.iter().map(|&id| engine.node(id)).sorted_by_key(|node| {
             let target = node.label().target;

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use dashmap::Entry;
+use dupe::Dupe;
 use sika_configure::{
     ConfigurationBuilder, ConfigurationProviders, ConstructorCall, Frontend, Hooks, Platform,
     Transitioned,
@@ -28,7 +29,7 @@ impl Frontend for Profiled {
             return self.inner.package(package);
         }
         let loaded = self.profile.during(Phase::Load, || self.inner.package(package))?;
-        self.profile.packages.insert(package, Some(loaded.clone()));
+        self.profile.packages.insert(package, Some(loaded.dupe()));
         Ok(loaded)
     }
 

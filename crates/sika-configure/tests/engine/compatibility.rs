@@ -1,3 +1,4 @@
+use dupe::Dupe;
 use sika_configure::{IncompatibleReason, Skip, Status};
 use sika_core::{Dialect, Pattern, Request};
 
@@ -48,7 +49,7 @@ fn who_is_skipped_depends_on_the_command_and_the_dialect() {
             target_platform: Some(label("linux").target()),
             modifiers: vec![],
         };
-        let mut engine = sika_configure::Engine::new(fake.clone(), fake, options);
+        let mut engine = sika_configure::Engine::new(fake.dupe(), fake, options);
         let selection = engine.select(&[Request { pattern, modifiers: vec![] }], skip).unwrap();
         let names =
             selection.skipped.iter().map(|&id| engine.node(id).label().target.name().to_string());

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use dupe::Dupe;
 use sika_configure::*;
 use sika_core::*;
 use sika_graph::*;
@@ -182,7 +183,7 @@ impl Fake {
                 incoming,
                 attributes,
             )));
-            self.rules[self.rules.len() - 1].clone()
+            self.rules[self.rules.len() - 1].dupe()
         });
         let mut written: Box<[_]> =
             attrs.into_iter().map(|(name, value)| (rule.find(name).unwrap(), value)).collect();
@@ -190,7 +191,7 @@ impl Fake {
         self.targets.push(Arc::new(Target {
             label: label(name).target(),
             rule,
-            package: self.info.clone(),
+            package: self.info.dupe(),
             line: 1,
             explicit_attrs: written.into(),
         }));
@@ -198,7 +199,7 @@ impl Fake {
 
     pub fn engine(self) -> (Engine, Arc<Fake>) {
         let fake = Arc::new(self);
-        (Engine::new(fake.clone(), fake.clone(), Options::default()), fake)
+        (Engine::new(fake.dupe(), fake.dupe(), Options::default()), fake)
     }
 }
 
@@ -270,8 +271,8 @@ impl Frontend for Fake {
     fn package(&self, _: CellPath) -> Result<Arc<Package>> {
         Ok(self
             .package
-            .get_or_init(|| Arc::new(Package::new(self.info.clone(), self.targets.clone())))
-            .clone())
+            .get_or_init(|| Arc::new(Package::new(self.info.dupe(), self.targets.clone())))
+            .dupe())
     }
 
     fn configuration_providers(&self, label: Label) -> Result<Arc<ConfigurationProviders>> {

@@ -21,7 +21,9 @@ fn project() -> Fake {
     let mut fake = Fake::new(&Dialect::NATIVE);
     fake.config_setting("linux-opt", &["os[linux]", "mode[opt]"]);
     fake.config_setting("linux-dev", &["os[linux]", "mode[dev]"]);
-    ["os", "mode", "level"].into_iter().for_each(|setting| fake.unsetter(setting));
+    for setting in ["os", "mode", "level"].into_iter() {
+        fake.unsetter(setting);
+    }
     fake
 }
 

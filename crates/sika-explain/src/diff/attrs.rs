@@ -100,7 +100,9 @@ impl AttrChange {
 /// Each item of `others` cancels one equal item.
 fn without(items: &[String], others: &[String]) -> Vec<String> {
     let mut left: FxHashMap<&str, usize> = FxHashMap::default();
-    others.iter().for_each(|other| *left.entry(other).or_default() += 1);
+    for other in others.iter() {
+        *left.entry(other).or_default() += 1;
+    }
     let stays = |item: &&String| match left.get_mut(item.as_str()) {
         Some(count @ 1..) => {
             *count -= 1;

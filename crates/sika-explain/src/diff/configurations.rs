@@ -100,7 +100,9 @@ impl<'e> ConfigurationDiff<'e> {
         for pair in pairs {
             let found = edits_between(&mut comparer, pair);
             reconfigured += usize::from(found.is_empty());
-            found.into_iter().for_each(|edit| edits.entry(edit).or_default().push(pair));
+            for edit in found.into_iter() {
+                edits.entry(edit).or_default().push(pair);
+            }
         }
         ConfigurationDiff { names, roots, constraints, lone, edits, reconfigured, shared }
     }

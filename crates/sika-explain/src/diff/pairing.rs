@@ -24,7 +24,9 @@ impl<'e> Pairing<'e> {
             reach.nodes.iter().map(|node| node.label()).collect::<FxHashSet<ConfiguredLabel>>()
         });
         let mut walk = Walk::default();
-        roots.iter().for_each(|&pair| walk.follow(pair));
+        for &pair in roots.iter() {
+            walk.follow(pair);
+        }
 
         // A target that both graphs have, but below different dependents.
         let is_alone = |walk: &Walk, side: usize, node: &Node| {
@@ -73,8 +75,8 @@ impl<'e> Walk<'e> {
                     continue;
                 };
                 let same = others.iter().position(|other| other.to.label() == edge.to.label());
-                if let Some(position) = same.or((!others.is_empty()).then_some(0)) {
-                    self.add([edge.to, others.remove(position).to]);
+                if !others.is_empty() {
+                    self.add([edge.to, others.remove(same.unwrap_or(0)).to]);
                 }
             }
             next += 1;

@@ -68,8 +68,11 @@ impl<'e> Duplicates<'e> {
             let split = splits.entry((edge.map(|_| beginning), difference)).or_insert_with(|| {
                 let elsewhere =
                     above != Some(original.label().configuration) && !difference.of_execution;
-                let other_edge =
-                    reach.entries[beginnings[reach.position(original)]].filter(|_| elsewhere);
+                let other_edge = if elsewhere {
+                    reach.entries[beginnings[reach.position(original)]]
+                } else {
+                    None
+                };
                 Split::new(edge, other_edge, difference)
             });
             split.add(reach.nodes[beginning], node);

@@ -112,7 +112,7 @@ fn reads_of(node: Node, runs: &mut Runs) -> Vec<Read> {
     }
     // An incoming transition counts for the dependent, whose configuration is its input.
     for edge in edges(node).filter(inherits) {
-        let outgoing = (edge.kind == LinkKind::Transition).then(|| edge.transitions().0).flatten();
+        let outgoing = edge.transitions().0;
         let incoming = edge.to.target().incoming_transition();
         for (id, holder) in
             outgoing.map(|id| (id, node)).into_iter().chain(incoming.map(|id| (id, edge.to)))

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use dupe::Dupe;
 use itertools::Itertools;
 use serde_json::{Value as Json, json};
 use sika_configure::{ConfigureError, ConfigureErrorKind, Matcher, Node};
@@ -27,7 +28,7 @@ impl<'e> Failure<'e> {
         let node = match &subject.node {
             Ok(node) => *node,
             Err(error) => {
-                return vec![Failure { error: error.clone(), chain: Vec::new(), decision: None }];
+                return vec![Failure { error: error.dupe(), chain: Vec::new(), decision: None }];
             }
         };
         let (engine, mut matcher) = (node.engine(), Matcher::new(subject.semantics));
@@ -52,9 +53,10 @@ impl<'e> Failure<'e> {
 
     /// The search that found no platform, if that is the error.
     fn trials(&self) -> Option<Vec<Trial<'e>>> {
-        let has_no_platform =
-            matches!(self.error.kind, ConfigureErrorKind::NoExecutionPlatform { .. });
-        self.chain.last().filter(|_| has_no_platform).map(|&node| Trial::all(node))
+        match self.error.kind {
+            ConfigureErrorKind::NoExecutionPlatform { .. } => Some(Trial::all(*self.chain.last()?)),
+            _ => None,
+        }
     }
 
     pub fn write(&self, page: &mut Page) {
@@ -112,8 +114,10 @@ fn failing_select<'e>(
             | ConfigureErrorKind::AmbiguousSelect { .. }
             | ConfigureErrorKind::Resolve(_)
     );
-    let attribute =
-        error.attribute.filter(|_| about_select && node.label().target == error.target)?;
+    if !about_select || node.label().target != error.target {
+        return None;
+    }
+    let attribute = error.attribute?;
     let mut found = decisions(matcher, node, node.target().rule.find(&attribute)?).into_iter();
     found.find(|decision| matches!(decision.branch(), None | Some(Value::Fail(_))))
 }

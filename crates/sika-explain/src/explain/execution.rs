@@ -21,8 +21,10 @@ pub struct Trial<'e> {
 
 impl<'e> Trial<'e> {
     pub fn all(node: Node<'e>) -> Vec<Trial<'e>> {
-        let searched = node.executions().filter(|_| !node.label().configuration.is_unbound());
-        searched
+        if node.label().configuration.is_unbound() {
+            return Vec::new();
+        }
+        node.executions()
             .map(|execution| Trial { node, execution: node.own_choice().unwrap_or(execution) })
             .collect()
     }

@@ -73,7 +73,9 @@ impl<'a, 'e> Overview<'a, 'e> {
             if configuration.is_some() { "Configuration" } else { "Configuration so far" },
             None,
         );
-        remark.iter().for_each(|remark| page.say(Mark::Plain, remark, None));
+        for remark in remark.iter() {
+            page.say(Mark::Plain, remark, None);
+        }
         Origin::write_all(&self.origins, page);
         self.history.write_platform(page);
     }
@@ -81,7 +83,10 @@ impl<'a, 'e> Overview<'a, 'e> {
     fn write_selects(&self, page: &mut Page) {
         let [own, stock] = &self.decisions;
         let all = page.shows_all();
-        let shown = own.iter().chain(stock.iter().filter(|_| all)).collect_vec();
+        let mut shown = own.iter().collect_vec();
+        if all {
+            shown.extend(stock);
+        }
         if shown.is_empty() {
             return;
         }

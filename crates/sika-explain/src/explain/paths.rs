@@ -40,9 +40,17 @@ impl<'a, 'e> Paths<'a, 'e> {
             let (id, _) = node.target().live_attrs().find(|(_, value)| names_it(value))?;
             Some((node, node.target().rule.attribute(id).name))
         };
-        let searched = reach.nodes.iter().filter(|_| paths.is_empty());
-        let mentions =
-            searched.filter_map(mention).unique_by(|(node, _)| node.label().target).collect();
+        // With no path to show, the answer is where the dependency is named all the same, as in a branch not taken.
+        let mentions = if paths.is_empty() {
+            reach
+                .nodes
+                .iter()
+                .filter_map(mention)
+                .unique_by(|(node, _)| node.label().target)
+                .collect()
+        } else {
+            Vec::new()
+        };
         Paths { subject, root, dependency, paths, mentions }
     }
 }
@@ -79,7 +87,9 @@ fn write_path(root: Node, steps: &[(Node, Option<Edge>)], page: &mut Page) {
             page.row(Mark::Next, node.label().target, how, node.target().place());
             if let Some(edge) = edge.filter(Edge::changes_configuration) {
                 let changes = changes(&edge);
-                changes.iter().for_each(|change| page.say(Mark::Detail, change, None));
+                for change in changes.iter() {
+                    page.say(Mark::Detail, change, None);
+                }
                 if changes.is_empty() {
                     page.say(Mark::Detail, "the same values, under another name", None);
                 }

@@ -123,7 +123,9 @@ fn columns(count: usize, arrows: &[Arrow]) -> Vec<usize> {
         for &dep in &below[node] {
             columns[dep] = columns[dep].max(columns[node] + 1);
             waiting[dep] -= 1;
-            order.extend((waiting[dep] == 0).then_some(dep));
+            if waiting[dep] == 0 {
+                order.push(dep);
+            }
         }
         next += 1;
     }

@@ -91,7 +91,9 @@ fn annotations(tokens: &[Lexeme]) -> Vec<Range<usize>> {
     let (mut heading, mut start, mut lambdas) = (None, None, 0);
     for (index, (_, token, _)) in tokens.iter().enumerate() {
         let Some(open) = &mut heading else {
-            heading = matches!(token, Token::Def).then_some(0_usize);
+            if matches!(token, Token::Def) {
+                heading = Some(0_usize);
+            }
             continue;
         };
         if let (Token::Comma | Token::Equal | Token::ClosingRound, 1) | (Token::Colon, 0) =

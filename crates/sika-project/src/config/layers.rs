@@ -4,6 +4,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use dupe::Dupe;
 use sika_core::{Diagnostic, Result};
 
 use super::syntax::{self, Line};
@@ -156,7 +157,7 @@ impl Reader<'_, '_> {
         self.open.push(path.clone());
         for (line, text) in syntax::logical_lines(&text) {
             let source =
-                ConfigSource::File { path: name.clone(), line, included_from: from.clone() };
+                ConfigSource::File { path: name.dupe(), line, included_from: from.clone() };
             let wrong = |message: &dyn fmt::Display| {
                 Diagnostic::error(format_args!("{name}:{line}: {message}"))
                     .note(format_args!("the line reads `{text:.200}`"))

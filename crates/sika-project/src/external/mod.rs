@@ -7,6 +7,7 @@ mod version;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use dupe::Dupe;
 use git::Checkout;
 use sika_core::{Cell, Diagnostic, Result};
 pub(crate) use version::pinned_version;
@@ -140,7 +141,7 @@ impl Origin {
 }
 
 fn given_prelude(folder: &Path, options: &OpenOptions) -> Result<Mount> {
-    let files = options.files.clone();
+    let files = options.files.dupe();
     match files.canonical(folder) {
         Ok(folder) if files.exists(&folder.join("prelude.bzl")) => Ok(Mount { files, folder }),
         _ => Err(Diagnostic::error(format_args!("`{}` holds no `prelude.bzl`", folder.display()))

@@ -80,7 +80,7 @@ impl FileSystem for Overlay {
     }
 
     fn stamp(&self, path: &Path) -> Option<Stamp> {
-        self.saved.stamp(path).filter(|_| !self.unsaved.exists(path))
+        if self.unsaved.exists(path) { None } else { self.saved.stamp(path) }
     }
 
     fn list(&self, path: &Path) -> io::Result<Option<Vec<Entry>>> {

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use dupe::Dupe;
 use sika_core::{Cell, CellPath, Diagnostic, Label, Name, Pattern, Result, TargetLabel};
 
 use super::known::{Key, Known, Table};
@@ -88,7 +89,7 @@ impl Project {
 
     /// That of a `.bzl` file in `cell`, whose labels cannot be relative.
     pub fn cell_scope(&self, cell: Cell) -> Result<Scope> {
-        let naming = self.naming(cell)?.clone();
+        let naming = self.naming(cell)?.dupe();
         let infer_names = naming.infer_names;
         let labels = self.shortcuts().label_table.then(|| naming.labels.table());
         Ok(Scope { naming, folder: None, reach: Reach::Here, infer_names, labels })
@@ -97,7 +98,10 @@ impl Project {
     /// Past a symlink, `..` would mean one thing to sika and another to the system.
     fn check_way_up(&self, folder: CellPath, top: CellPath) -> Result<()> {
         let way =
-            std::iter::successors(Some(folder), |&step| step.parent().filter(|_| step != top));
+            std::iter::successors(
+                Some(folder),
+                |&step| if step == top { None } else { step.parent() },
+            );
         for step in way {
             if self.file_kind(step)? == Some(FileKind::Symlink) {
                 return Err(Diagnostic::error(format_args!(
@@ -207,7 +211,10 @@ impl Scope {
     pub(super) fn walk(&self, mut here: CellPath, mut way: &str) -> Option<CellPath> {
         if let Reach::UpTo(top) = self.reach {
             while let Some(rest) = relative::below(way, "..") {
-                here = here.parent().filter(|_| here != top)?;
+                if here == top {
+                    return None;
+                }
+                here = here.parent()?;
                 way = rest;
             }
         }

@@ -4,6 +4,7 @@ use std::fs;
 use std::path::Path;
 use std::sync::Arc;
 
+use dupe::Dupe;
 use sika_core::Result;
 use sika_project::{MAX_FILE_SIZE, Memory, OpenOptions, Overlay, Project};
 
@@ -47,7 +48,7 @@ fn an_ambiguous_encoding_is_named_with_its_line() {
 fn an_overlay_replaces_and_adds_files() {
     let saved = options(&[("a/BUCK", "old"), ("b/BUCK", "kept")]);
     let unsaved = Memory::new(Path::new("/project"), [("a/BUCK", "new"), ("c/BUCK", "")]);
-    let files = Arc::new(Overlay { unsaved, saved: saved.files.clone() });
+    let files = Arc::new(Overlay { unsaved, saved: saved.files.dupe() });
     let project = Project::open(&OpenOptions { files, ..saved }).unwrap();
     assert_eq!(
         texts(project.packages_below(path("root//")).unwrap()),

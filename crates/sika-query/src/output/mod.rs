@@ -83,7 +83,9 @@ impl Printer<'_> {
             (Format::List, None) => in_runs(nodes, "", out, |run| {
                 let mut text = String::with_capacity(run.len() * 96);
                 graph.prefetch_labels(run);
-                run.iter().for_each(|&node| _ = writeln!(text, "{}", graph.label(node)));
+                for &node in run.iter() {
+                    _ = writeln!(text, "{}", graph.label(node))
+                }
                 Ok(text.into_bytes())
             }),
             (Format::List | Format::Json, _) => json::nodes(self, graph, nodes, out),

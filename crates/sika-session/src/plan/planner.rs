@@ -268,10 +268,13 @@ impl Planner for CachedPlanner<'_> {
         let lines_before = self.session.lines_printed();
         let actions = self.run_for(owner)?;
 
-        // A callback that prints is not stored, so that it prints in each build, as it would without a cache. Nor is
-        // one whose files changed while it ran.
-        let key = key.filter(|_| self.key_of_expansion(action) == key);
-        let keyed = Keyed { key: key.unwrap_or_else(|| Digest::of(&SystemTime::now())), actions };
+        // A callback that prints is not stored, so that it prints in each build, as it would without a cache. One
+        // whose files changed while it ran gets a key that no later build computes.
+        let key = match key {
+            Some(key) if self.key_of_expansion(action) == Some(key) => key,
+            _ => Digest::of(&SystemTime::now()),
+        };
+        let keyed = Keyed { key, actions };
         if self.session.lines_printed() == lines_before {
             self.grow(|plan| drop(plan.others.insert(owner, keyed.clone())));
         }

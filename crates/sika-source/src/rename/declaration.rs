@@ -43,7 +43,10 @@ pub fn label_at(
         return Some((target.into(), start + bracket - target.name().len()..start + bracket));
     }
 
-    let package = file.parent().filter(|_| FileKind::of(file) == FileKind::Build)?;
+    if FileKind::of(file) != FileKind::Build {
+        return None;
+    }
+    let package = file.parent()?;
     let declarations = declarations_in(text, package, syntax?.ast.statement());
     let found = declarations.into_iter().find(|declaration| holds_offset(&declaration.range))?;
     Some((found.label, found.range))
@@ -80,7 +83,10 @@ fn declarations_in(text: &str, package: CellPath, statement: &AstStmt) -> Vec<De
     for_each_expression_in(statement, &mut |expression, parents| {
         // A call among the arguments of another, such as `struct(name = "…")`, declares no target.
         let is_argument = parents.iter().any(|parent| matches!(parent.node, Expr::Call(..)));
-        let Some(call) = Call::of(expression).filter(|_| !is_argument) else { return };
+        if is_argument {
+            return;
+        }
+        let Some(call) = Call::of(expression) else { return };
         let Some(literal) = call.named("name") else { return };
         let Some(name) = string_value(literal) else { return };
         let target = TargetLabel::new(package, Name::new(name));

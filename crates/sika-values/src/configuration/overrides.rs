@@ -92,7 +92,9 @@ fn apply<'v>(
         _ => return Err(raise(subject.not_insertable(method))),
     };
     let mut builder = cfg.typed.0.lock();
-    values.into_iter().for_each(|value| builder.insert(value));
+    for value in values.into_iter() {
+        builder.insert(value);
+    }
     Ok(())
 }
 

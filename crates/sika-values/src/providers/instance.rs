@@ -119,8 +119,10 @@ where
 impl<'v, V: ValueLike<'v>> InstanceGen<V> {
     /// The label of a `ConstraintValueInfo`, by which it equals a [`HeldValue`].
     fn value_label(&self) -> Option<sika_core::Label> {
-        let is_value = self.shape == CONSTRAINT_VALUE_INFO.shape();
-        super::label::bare_label(self.values.last().filter(|_| is_value)?.to_value())
+        if self.shape != CONSTRAINT_VALUE_INFO.shape() {
+            return None;
+        }
+        super::label::bare_label(self.values.last()?.to_value())
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::io::Write;
 
+use dupe::Dupe;
 use indexmap::IndexMap;
 use itertools::Itertools;
 use serde_json::json;
@@ -61,7 +62,7 @@ impl Args {
 /// As absolute paths.
 fn includes(session: &Session, name: &str) -> Result<Vec<String>> {
     let file = locate(session, name)?;
-    let info = session.frontend().package(file.parent().unwrap_or(file))?.info.clone();
+    let info = session.frontend().package(file.parent().unwrap_or(file))?.info.dupe();
     if info.build_file != file {
         return Err(Diagnostic::error(format_args!("`{file}` is not a build file"))
             .note(format_args!("that of its package is `{}`", info.build_file)));

@@ -76,7 +76,9 @@ impl Args {
         Project::open(&self.project.options())?;
         let (sika, daemon) = (env::current_exe()?, Daemon(&self.buck2));
         let mut for_sika = [self.configuration.words(), self.project.words()].concat();
-        for_sika.extend(self.project.no_cache.then(|| "--no-cache".to_owned()));
+        if self.project.no_cache {
+            for_sika.push("--no-cache".to_owned());
+        }
         let for_buck2 = [self.configuration.words(), self.project.words_for_buck2()].concat();
         let (mut differ, mut answered) = (false, false);
         let mut out = console.out();
@@ -145,7 +147,9 @@ impl Args {
     fn first_of(&self, mut differences: Vec<String>) -> Vec<String> {
         let hidden = differences.len().saturating_sub(self.show);
         differences.truncate(self.show);
-        differences.extend((hidden > 0).then(|| format!("… and {hidden} more")));
+        if hidden > 0 {
+            differences.push(format!("… and {hidden} more"));
+        }
         differences
     }
 }

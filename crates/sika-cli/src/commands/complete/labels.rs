@@ -47,7 +47,9 @@ impl Completer<'_> {
         if !start.contains("//") {
             let cells = self.project.cell_aliases(self.project.working_dir().cell())?;
             // Before a letter is typed, a dozen names of cells would bury the folders.
-            found.extend(cells.filter(|_| !start.is_empty()).map(|(name, _)| format!("{name}//")));
+            if !start.is_empty() {
+                found.extend(cells.map(|(name, _)| format!("{name}//")));
+            }
             found.push("//".to_owned());
         }
         Ok(found)

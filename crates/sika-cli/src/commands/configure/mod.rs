@@ -84,14 +84,12 @@ impl Args {
             count(reached.len(), "node"),
             count(configurations.len(), "configuration")
         );
-        summary.extend(
-            (!skipped.is_empty())
-                .then(|| format!("; skipped {}", HumanCount(skipped.len() as u64))),
-        );
-        summary.extend(
-            (!selection.errors.is_empty())
-                .then(|| format!("; {}", count(selection.errors.len(), "error"))),
-        );
+        if !skipped.is_empty() {
+            summary += &format!("; skipped {}", HumanCount(skipped.len() as u64));
+        }
+        if !selection.errors.is_empty() {
+            summary += &format!("; {}", count(selection.errors.len(), "error"));
+        }
         console.note(summary);
         Ok(Status::failed_if(!selection.errors.is_empty()))
     }
@@ -101,7 +99,9 @@ impl Args {
 fn first_few(mut errors: Vec<Diagnostic>) -> Failure {
     const SHOWN: usize = 5;
     let more = errors.drain(errors.len().min(SHOWN)..).len();
-    if let Some(last) = errors.last_mut().filter(|_| more > 0) {
+    if more > 0
+        && let Some(last) = errors.last_mut()
+    {
         *last =
             last.clone().note(format_args!("`--keep-going` shows {}", count(more, "more error")));
     }

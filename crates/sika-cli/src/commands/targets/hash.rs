@@ -108,8 +108,9 @@ impl HashFlags {
             let nodes = reach(roots.iter().copied(), |id| {
                 let node = engine.node(id).actual();
                 let (hasher, inputs) = Hasher::of_node(node);
-                let deps = node.deps().filter(|_| recursive).map(|dep| dep.id);
-                Ok((files.add_to(hasher, &inputs)?, deps.collect()))
+                let deps =
+                    if recursive { node.deps().map(|dep| dep.id).collect() } else { Vec::new() };
+                Ok((files.add_to(hasher, &inputs)?, deps))
             })?;
             let hashes = with_deps(&nodes, |&id| engine.node(id).label().target)?;
             return Ok(Hashes::Known(hashes.take(roots.len()).collect()));

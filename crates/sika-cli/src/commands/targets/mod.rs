@@ -206,7 +206,9 @@ impl Args {
                 counts.packages += usize::from(loaded.info.is_some());
                 counts.targets += loaded.targets.len();
                 writer.write(&records?)?;
-                imports.iter_mut().for_each(|imports| imports.add(session, loaded));
+                for imports in imports.iter_mut() {
+                    imports.add(session, loaded);
+                }
             }
         }
         let mut last = Records::new(format.layout());

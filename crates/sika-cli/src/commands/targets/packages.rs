@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use dupe::Dupe;
 use indexmap::IndexSet;
 use itertools::Itertools;
 use sika_configure::Frontend;
@@ -71,6 +72,6 @@ impl Loaded {
             }
         };
         let error = missing.into_iter().reduce(|first, next| first.note(&next.message));
-        Loaded { package, info: Some(found.info.clone()), targets, error }
+        Loaded { package, info: Some(found.info.dupe()), targets, error }
     }
 }
