@@ -251,8 +251,3 @@ pub(crate) fn cut(mut text: String, most: usize) -> String {
     }
     text
 }
-
-/// `1 node`, `2 nodes`.
-pub(crate) fn count(number: usize, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
-}

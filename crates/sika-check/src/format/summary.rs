@@ -1,21 +1,11 @@
 //! The last lines of an answer: how much it covers, and what it leaves out.
 
-use std::fmt::{Display, Write};
+use std::fmt::Write;
 
 use itertools::Itertools;
+use sika_core::plural;
 
 use crate::{Coverage, Matrix, Outcome};
-
-/// `1 error`, `2 errors`.
-pub(super) fn count(number: impl Display, noun: &str) -> String {
-    let number = number.to_string();
-    let ending = match number.as_str() {
-        "1" => "",
-        _ if noun.ends_with("ch") => "es",
-        _ => "s",
-    };
-    format!("{number} {noun}{ending}")
-}
 
 /// What lies outside the space.
 pub fn notes(coverage: &Coverage) -> Vec<String> {
@@ -51,10 +41,10 @@ pub fn summary(outcome: &Outcome) -> String {
     let errors = outcome.findings.iter().filter(|finding| finding.kind.is_error()).count();
     let mut line = format!(
         "{}, {} in {} and {}",
-        count(errors, "error"),
-        count(outcome.findings.len() - errors, "warning"),
-        count(outcome.targets, "target"),
-        count(&outcome.configurations, "configuration"),
+        plural(errors, "error"),
+        plural(outcome.findings.len() - errors, "warning"),
+        plural(outcome.targets, "target"),
+        plural(&outcome.configurations, "configuration"),
     );
     if let Some(analysed) = outcome.analysed {
         let _ = write!(line, " ({analysed} analysed)");
@@ -69,9 +59,9 @@ pub fn summary(outcome: &Outcome) -> String {
 pub fn matrix_summary(matrix: &Matrix) -> String {
     let mut line = format!(
         "{} for {} of {}",
-        count(matrix.lines.len(), "configuration"),
-        count(matrix.branches, "branch"),
-        count(matrix.targets, "target"),
+        plural(matrix.lines.len(), "configuration"),
+        plural(matrix.branches, "branch"),
+        plural(matrix.targets, "target"),
     );
     if matrix.never_compatible > 0 {
         let _ = write!(line, " ({} more never compatible)", matrix.never_compatible);

@@ -5,9 +5,8 @@ use std::io::{self, Write};
 use indexmap::IndexMap;
 use itertools::Itertools;
 use sika_configure::Modifier;
-use sika_core::{Place, TargetLabel};
+use sika_core::{Place, TargetLabel, plural};
 
-use super::summary::count;
 use super::{Paths, holder, notes, summary};
 use crate::{Finding, Kind, Outcome};
 
@@ -88,7 +87,7 @@ fn further_warnings(out: &mut impl Write, kind: Kind, groups: &[&[&Finding]]) ->
         out,
         "warning[{}]: {}, whose places `--format json` gives",
         kind.name(),
-        count(total, "further finding")
+        plural(total, "further finding")
     )?;
     writeln!(out, "  {}\n", groups.iter().map(name).format(", "))
 }

@@ -12,10 +12,10 @@ use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde_json::{Value, json};
 use sika_action::{Action, Artifact, InputSet, Planner, Producer, Work};
-use sika_core::{Diagnostic, Name, Result};
+use sika_core::{Diagnostic, Name, Result, plural};
 use sika_exec::Plan;
 
-use super::{Builder, Goals, plural};
+use super::{Builder, Goals};
 
 const EXTENSIONS: &[&str] = &["c", "cc", "cpp", "cxx", "c++", "C", "m", "mm", "cu", "S"];
 const SUBTARGET: &str = "compilation-database";

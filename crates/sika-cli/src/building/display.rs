@@ -11,7 +11,7 @@ use std::time::Duration;
 use clap::builder::styling::{AnsiColor, Style};
 use parking_lot::Mutex;
 use sika_action::RenderedCommand;
-use sika_core::Diagnostic;
+use sika_core::{Diagnostic, plural};
 use sika_exec::{
     Counts, Failure, FinishedAction, Observer, Phase, Progress, RanOn, Report, TestResult, TestRun,
     TestStatus,
@@ -195,8 +195,4 @@ fn count_parts(counts: &Counts) -> Vec<String> {
 
 pub fn seconds(time: Duration) -> String {
     format!("{:.1} s", time.as_secs_f64())
-}
-
-pub fn plural(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

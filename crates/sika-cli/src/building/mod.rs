@@ -24,7 +24,6 @@ use sika_exec::{Downloads, Folder, Options, Plan, Report, Services};
 use sika_remote::Router;
 
 use self::display::Display;
-pub use self::display::plural;
 pub use self::flags::BuildFlags;
 pub use self::goals::{Goal, Goals};
 pub use self::labels::LabelFlags;

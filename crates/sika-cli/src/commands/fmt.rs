@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use itertools::Itertools;
 use rayon::prelude::*;
-use sika_core::{Diagnostic, Result};
+use sika_core::{Diagnostic, Result, plural};
 use sika_project::{Disk, FileSystem, Project, TextError};
 use sika_source::{FormatError, Rewrite};
 
@@ -65,8 +65,7 @@ impl Args {
 
         if !self.stdout && files != [Path::new(STDIN)] {
             let verb = if self.check { "would change" } else { "changed" };
-            let noun = if files.len() == 1 { "file" } else { "files" };
-            console.note(format_args!("{changed} of {} {noun} {verb}", files.len()));
+            console.note(format_args!("{changed} of {} {verb}", plural(files.len(), "file")));
         }
         Ok(if failed == 0 && changed > 0 && self.check {
             Status::Found

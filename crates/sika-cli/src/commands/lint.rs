@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use itertools::Itertools;
 use rayon::prelude::*;
-use sika_core::{Cell, CellPath, Diagnostic, Result};
+use sika_core::{Cell, CellPath, Diagnostic, Result, plural};
 use sika_project::Project;
 use sika_source::{FileKind, Finding, Report, Rewrite};
 
@@ -68,8 +68,7 @@ impl Args {
             }
         }
         if fixed > 0 {
-            console
-                .note(format_args!("fixed {fixed} {}", if fixed == 1 { "file" } else { "files" }));
+            console.note(format_args!("fixed {}", plural(fixed, "file")));
         }
         let status = self.files.print(&report, session)?;
         Ok(if failed { Status::Failed } else { status })

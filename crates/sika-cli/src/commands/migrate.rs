@@ -2,6 +2,7 @@
 
 use std::io::Write;
 
+use sika_core::plural;
 use sika_source::{Evidence, Migration};
 
 use super::rename::{describe_changes, open_snapshot, write};
@@ -88,13 +89,10 @@ impl Command {
 }
 
 fn describe_evidence(evidence: Evidence) -> String {
-    let count = |number: usize, noun: &str| {
-        format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
-    };
     format!(
         "proved the same: {}, and {} under {}",
-        count(evidence.targets, "target"),
-        count(evidence.configured_nodes, "configured node"),
-        count(evidence.command_lines, "command line"),
+        plural(evidence.targets, "target"),
+        plural(evidence.configured_nodes, "configured node"),
+        plural(evidence.command_lines, "command line"),
     )
 }

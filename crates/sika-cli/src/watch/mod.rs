@@ -10,13 +10,12 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use dupe::Dupe;
-use sika_core::{Diagnostic, Severity};
+use sika_core::{Diagnostic, Severity, plural};
 use sika_project::{Disk, Observed};
 use sika_session::Evaluated;
 
 use self::changes::Changes;
 pub use self::sources::SourceWatcher;
-use crate::building::plural;
 use crate::{Console, Failure, Outcome, ProjectFlags, Session, Status};
 
 #[derive(clap::Args)]

@@ -5,14 +5,14 @@ use itertools::Itertools;
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde_json::{Value as Json, json};
 use sika_configure::{Matcher, Node, Status};
-use sika_core::{ConfiguredLabel, Name, Place};
+use sika_core::{ConfiguredLabel, Name, Place, plural};
 use sika_graph::AsString;
 
 use super::Side;
 use super::attrs::Comparer;
 use super::pairing::Pairing;
 use crate::change::{self, Change};
-use crate::page::{Answer, Mark, Page, count};
+use crate::page::{Answer, Mark, Page};
 use crate::places;
 use crate::selects::decisions;
 use crate::walk::Edge;
@@ -118,7 +118,7 @@ impl<'e> ConfigurationDiff<'e> {
         let (mark, name) = [(Mark::Removed, "A"), (Mark::Added, "B")][side];
         if !self.lone[side].is_empty() {
             page.heading(
-                format_args!("Only in {name}: {}", count(self.lone[side].len(), "node")),
+                format_args!("Only in {name}: {}", plural(self.lone[side].len(), "node")),
                 None,
             );
         }
@@ -256,7 +256,7 @@ impl Answer for ConfigurationDiff<'_> {
         let unlisted = unlisted
             .into_iter()
             .filter(|(nodes, _)| *nodes > 0)
-            .map(|(nodes, what)| format!("{} {what}", count(nodes, "node")));
+            .map(|(nodes, what)| format!("{} {what}", plural(nodes, "node")));
         if let text @ [_, ..] = &unlisted.collect_vec()[..] {
             page.say(Mark::Plain, format_args!("not listed: {}", text.join(", and ")), None);
         }

@@ -6,11 +6,11 @@ use std::fmt;
 
 use indexmap::IndexMap;
 use sika_configure::LinkKind;
-use sika_core::{Cell, CellPath};
+use sika_core::{Cell, CellPath, plural};
 use sika_graph::{Symbol, TransitionId};
 
 use super::split::Split;
-use crate::page::{Mark, Page, count};
+use crate::page::{Mark, Page};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 enum Cause {
@@ -121,7 +121,7 @@ impl fmt::Display for Cause {
 impl Group {
     fn describe(&self) -> String {
         let whose = if self.is_own { "" } else { " outside the project's cells" };
-        format!("{}, in {}{whose}", self.cause, count(self.splits.len(), "place"))
+        format!("{}, in {}{whose}", self.cause, plural(self.splits.len(), "place"))
     }
 
     pub fn write(&self, splits: &[Split], page: &mut Page) {
@@ -130,7 +130,7 @@ impl Group {
                 splits[position].write(page);
             }
         } else {
-            let copies = count(self.copies, "extra node");
+            let copies = plural(self.copies, "extra node");
             page.heading(
                 format_args!("{copies} from {} (--all tells each)", self.describe()),
                 None,
@@ -138,7 +138,7 @@ impl Group {
             splits[self.splits[0]].write_as_example(page);
         }
         if self.needless > 0 {
-            let needless = count(self.needless, "node");
+            let needless = plural(self.needless, "node");
             let advice = self.cause.advice(&splits[self.splits[0]]);
             page.say(Mark::Plain, format_args!("to save up to {needless}: {advice}"), None);
         }
@@ -147,7 +147,7 @@ impl Group {
     pub fn write_line(&self, splits: &[Split], page: &mut Page) {
         page.row(
             Mark::Plain,
-            count(self.copies, "node"),
+            plural(self.copies, "node"),
             self.describe(),
             splits[self.splits[0]].place(),
         );

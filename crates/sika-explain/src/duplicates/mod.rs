@@ -13,12 +13,12 @@ use itertools::Itertools;
 use rustc_hash::FxHashMap;
 use serde_json::{Value as Json, json};
 use sika_configure::{Engine, Node, NodeId};
-use sika_core::{Cell, TargetLabel};
+use sika_core::{Cell, TargetLabel, plural};
 
 use self::cause::{Group, group_by_cause};
 use self::readers::Readers;
 use self::split::{Difference, Split};
-use crate::page::{Answer, Page, count};
+use crate::page::{Answer, Page};
 use crate::walk::{Edge, Reach, is_built};
 
 /// How many causes are told in full. The others get a line each.
@@ -99,8 +99,9 @@ impl<'e> Duplicates<'e> {
 
 impl Answer for Duplicates<'_> {
     fn write(&self, page: &mut Page) {
-        let targets = count(self.targets, "target");
-        let extra = count(self.splits.iter().map(|split| split.copies.len()).sum(), "extra node");
+        let targets = plural(self.targets, "target");
+        let extra =
+            plural(self.splits.iter().map(|split| split.copies.len()).sum::<usize>(), "extra node");
         match self.duplicated {
             0 => page.heading(format_args!("Configured more than once: none of {targets}"), None),
             some => page.heading(

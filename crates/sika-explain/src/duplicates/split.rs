@@ -3,12 +3,12 @@
 use itertools::Itertools;
 use serde_json::{Value as Json, json};
 use sika_configure::Node;
-use sika_core::{Configuration, Place};
+use sika_core::{Configuration, Place, plural};
 use sika_graph::AsString;
 
 use super::readers::{How, Reader, Readers};
 use crate::change::{self, Change};
-use crate::page::{Mark, Page, count};
+use crate::page::{Mark, Page};
 use crate::places;
 use crate::walk::{Edge, edges};
 
@@ -109,7 +109,7 @@ impl<'e> Split<'e> {
 
     pub fn write(&self, page: &mut Page) {
         page.heading(
-            format_args!("{} from {}", count(self.copies.len(), "extra node"), self.start(page)),
+            format_args!("{} from {}", plural(self.copies.len(), "extra node"), self.start(page)),
             self.place(),
         );
         self.write_details(page);
@@ -126,7 +126,7 @@ impl<'e> Split<'e> {
         if let Some(edge) = self.edge {
             let others = match self.dependents {
                 0 | 1 => String::new(),
-                all => format!("; so too from {}", count(all - 1, "other node")),
+                all => format!("; so too from {}", plural(all - 1, "other node")),
             };
             page.say(Mark::Plain, format_args!("edge     {edge}{others}"), None);
         }

@@ -3,13 +3,13 @@
 use itertools::Itertools;
 use serde_json::{Value as Json, json};
 use sika_configure::Matcher;
-use sika_core::{Configuration, Place};
+use sika_core::{Configuration, Place, plural};
 
 use super::compatibility::{self, Chain};
 use super::errors::Failure;
 use super::values::Origin;
 use super::{History, Subject, Trial};
-use crate::page::{Answer, Mark, Page, count};
+use crate::page::{Answer, Mark, Page};
 use crate::selects::{Decision, all_decisions};
 
 const MOST_FAILURES: usize = 2;
@@ -97,7 +97,7 @@ impl<'a, 'e> Overview<'a, 'e> {
         if !all && !stock.is_empty() {
             page.say(
                 Mark::Plain,
-                format_args!("… and {} of the prelude (--all)", count(stock.len(), "select")),
+                format_args!("… and {} of the prelude (--all)", plural(stock.len(), "select")),
                 None,
             );
         }

@@ -3,12 +3,12 @@
 use itertools::Itertools;
 use serde_json::{Value as Json, json};
 use sika_configure::{Node, Status};
-use sika_core::{Name, TargetLabel};
+use sika_core::{Name, TargetLabel, plural};
 use sika_graph::{AsString, Value};
 
 use super::Subject;
 use crate::change::{self, Change};
-use crate::page::{Answer, Mark, Page, count};
+use crate::page::{Answer, Mark, Page};
 use crate::walk::{Edge, Reach, edges};
 
 const MOST_PATHS: usize = 8;
@@ -112,7 +112,7 @@ impl Answer for Paths<'_, '_> {
                 None,
             );
         } else {
-            let ways = count(self.paths.len(), "configuration");
+            let ways = plural(self.paths.len(), "configuration");
             page.say(Mark::Plain, format_args!("it reaches {dependency} in {ways}"), None);
         }
         if !self.mentions.is_empty() {

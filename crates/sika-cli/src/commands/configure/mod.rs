@@ -9,7 +9,7 @@ use indicatif::HumanCount;
 use itertools::Itertools;
 use rustc_hash::FxHashSet;
 use sika_configure::{Engine, Node, NodeId, Skip, TopLevel};
-use sika_core::Diagnostic;
+use sika_core::{Diagnostic, plural};
 use sika_graph::RuleKind;
 
 use crate::{ConfigurationFlags, Console, Failure, Outcome, ProjectFlags, Session, Status, reach};
@@ -138,5 +138,5 @@ fn sorted(engine: &Engine, ids: impl IntoIterator<Item = NodeId>) -> Vec<(String
 }
 
 fn count(number: usize, noun: &str) -> String {
-    format!("{} {noun}{}", HumanCount(number as u64), if number == 1 { "" } else { "s" })
+    plural(HumanCount(number as u64), noun)
 }

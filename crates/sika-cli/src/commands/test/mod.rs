@@ -8,13 +8,11 @@ use std::time::Duration;
 use clap::Parser;
 use itertools::Itertools;
 use sika_action::InputSet;
-use sika_core::{Diagnostic, Result};
+use sika_core::{Diagnostic, Result, plural};
 use sika_exec::{Plan, TestResult, TestRun, TestStatus};
 use sika_project::Project;
 
-use crate::building::{
-    BuildFlags, Goal, Goals, LabelFlags, LastRound, Planning, Selection, plural,
-};
+use crate::building::{BuildFlags, Goal, Goals, LabelFlags, LastRound, Planning, Selection};
 use crate::changes::{self, Question};
 use crate::{ConfigurationFlags, Console, Outcome, ProjectFlags, Session, Status, WatchFlag};
 
