@@ -280,3 +280,16 @@ fn a_download_goes_through_the_rewrites_and_outlives_clean() {
     assert_eq!(project.built("//:x"), "here\n");
     assert!(project.fails("build //:x -c sika.url_rewrites=a=b").contains("is no rule"));
 }
+
+#[test]
+fn the_commands_of_one_build_share_its_id() {
+    let project = project(
+        r#"[step(name = name, srcs = ["input"], script = 'echo $BUCK_BUILD_ID > "$0"') for name in ["a", "b"]]"#,
+    );
+    project.ok("build //:a //:b");
+    let first = project.built("//:a");
+    assert_eq!(first.trim().len(), 36, "{first}");
+    assert_eq!(project.built("//:b"), first, "and a new id alone runs nothing");
+    project.write("input", "two");
+    assert_ne!(project.built("//:a"), first);
+}

@@ -15,6 +15,7 @@ use parking_lot::Mutex;
 use rustc_hash::FxHashSet;
 use sika_action::Weight;
 use sika_core::Diagnostic;
+use uuid::Uuid;
 
 use crate::build::Services;
 use crate::disk::{self, IoContext};
@@ -38,6 +39,8 @@ const ENOEXEC: i32 = 8;
 pub(crate) struct Machine<'a> {
     pub scanner: Scanner<'a>,
     services: Services<'a>,
+    /// The value of `BUCK_BUILD_ID`. It is in no action's key, so a new one runs nothing again.
+    build_id: String,
     slots: Slots,
     processes: Processes<'a>,
     stopping: AtomicBool,
@@ -49,6 +52,7 @@ impl<'a> Machine<'a> {
         Machine {
             scanner,
             services,
+            build_id: Uuid::new_v4().to_string(),
             slots: Slots::new(jobs),
             processes: Processes::new(services.folder.lock_file()),
             stopping: AtomicBool::new(false),
@@ -163,6 +167,7 @@ impl<'a> Machine<'a> {
                 }
             }
             command.env("PWD", &directory).env("TMPDIR", root.join(&request.scratch));
+            command.env("BUCK_BUILD_ID", &self.build_id);
             command.envs(request.command.env.iter().map(|(name, value)| (name, value)));
             self.processes.run(command.args(arguments).current_dir(&directory), request.timeout)
         };
