@@ -167,6 +167,17 @@ fn only_errors_that_a_prelude_of_another_date_explains_say_so() {
     assert!(suspects("-- prelude/prelude.bzl --\nx = long_gone\n-- BUCK --"));
     assert!(!suspects("-- prelude/prelude.bzl --\nfail('set a.b')\n-- BUCK --"));
     assert!(!suspects("-- BUCK --\nx = long_gone"));
+    assert!(!suspects(
+        r#"
+        -- prelude/macro.bzl --
+        _file = rule(impl = lambda ctx: [DefaultInfo()], attrs = {"src": attrs.source()})
+        def file(name):
+            _file(name = name, src = name)
+        -- BUCK --
+        load("@prelude//:macro.bzl", "file")
+        file(name = "absent.txt")
+        "#
+    ));
     // A prelude that is in the repository is the one that the project was written for.
     assert!(!suspects("-- BUCK --\nload('@prelude//newer:defs.bzl', 'x')"));
 

@@ -37,7 +37,13 @@ impl Project {
                 && self.options.bundled_prelude.is_none();
             let is_verdict = error.message.starts_with("fail: ") && !is_picked;
             // An error with a `mention` is about a dependency, which is one of the project's targets.
-            return !is_verdict && error.mention.is_none();
+            if is_verdict || error.mention.is_some() {
+                return false;
+            }
+            // A macro of the prelude passes on the sources that the project names, and one of those may be missing.
+            let lacks_source = error.message.starts_with("the package `")
+                && error.message.contains("` has no file `");
+            return !lacks_source || error.message.contains(&format!("`{prelude}//"));
         }
 
         // Otherwise the project asks the prelude for something that it does not have. A prelude that is in the
