@@ -8,10 +8,10 @@ use std::{env, fs, io, thread};
 use anyhow::{Context, Result, ensure};
 use tempfile::TempDir;
 
-use crate::report::{self, Figures, Results};
+use crate::report::{self, Figures, Results, Samples};
 use crate::tool::{Answer, Measurement, Tool};
 use crate::workload::{self, Inputs, Shape, Workload};
-use crate::{editor, ninja, watch};
+use crate::{editor, formatting, ninja, watch};
 
 const USUAL_WORKLOADS: &[(Shape, usize)] = &[
     (Shape::Monorepo, 100),
@@ -92,6 +92,16 @@ impl Args {
         }
         let results: Vec<Results> = trials.into_iter().map(|trial| trial.results).collect();
         print!("{}", report::markdown(&results, &self.threads));
+
+        if let Some(prelude) = &self.inputs.prelude {
+            let (mut files, mut times) = (0, Samples::default());
+            for _ in 0..self.rounds {
+                let (count, seconds) = formatting::seconds_to_format(&sika, prelude)?;
+                files = count;
+                times.push(seconds);
+            }
+            println!("\n`sika fmt --check` on the prelude's {files} files: {}", times.time());
+        }
         Ok(())
     }
 }

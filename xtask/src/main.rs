@@ -2,6 +2,7 @@
 
 mod bench;
 mod editor;
+mod formatting;
 mod ninja;
 mod report;
 mod tool;

@@ -56,7 +56,7 @@ impl Samples {
         Some(below.midpoint(self.0[self.0.len() / 2]))
     }
 
-    fn time(&self) -> String {
+    pub fn time(&self) -> String {
         self.median().map_or_else(String::new, |seconds| match seconds {
             ..0.1 => format!("{:.1} ms", seconds * 1e3),
             _ => format!("{seconds:.2} s"),
@@ -180,7 +180,7 @@ mod tests {
 
     fn samples(figures: &[f64]) -> Samples {
         let mut samples = Samples::default();
-        for &figure in figures.iter() {
+        for &figure in figures {
             samples.push(figure);
         }
         samples
