@@ -54,7 +54,7 @@ fn register(globals: &mut GlobalsBuilder, dialect: &'static Dialect) {
         StructType,
         Typing,
     ];
-    for extension in extensions.into_iter() {
+    for extension in extensions {
         extension.add(globals);
     }
     sika_values::register(globals, dialect);

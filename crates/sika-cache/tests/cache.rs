@@ -33,7 +33,7 @@ impl Echo {
     fn load(&self) -> Result<()> {
         let (text, mut chain) = trace::record(Some(Digest::of(&"defs")), || {
             self.project.read_source(Cell::new("root").root().join("defs")).inspect(|text| {
-                for text in text.iter() {
+                if let Some(text) = &text {
                     self.printer.print(text);
                 }
             })

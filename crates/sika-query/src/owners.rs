@@ -18,7 +18,7 @@ impl Owners {
     pub fn learn(&mut self, package: CellPath, nodes: Vec<(Id, Vec<CellPath>)>) {
         let files = self.0.entry(package).or_default();
         for (node, inputs) in nodes {
-            for file in inputs.into_iter() {
+            for file in inputs {
                 files.entry(file).or_default().push(node);
             }
         }

@@ -100,7 +100,7 @@ impl<'e> ConfigurationDiff<'e> {
         for pair in pairs {
             let found = edits_between(&mut comparer, pair);
             reconfigured += usize::from(found.is_empty());
-            for edit in found.into_iter() {
+            for edit in found {
                 edits.entry(edit).or_default().push(pair);
             }
         }

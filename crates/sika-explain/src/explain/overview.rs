@@ -73,7 +73,7 @@ impl<'a, 'e> Overview<'a, 'e> {
             if configuration.is_some() { "Configuration" } else { "Configuration so far" },
             None,
         );
-        for remark in remark.iter() {
+        if let Some(remark) = &remark {
             page.say(Mark::Plain, remark, None);
         }
         Origin::write_all(&self.origins, page);

@@ -92,7 +92,7 @@ fn apply<'v>(
         _ => return Err(raise(subject.not_insertable(method))),
     };
     let mut builder = cfg.typed.0.lock();
-    for value in values.into_iter() {
+    for value in values {
         builder.insert(value);
     }
     Ok(())
