@@ -63,7 +63,7 @@ impl Fixture {
                 None => found.last_mut().expect("a line `-- path --` first").1.extend([line, "\n"]),
             }
         }
-        for (path, text) in found.into_iter() {
+        for (path, text) in found {
             self.write(path, text);
         }
         self

@@ -33,7 +33,7 @@ fn marks_line_ends_and_trailing_spaces_change_nothing() {
     ];
     let fixture = Fixture::buck2("");
     for (index, save) in savers.into_iter().enumerate() {
-        for (path, text) in FILES.into_iter() {
+        for (path, text) in FILES {
             fixture.write(path, save(text));
         }
         assert_eq!(
@@ -48,7 +48,7 @@ fn marks_line_ends_and_trailing_spaces_change_nothing() {
 fn a_legacy_code_page_is_named_with_its_line() {
     let fixture = Fixture::buck2("");
     for (path, text) in FILES {
-        for (path, text) in FILES.into_iter() {
+        for (path, text) in FILES {
             fixture.write(path, text);
         }
         fixture.write(path, [b"\n# caf\xE9\n", text.as_bytes()].concat());

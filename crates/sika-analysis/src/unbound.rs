@@ -269,8 +269,8 @@ impl Analyser<'_> {
             graph: &self,
             platforms: Arc::default(),
             execution: Configuration::unspecified_exec(),
-            // No action runs here, so nothing is gained by sharing anonymous targets.
             wanted: Wanted::ProvidersAndActions,
+            // No action runs here, so nothing is gained by sharing anonymous targets.
             anonymous: Arc::default(),
         };
         RUNNING_RULES.set(RUNNING_RULES.get() + 1);

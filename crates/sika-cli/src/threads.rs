@@ -44,6 +44,15 @@ impl<T: Send + 'static> Ahead<T> {
         Ahead(Mutex::new(receiver))
     }
 
+    /// For a value that is there already.
+    pub fn ready(value: Option<T>) -> Ahead<T> {
+        let (sender, receiver) = mpsc::channel();
+        if let Some(value) = value {
+            let _ = sender.send(value);
+        }
+        Ahead(Mutex::new(receiver))
+    }
+
     /// Waits for the value, and gives it once. A worker must not call this, since it may be the only one.
     pub fn take(&self) -> Option<T> {
         self.0.lock().recv().ok()

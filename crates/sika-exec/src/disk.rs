@@ -1,6 +1,6 @@
 //! Small changes to the file system, with errors that name the file.
 
-use std::fs::{self, Metadata};
+use std::fs::{self, File, Metadata};
 use std::io::{self, ErrorKind};
 use std::path::Path;
 
@@ -134,4 +134,12 @@ pub fn symlink(_: &str, _: &Path) -> io::Result<()> {
 #[cfg(not(unix))]
 pub(crate) fn identity(_: &Metadata) -> Option<(u64, u64)> {
     None
+}
+
+/// Whether `path` still names an open file.
+pub(crate) fn is_at(file: &File, path: &Path) -> bool {
+    match (file.metadata(), path.metadata()) {
+        (Ok(open), Ok(named)) => identity(&open) == identity(&named),
+        _ => false,
+    }
 }

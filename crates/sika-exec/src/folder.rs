@@ -40,7 +40,7 @@ impl Folder {
                 Err(TryLockError::Error(error)) => return Err(error).writing(&path),
             }
             // A `clean` takes the lock's file with it, and another process may have made a new one since.
-            if is_at(&lock, &path) {
+            if disk::is_at(&lock, &path) {
                 for name in OBSOLETE {
                     disk::remove(&folder.join(name))?;
                 }
@@ -95,13 +95,5 @@ impl Folder {
         disk::remove(&folder.join(LOCK))?;
         let _ = fs::remove_dir(&folder);
         Ok(())
-    }
-}
-
-/// Whether `path` still names an open file.
-pub(crate) fn is_at(file: &File, path: &Path) -> bool {
-    match (file.metadata(), path.metadata()) {
-        (Ok(open), Ok(named)) => disk::identity(&open) == disk::identity(&named),
-        _ => false,
     }
 }

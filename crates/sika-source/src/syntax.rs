@@ -3,7 +3,6 @@
 use std::ops::{Range, RangeInclusive};
 
 use starlark_syntax::codemap::{Pos, Span};
-
 use starlark_syntax::syntax::AstModule;
 use starlark_syntax::syntax::ast::{
     Argument, AstArgument, AstExpr, AstLiteral, AstStmt, BinOp, Expr, Stmt,

@@ -85,7 +85,7 @@ impl<'a> PlanCache<'a> {
                 let Earlier { observations, digest, .. } = earlier;
                 Found::Current(Box::new(Current { start, plan, observations, digest }))
             }
-            without_goals => Found::Outdated(Some(Ahead::start(|| without_goals))),
+            without_goals => Found::Outdated(Some(Ahead::ready(without_goals))),
         }
     }
 
@@ -115,7 +115,7 @@ impl<'a> PlanCache<'a> {
             return session.release(build);
         }
         *self.last_round.0.lock() = Some(Earlier {
-            build: Ahead::start(|| Some(build)),
+            build: Ahead::ready(Some(build)),
             observations: session.files.observations(),
             config_reads: session.project.config_reads(),
             digest: None,

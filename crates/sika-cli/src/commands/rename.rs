@@ -4,7 +4,7 @@ use std::io::Write;
 use std::sync::Arc;
 
 use signal_hook::consts::{SIGINT, SIGTERM};
-use sika_core::{Diagnostic, Label, Pattern, Request, Result};
+use sika_core::{Diagnostic, Label, Pattern, Request, Result, plural};
 use sika_project::Project;
 use sika_source::{Changes, Snapshot};
 
@@ -110,8 +110,5 @@ pub fn write(changes: &Changes, project: &Project) -> Result<()> {
 
 pub fn describe_changes(changes: &Changes, are_written: bool) -> String {
     let verb = if are_written { "changed" } else { "would change" };
-    match changes.len() {
-        1 => format!("1 file {verb}"),
-        count => format!("{count} files {verb}"),
-    }
+    format!("{} {verb}", plural(changes.len(), "file"))
 }

@@ -21,7 +21,7 @@ fn project() -> Fake {
     let mut fake = Fake::new(&Dialect::NATIVE);
     fake.config_setting("linux-opt", &["os[linux]", "mode[opt]"]);
     fake.config_setting("linux-dev", &["os[linux]", "mode[dev]"]);
-    for setting in ["os", "mode", "level"].into_iter() {
+    for setting in ["os", "mode", "level"] {
         fake.unsetter(setting);
     }
     fake

@@ -5,7 +5,8 @@ use std::io::Read;
 use std::path::Path;
 
 use super::Contents;
-use crate::folder::{JOURNAL, is_at};
+use crate::disk::is_at;
+use crate::folder::JOURNAL;
 
 /// The journal as it was a moment ago. [`Folder::offer`](crate::Folder::offer) takes it.
 pub struct JournalReadAhead {

@@ -206,7 +206,7 @@ impl Args {
                 counts.packages += usize::from(loaded.info.is_some());
                 counts.targets += loaded.targets.len();
                 writer.write(&records?)?;
-                for imports in imports.iter_mut() {
+                if let Some(imports) = &mut imports {
                     imports.add(session, loaded);
                 }
             }

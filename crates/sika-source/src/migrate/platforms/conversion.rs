@@ -32,6 +32,7 @@ pub(super) struct Conversion {
 /// Only a constant is converted. What is computed may be another platform on another machine.
 pub(super) fn find(snapshot: &Snapshot, sources: &Sources, products: &Products) -> Vec<Conversion> {
     let mut conversions = Vec::new();
+    let mut constants = Constants { project: &snapshot.project, sources, known: BTreeMap::new() };
     for (&file, source) in &sources.files {
         if source.is_buckconfig || !source.text.contains(OLD_ATTRIBUTE) {
             continue;
@@ -45,8 +46,6 @@ pub(super) fn find(snapshot: &Snapshot, sources: &Sources, products: &Products) 
             continue;
         }
 
-        let mut constants =
-            Constants { project: &snapshot.project, sources, known: BTreeMap::new() };
         let mut by_platform: BTreeMap<TargetLabel, Vec<Range<usize>>> = BTreeMap::new();
         syntax.for_each_expression(|expression, _| {
             if let Some(argument) =
